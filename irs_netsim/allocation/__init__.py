@@ -1,0 +1,1 @@
+"""`Problem` in, `Allocation` out, with no knowledge of entities or time."""

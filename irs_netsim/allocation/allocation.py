@@ -1,0 +1,89 @@
+"""An allocator's answer, and what makes one impossible to apply."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..channels.channels import Channels
+from ..errors import AllocationError
+from ..physics.link import TOLERANCE, Complexes, Reals
+
+Status = Literal["converged", "unreported", "iteration_limit", "no_feasible_point", "solver_error"]
+STATUSES: tuple[Status, ...] = get_args(Status)  # from best to worst
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Allocation:
+    """The decisions for one block of one cell.
+
+    Attributes:
+        beams: (users, antennas) complex, in square-root watts.
+        reflection: (elements,) complex, or `None` for no reflected path.
+        split: (users,), the share of the received power sent to the decoder.
+        energy_covariance: (antennas, antennas) complex, in watts; zeros by default.
+        status: `converged`; `iteration_limit` (feasible, stopped early); `no_feasible_point` (none
+            was found, and this is the best effort); `solver_error`; or `unreported`.
+        memory: anything that its allocator wants back in the next block, as `problem.previous.memory`.
+    """
+
+    beams: Complexes
+    reflection: Complexes | None
+    split: Reals
+    energy_covariance: Complexes
+    status: Status
+    memory: Any = field(repr=False)
+
+    def __init__(
+        self,
+        beams: ArrayLike,
+        reflection: ArrayLike | None,
+        split: ArrayLike,
+        energy_covariance: ArrayLike | None = None,
+        status: Status = "unreported",
+        memory: Any = None,
+    ) -> None:
+        if np.iscomplexobj(split):
+            raise AllocationError("split is complex; expected real shares in [0, 1]")
+        beams = _copy("beams", beams, complex)
+        if energy_covariance is None:
+            energy_covariance = np.zeros(beams.shape[-1:] * 2)
+        vars(self).update(
+            beams=beams,
+            reflection=None if reflection is None else _copy("reflection", reflection, complex),
+            split=_copy("split", split, float),
+            energy_covariance=_copy("energy_covariance", energy_covariance, complex),
+            status=status,
+            memory=memory,
+        )
+
+    def check(self, channels: Channels, max_power: float) -> None:
+        """Raise an `AllocationError` unless this has the form of an answer for `channels`.
+
+        Shapes must be exact: broadcasting would allow, say, one surface for each user.
+        """
+        users, antennas = channels.direct.shape
+        shapes = {"beams": (users, antennas), "split": (users,), "energy_covariance": (antennas, antennas)}
+        for name, shape in (shapes | {"reflection": (channels.elements,)}).items():
+            values = getattr(self, name)
+            if values is not None and values.shape != shape:
+                raise AllocationError(f"{name} has shape {values.shape}; expected {shape}")
+            if values is not None and not np.isfinite(values).all():
+                raise AllocationError(f"{name} holds NaN or infinite values")
+        if ((self.split < 0) | (self.split > 1)).any():
+            raise AllocationError(f"split is {self.split}; expected shares in [0, 1]")
+        if self.status not in STATUSES:
+            raise AllocationError(f"status is {self.status!r}; expected one of {', '.join(STATUSES)}")
+        covariance, allowance = self.energy_covariance, TOLERANCE * max_power
+        if np.abs(covariance - covariance.conj().T).max() > allowance:
+            raise AllocationError("energy_covariance is not Hermitian")
+        if covariance.any() and np.linalg.eigvalsh(covariance)[0] < -allowance:
+            raise AllocationError("energy_covariance is not positive semidefinite")
+
+
+def _copy(name: str, values: ArrayLike, kind: type) -> NDArray[Any]:
+    try:
+        return np.array(values, dtype=kind)
+    except (TypeError, ValueError):
+        raise AllocationError(f"{name} is not an array of numbers") from None

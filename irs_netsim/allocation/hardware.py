@@ -1,0 +1,100 @@
+"""What a problem's elements can do, sorted by kind."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..physics.elements import select_states
+from ..physics.link import Complexes, Indices
+
+States = ArrayLike | Sequence[ArrayLike | None] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Hardware:
+    """The distinct sets of states, and which one each element has.
+
+    Attributes:
+        kinds: the sets of states; `None` is an ideal element.
+        kind: (elements,), an index into `kinds`.
+        leader: (elements,), the first element of each one's group.
+    """
+
+    kinds: list[Complexes | None]
+    kind: Indices
+    leader: Indices
+
+    @classmethod
+    def of(cls, states: States, groups: ArrayLike | None, elements: int) -> "Hardware":
+        kinds, kind = _sort_states(states, elements)
+        leader = np.arange(elements)
+        if groups is not None:
+            labels = np.asarray(groups)
+            if labels.shape != (elements,) or (elements and labels.dtype.kind not in "iu"):
+                raise InputError(f"groups must hold a whole number for each of the {elements} elements")
+            _, first, group = np.unique(labels, return_index=True, return_inverse=True)
+            leader = first[group]
+            if (kind != kind[leader]).any():
+                raise InputError("groups: the elements of one group must have the same states")
+        return cls(kinds, kind, leader)
+
+    def realise(self, wanted: Complexes | None) -> Complexes | None:
+        """What the elements produce when asked for `wanted`.
+
+        An ideal one takes the phase alone, a real one the state nearest in phase, and a group
+        follows its first element.
+        """
+        if wanted is None:
+            return None
+        wanted = wanted[self.leader]
+        reflection: Complexes = np.exp(1j * np.angle(wanted))
+        for index, states in enumerate(self.kinds):
+            if states is not None:
+                members = self.kind == index
+                reflection[members] = states[select_states(states, wanted[members])]
+        return reflection
+
+
+def _sort_states(states: Any, elements: int) -> tuple[list[Complexes | None], Indices]:
+    if states is not None and not (isinstance(states, list | tuple) or np.ndim(states)):
+        raise InputError("states must be None, one array of coefficients, or one such entry for each element")
+    if states is None or (len(states) and _is_one_array(states)):
+        return [_states(states)], np.zeros(elements, dtype=np.intp)
+    if len(states) != elements:
+        raise InputError(
+            f"states has {len(states)} entries; expected one array, or one for each of {elements}"
+        )
+    entries = list(states)
+    kinds: list[Complexes | None] = []
+    by_content: dict[bytes | None, int] = {}
+    by_identity: dict[int, int] = {}  # a surface repeats one array, which need not be read each time
+    for entry in entries:
+        if id(entry) not in by_identity:
+            values = _states(entry)
+            index = by_content.setdefault(None if values is None else values.tobytes(), len(kinds))
+            by_identity[id(entry)] = index
+            if index == len(kinds):
+                kinds.append(values)
+    return kinds, np.array([by_identity[id(entry)] for entry in entries], dtype=np.intp)
+
+
+def _is_one_array(states: Any) -> bool:
+    if isinstance(states, np.ndarray) and states.dtype != object:
+        return states.ndim == 1
+    return all(np.isscalar(entry) for entry in states)
+
+
+def _states(entry: Any) -> Complexes | None:
+    if entry is None:
+        return None
+    try:
+        values = np.atleast_1d(np.asarray(entry, dtype=complex))
+    except (TypeError, ValueError):
+        raise InputError("states must hold complex coefficients") from None
+    if values.ndim != 1 or not values.size or not np.isfinite(values).all():
+        raise InputError("states must hold, for an element, a flat array of one or more finite coefficients")
+    return values

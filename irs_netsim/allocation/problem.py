@@ -1,0 +1,160 @@
+"""The problem of one coherence block (the paper's P1), and how good an answer to it is."""
+
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..channels.channels import Channels
+from ..errors import InputError
+from ..physics import link
+from ..physics.link import Flags, Reals
+from .allocation import Allocation
+from .hardware import Hardware, States
+
+_POSITIVE = ("decoder_noise", "circuit_power")
+_NOT_NEGATIVE = ("antenna_noise", "min_sinr", "min_rf_power", "rf_threshold", "interference")
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """What an allocation achieves. Arrays are (users,), and a negative slack is a missed constraint.
+
+    Attributes:
+        sinr: linear.
+        rf_power: watts at the harvester.
+        energy_efficiency: bit/s/Hz/W; NaN for a user that is not decoding.
+        min_ee: the least of those; NaN if nobody decodes.
+        transmit_power: watts.
+        sinr_slack: SINR less its target.
+        rf_power_slack: RF watts less the demand.
+        power_slack: unused watts of the budget.
+        feasible: whether every constraint holds, to a relative 1e-6.
+    """
+
+    sinr: Reals
+    rf_power: Reals
+    energy_efficiency: Reals
+    min_ee: float
+    transmit_power: float
+    sinr_slack: Reals
+    rf_power_slack: Reals
+    power_slack: float
+    feasible: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Maximise the least energy efficiency, subject to SINR targets, RF demands and the power budget.
+
+    All in SI units. A per-user value may be given as one number; it is read back as a (users,) array.
+
+    Attributes:
+        channels: what the allocator believes the channels to be.
+        antenna_noise: per user, watts added before the splitter.
+        decoder_noise: per user, watts added after it.
+        min_sinr: per user, linear.
+        min_rf_power: per user, watts that must reach the harvester.
+        circuit_power: per user, the static watts in its energy efficiency.
+        max_power: the base station's budget in watts.
+        states: the coefficients that an element can produce, in control order: one array for all,
+            or one entry for each element. `None` is an ideal element, a single state a stuck one.
+        groups: a label for each element; those with the same label share one coefficient.
+        decoding: per user. One that is not has no beam, no SINR target and split 0, and keeps its demand.
+        rf_threshold: per user, watts below which its harvester gives nothing.
+        interference: per user, watts from other cells. They disturb decoding and meet no demand.
+        user_names: one for each user.
+        cell: the base station's name.
+        block: the block's number.
+        previous: the last block's allocation, with its rows in the order of `user_names`.
+        stored_energy: per user, joules.
+        rng: a random stream for the allocator alone.
+        hardware: `states` and `groups`, sorted by kind.
+    """
+
+    channels: Channels
+    _: KW_ONLY
+    antenna_noise: Reals
+    decoder_noise: Reals
+    min_sinr: Reals
+    min_rf_power: Reals
+    circuit_power: Reals
+    max_power: float
+    states: States = field(default=None, repr=False)
+    groups: ArrayLike | None = None
+    decoding: Flags = True  # type: ignore[assignment]
+    rf_threshold: Reals = 0.0  # type: ignore[assignment]
+    interference: Reals = 0.0  # type: ignore[assignment]
+    user_names: tuple[str, ...] = ()
+    cell: str = "base_station_0"
+    block: int = 0
+    previous: Allocation | None = field(default=None, repr=False)
+    stored_energy: Reals | None = None
+    rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0), repr=False)
+    hardware: Hardware = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.channels, Channels):
+            raise InputError("channels must be a Channels(direct=..., bs_irs=..., irs_user=...)")
+        users = self.channels.users
+        tidy: dict[str, Any] = {
+            name: _numbers(name, getattr(self, name), (users,), positive=name in _POSITIVE)
+            for name in _POSITIVE + _NOT_NEGATIVE
+        }
+        tidy["decoding"] = _numbers("decoding", self.decoding, (users,)) > 0
+        tidy["max_power"] = float(_numbers("max_power", self.max_power, (), positive=True))
+        if self.stored_energy is not None:
+            tidy["stored_energy"] = _numbers("stored_energy", self.stored_energy, (users,))
+        tidy["user_names"] = tuple(self.user_names) or tuple(f"user_{index}" for index in range(users))
+        if len(tidy["user_names"]) != users:
+            raise InputError(f"user_names has {len(self.user_names)} entries; expected {users}")
+        tidy["hardware"] = Hardware.of(self.states, self.groups, self.channels.elements)
+        tidy["decoding"].flags.writeable = False
+        vars(self).update(tidy)
+
+    def silence(self) -> Allocation:
+        """The allocation that sends and reflects nothing."""
+        return Allocation(np.zeros(self.channels.direct.shape), None, np.zeros(self.channels.users))
+
+    def evaluate(self, allocation: Allocation) -> Evaluation:
+        """Apply `allocation` to these channels, with its reflection moved to the elements' states."""
+        allocation.check(self.channels, self.max_power)
+        beams, covariance = allocation.beams, allocation.energy_covariance
+        channel = self.channels.effective(self.hardware.realise(allocation.reflection))
+        reception = link.Reception.of(channel, beams, covariance)
+        split, target = allocation.split * self.decoding, self.min_sinr * self.decoding
+        sinr = reception.sinr(split, self.antenna_noise + self.interference, self.decoder_noise)
+        rf_power = reception.rf_power(split)
+        efficiency = link.energy_efficiency(sinr, beams, covariance, self.circuit_power)
+        power = link.transmit_power(beams, covariance)
+        missed = link.falls_short(sinr, target) | link.falls_short(rf_power, self.min_rf_power)
+        return Evaluation(
+            sinr=sinr,
+            rf_power=rf_power,
+            energy_efficiency=np.where(self.decoding, efficiency, np.nan),
+            min_ee=float(efficiency[self.decoding].min()) if self.decoding.any() else np.nan,
+            transmit_power=power,
+            sinr_slack=sinr - target,
+            rf_power_slack=rf_power - self.min_rf_power,
+            power_slack=self.max_power - power,
+            feasible=not missed.any() and power <= self.max_power * (1 + link.TOLERANCE),
+        )
+
+
+def _numbers(
+    name: str, given: ArrayLike, shape: tuple[int, ...], positive: bool = False
+) -> NDArray[np.float64]:
+    """A read-only copy of the given shape, from one number or from as many as the shape holds."""
+    values = np.asarray(given)
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"{name} is {given!r}; expected real numbers in SI units")
+    if values.shape not in ((), shape):
+        expected = f"one number, or one for each of {shape[0]} users" if shape else "one number"
+        raise InputError(f"{name} has shape {values.shape}; expected {expected}")
+    filled = np.full(shape, values, dtype=float)
+    if not all(0 < value < np.inf or (value == 0 and not positive) for value in values.flat):
+        bound = "above 0" if positive else "of at least 0"
+        raise InputError(f"{name} is {values}; expected finite values {bound}")
+    filled.flags.writeable = False
+    return filled

@@ -1,0 +1,16 @@
+"""The built-in allocators by name."""
+
+from typing import Any
+
+from ..errors import InputError, suggest
+from .allocator import ResourceAllocator
+from .fast.allocator import FastAllocator
+
+ALLOCATORS: dict[str, type[ResourceAllocator]] = {"fast": FastAllocator}
+
+
+def make_allocator(name: str, **options: Any) -> ResourceAllocator:
+    """Build the allocator called `name`. Options may be given as text."""
+    if name not in ALLOCATORS:
+        raise InputError(f"unknown allocator {name!r}; {suggest(name, ALLOCATORS)}")
+    return ALLOCATORS[name](**options)

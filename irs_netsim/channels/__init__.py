@@ -1,0 +1,1 @@
+"""Array geometry, path loss and fading, with no knowledge of who stands where."""

@@ -1,0 +1,1 @@
+"""The ``irs-netsim`` command: arguments in, tables out."""

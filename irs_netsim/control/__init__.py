@@ -1,0 +1,1 @@
+"""From the network's state to each cell's `Problem`."""

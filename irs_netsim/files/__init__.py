@@ -1,0 +1,1 @@
+"""Reading and writing files safely, with no knowledge of what they mean."""

@@ -1,0 +1,183 @@
+"""Declared parameters: each has its unit, default, range and help in one place.
+
+Python constructors and scenario files both go through `Settings`, so they accept the same values
+and report every mistake at once.
+"""
+
+import json
+import math
+import operator
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationError
+
+from . import units
+from .errors import InputError, Mistake, suggest
+
+Option = TypeVar("Option")
+
+
+class Settings(BaseModel):
+    """Base of everything that has declared parameters. They are fixed once it is built."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True)
+
+    def __init__(self, /, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise self._explain(error, values) from None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        try:
+            super().__setattr__(name, value)
+        except ValidationError as error:
+            raise self._explain(error, {name: value}) from None
+
+    def table(self) -> dict[str, Any]:
+        """Every parameter, defaults included, as a scenario file would hold it."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    @classmethod
+    def unknown_key(cls, key: str, value: object) -> InputError:
+        mistake = Mistake(key, f"unknown key; {suggest(key, cls.model_fields)}", show(value))
+        return InputError(f"invalid {cls.__name__}", [mistake])
+
+    @classmethod
+    def _explain(cls, error: ValidationError, values: Mapping[str, Any]) -> InputError:
+        mistakes = []
+        for detail in error.errors():
+            key = str(detail["loc"][0]) if detail["loc"] else ""
+            cause = detail.get("ctx", {}).get("error")
+            found = show(values[key]) if key in values else None
+            if isinstance(cause, InputError) and cause.mistakes:
+                mistakes += cause.under(key)
+            elif detail["type"] in ("extra_forbidden", "no_such_attribute"):
+                mistakes += cls.unknown_key(key, values[key]).mistakes
+            elif detail["type"] == "missing" and key not in values:
+                mistakes.append(Mistake(key, f"missing ({cls.model_fields[key].description})"))
+            elif detail["type"].startswith("frozen"):
+                mistakes.append(Mistake(key, "cannot change once the object is built", found))
+            elif detail["type"] == "model_type":
+                mistakes.append(Mistake(key, "expected a table of settings", found))
+            else:
+                problem = str(cause) if cause else detail["msg"].replace("Input should be", "expected")
+                mistakes.append(Mistake(key, problem, found))
+        return InputError(f"invalid {cls.__name__}", list(dict.fromkeys(mistakes)))
+
+
+def show(value: object) -> str:
+    """A value as it would be typed, cut to fit in a message."""
+    try:
+        text = json.dumps(value, ensure_ascii=False)
+    except (TypeError, ValueError):
+        text = str(value)
+    return text if len(text) <= 70 else f"{text[:67]}..."
+
+
+def _reads(dimension: units.Dimension) -> BeforeValidator:
+    return BeforeValidator(lambda value: units.to_si(value, dimension))
+
+
+def _writes(dimension: units.Dimension) -> PlainSerializer:
+    return PlainSerializer(lambda value: units.to_text(value, dimension), when_used="json")
+
+
+def _whole_number(value: object) -> int:
+    if isinstance(value, str) and value.strip().isdecimal():
+        return int(value)
+    if isinstance(value, Real) and not isinstance(value, bool) and value % 1 == 0:
+        return operator.index(math.floor(value))
+    raise ValueError("expected a whole number")
+
+
+def _point(value: object) -> tuple[float, ...]:
+    items = value.tolist() if isinstance(value, np.ndarray) else value
+    if not isinstance(items, list | tuple) or len(items) not in (2, 3):
+        raise ValueError("expected [x, y] or [x, y, z] in metres")
+    return (*(units.to_si(item, units.LENGTH) for item in items), 0.0)[:3]
+
+
+def _direction(value: object) -> tuple[float, ...]:
+    if isinstance(value, str) and value.lower().lstrip("+-") in ("x", "y", "z"):
+        return tuple((-1.0 if value[0] == "-" else 1.0) if axis in value.lower() else 0.0 for axis in "xyz")
+    try:
+        vector = _point(value)
+    except ValueError:
+        vector = (0.0,)
+    if math.hypot(*vector) < 1e-100:
+        raise ValueError('expected an axis such as "-y", or a vector [x, y, z] that is not zero')
+    return vector
+
+
+def _name(value: str) -> str:
+    if not value.strip() or not value.isprintable():
+        raise ValueError("expected a name of printable characters")
+    return value
+
+
+Power = Annotated[float, _reads(units.POWER), _writes(units.POWER)]
+Ratio = Annotated[float, _reads(units.RATIO), _writes(units.RATIO)]
+Energy = Annotated[float, _reads(units.ENERGY), _writes(units.ENERGY)]
+Time = Annotated[float, _reads(units.TIME), _writes(units.TIME)]
+Frequency = Annotated[float, _reads(units.FREQUENCY), _writes(units.FREQUENCY)]
+Length = Annotated[float, _reads(units.LENGTH), _writes(units.LENGTH)]
+Voltage = Annotated[float, _reads(units.VOLTAGE), _writes(units.VOLTAGE)]
+Capacitance = Annotated[float, _reads(units.CAPACITANCE), _writes(units.CAPACITANCE)]
+Inductance = Annotated[float, _reads(units.INDUCTANCE), _writes(units.INDUCTANCE)]
+Resistance = Annotated[float, _reads(units.RESISTANCE), _writes(units.RESISTANCE)]
+PerPower = Annotated[float, _reads(units.PER_POWER), _writes(units.PER_POWER)]
+Number = Annotated[float, _reads(units.NUMBER)]
+Whole = Annotated[int, BeforeValidator(_whole_number)]
+Point = Annotated[tuple[float, float, float], BeforeValidator(_point)]
+Direction = Annotated[tuple[float, float, float], BeforeValidator(_direction)]
+Name = Annotated[str, AfterValidator(_name)]
+
+
+def choose(value: object, base: type[Any], options: Mapping[str, Callable[..., Option]]) -> Option:
+    """Build one of several `options` from its name or its table; an instance of `base` passes through.
+
+    In a table, ``name`` selects (by default the first option), and each option's settings live
+    under its own name. Those that are not selected are validated too.
+    """
+    if isinstance(value, base):
+        return value  # type: ignore[no-any-return]
+    if isinstance(value, str):
+        if value not in options:
+            raise InputError(f"unknown name {value!r}; {suggest(value, options)}")
+        return options[value]()
+    if not isinstance(value, Mapping):
+        raise InputError(f"expected one of {', '.join(options)}, or an instance of {base.__name__}")
+    selected = value.get("name", next(iter(options)))
+    mistakes, built = [], {}
+    if not isinstance(selected, str) or selected not in options:
+        mistakes.append(Mistake("name", f"unknown name; {suggest(selected, options)}", show(selected)))
+    for key, settings in value.items():
+        if key == "name":
+            continue
+        if key not in options:
+            where = f"settings go under their owner, as in {selected}.{key}"
+            hint = suggest(key, ["name", *options]) if isinstance(settings, Mapping) else where
+            mistakes.append(Mistake(key, f"unknown key; {hint}", show(settings)))
+        elif not isinstance(settings, Mapping):
+            mistakes.append(Mistake(key, "expected a table of settings", show(settings)))
+        else:
+            if "name" not in value and key != selected:
+                mistakes.append(Mistake("name", f'missing; write name = "{key}" to use the {key} settings'))
+            try:
+                built[key] = options[key](**settings)
+            except InputError as error:
+                mistakes += error.under(key)
+    if mistakes:
+        raise InputError(f"invalid {base.__name__}", mistakes)
+    return built[selected] if selected in built else options[selected]()
+
+
+def choice_table(chosen: Any, options: Mapping[str, object]) -> dict[str, Any]:
+    """The table from which `choose` builds `chosen` again."""
+    name = next((key for key, kind in options.items() if kind is type(chosen)), type(chosen).__name__)
+    settings = chosen.table()
+    return {"name": name} | ({name: settings} if settings else {})

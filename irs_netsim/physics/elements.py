@@ -1,0 +1,132 @@
+"""Reflecting elements: from a control value to a reflection coefficient."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, ValidationInfo, field_validator
+
+from ..parameters import Capacitance, Inductance, Number, Resistance, Settings, Voltage, Whole
+from .link import Complexes, Indices, Reals
+
+REFERENCE_CARRIER = 2.4e9  # Hz; the default circuit was designed for it
+
+
+class Element(Settings):
+    """A model of one element. A real one comes down to its `states`."""
+
+    @abstractmethod
+    def controls(self) -> Reals | None:
+        """The control values that it accepts, in order; `None` if it takes any phase."""
+
+    @abstractmethod
+    def reflection(self, control: ArrayLike, carrier: float) -> Any:
+        """The complex coefficient for each control value, at `carrier` Hz."""
+
+    def states(self, carrier: float) -> Complexes | None:
+        """The coefficients that it can produce, in the order of its control value."""
+        controls = self.controls()
+        return None if controls is None else np.asarray(self.reflection(controls, carrier), dtype=complex)
+
+
+class IdealElement(Element):
+    """Lossless, with any phase. Its control value is that phase in radians."""
+
+    def controls(self) -> None:
+        return None
+
+    def reflection(self, control: ArrayLike, carrier: float) -> Any:
+        return np.exp(1j * np.asarray(control))
+
+
+class VaractorElement(Element):
+    """A resonant circuit tuned by a varactor's bias voltage V (arXiv:1907.06002), time convention exp(+jwt).
+
+        C = junction_capacitance / (1 + V / junction_potential)^grading + package_capacitance
+        Zs = resistance + jw series_inductance + 1 / (jw C)
+        Z = Zs in parallel with jw shunt_inductance
+        reflection = (Z - wave_impedance) / (Z + wave_impedance)
+
+    The circuit is narrowband. An inductance or capacitance that is not given takes its 2.4 GHz
+    value times 2.4 GHz / carrier, which keeps the response. Given values are used as they are.
+    """
+
+    shunt_inductance: Inductance | None = Field(default=None, gt=0, description="L1; 2.5 nH at 2.4 GHz")
+    series_inductance: Inductance | None = Field(default=None, ge=0, description="L2; 0.7 nH at 2.4 GHz")
+    resistance: Resistance = Field(default=2.5, ge=0, description="loss in series with the diode")
+    wave_impedance: Resistance = Field(default=377.0, gt=0, description="impedance of free space")
+    junction_capacitance: Capacitance | None = Field(
+        default=None, gt=0, description="CJO; 1.88 pF at 2.4 GHz"
+    )
+    junction_potential: Voltage = Field(default=10.13, gt=0, description="the diode model's VJ")
+    grading: Number = Field(default=4.999, gt=0, le=50, description="the diode model's exponent m")
+    package_capacitance: Capacitance | None = Field(default=None, ge=0, description="CP; 0.44 pF at 2.4 GHz")
+    min_voltage: Voltage = Field(default=0.0, ge=0, description="lowest bias")
+    max_voltage: Voltage = Field(default=15.0, validate_default=True, description="highest bias")
+    dac_bits: Whole = Field(default=10, ge=1, le=16, description="the bias takes 2^bits evenly spaced values")
+
+    @field_validator("max_voltage")
+    @classmethod
+    def _above_minimum(cls, voltage: float, info: ValidationInfo) -> float:
+        if voltage <= info.data.get("min_voltage", 0.0):
+            raise ValueError("expected more than min_voltage")
+        return voltage
+
+    def controls(self) -> Reals:
+        return np.linspace(self.min_voltage, self.max_voltage, 2**self.dac_bits)
+
+    def capacitance(self, voltage: ArrayLike, carrier: float = REFERENCE_CARRIER) -> Any:
+        """Farads at a reverse bias of `voltage` volts."""
+        junction = _or_scaled(self.junction_capacitance, 1.88e-12, carrier)
+        package = _or_scaled(self.package_capacitance, 0.44e-12, carrier)
+        return junction / (1 + np.asarray(voltage) / self.junction_potential) ** self.grading + package
+
+    def circuit_reflection(self, capacitance: ArrayLike, carrier: float = REFERENCE_CARRIER) -> Any:
+        """The complex coefficient with the diode at `capacitance` farads."""
+        angular = 2j * np.pi * carrier
+        shunt = angular * _or_scaled(self.shunt_inductance, 2.5e-9, carrier)
+        series = self.resistance + angular * _or_scaled(self.series_inductance, 0.7e-9, carrier)
+        series = series + 1 / (angular * np.asarray(capacitance))
+        # Multiplied through by (shunt + series), which is 0 at a lossless resonance.
+        product, matched = shunt * series, self.wave_impedance * (shunt + series)
+        return (product - matched) / (product + matched)
+
+    def reflection(self, control: ArrayLike, carrier: float = REFERENCE_CARRIER) -> Any:
+        return self.circuit_reflection(self.capacitance(control, carrier), carrier)
+
+
+ELEMENTS: dict[str, type[Element]] = {"ideal": IdealElement, "varactor": VaractorElement}
+
+
+def _or_scaled(given: float | None, default: float, carrier: float) -> float:
+    return default * REFERENCE_CARRIER / carrier if given is None else given
+
+
+def phase_coverage(states: Complexes) -> float:
+    """Radians of phase that the states span: the full circle less its widest gap."""
+    phases = np.sort(np.angle(states))
+    return float(2 * np.pi - np.diff(phases, append=phases[0] + 2 * np.pi).max())
+
+
+def nearest_on_circle(angles: Reals, wanted: Reals) -> Indices:
+    """For each `wanted` angle, the index of the nearest of the ascending `angles`, all within one turn."""
+    after = np.searchsorted(angles, wanted) % len(angles)
+    before = (after - 1) % len(angles)
+    closer = np.abs(np.sin((angles[after] - wanted) / 2)) <= np.abs(np.sin((angles[before] - wanted) / 2))
+    return np.where(closer, after, before)
+
+
+def select_states(states: Complexes, wanted: Complexes) -> Indices:
+    """For each wanted coefficient, the index of that very state, or else of the state nearest in phase.
+
+    The phase is searched and never inverted, since a lossy element's phase turns back.
+    """
+    by_value = np.argsort(states, kind="stable")
+    same = by_value[np.searchsorted(states[by_value], wanted) % len(states)]
+    exact = states[same] == wanted
+    if exact.all():
+        return same
+    phases = np.angle(states)
+    by_phase = np.argsort(phases, kind="stable")
+    return np.where(exact, same, by_phase[nearest_on_circle(phases[by_phase], np.angle(wanted))])

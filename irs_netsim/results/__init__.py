@@ -1,0 +1,1 @@
+"""What a run leaves: its variables, summary, files and figure."""

@@ -1,0 +1,94 @@
+"""Results on disk: netCDF-4, which holds everything, and CSV, for spreadsheets."""
+
+from __future__ import annotations
+
+import csv
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import InputError
+from ..files.writing import PathLike, replacing, spreadsheet_text
+from .summary import block_of_slots
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT = 1
+_REAL, _IMAGINARY = "_real", "_imag"
+
+
+def write_netcdf(data: xr.Dataset, path: PathLike) -> None:
+    """netCDF has no complex type, so such a variable becomes NAME_real and NAME_imag."""
+    stored = data.copy()
+    for name, variable in data.data_vars.items():
+        if np.iscomplexobj(variable):
+            stored = stored.drop_vars([name]).assign({f"{name}{_REAL}": variable.real})
+            stored[f"{name}{_IMAGINARY}"] = variable.imag
+    numbers = [
+        name for name, variable in stored.variables.items() if variable.dtype.kind in "fi" and variable.size
+    ]
+    encoding = {name: {"zlib": True, "complevel": 1} for name in numbers}
+    with replacing(path) as temporary:
+        stored.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+
+
+def read_netcdf(path: PathLike) -> xr.Dataset:
+    import xarray as xr
+
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise InputError(f"cannot read {file}: there is no such file")
+    try:
+        data = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False, phony_dims="sort")
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(f"cannot read {file}: it is damaged, or not a netCDF-4 file ({error})") from None
+    version = data.attrs.get("irs_netsim_format")
+    if not isinstance(version, int | np.integer):
+        raise InputError(f"cannot read {file}: it is not an irs_netsim result")
+    if version > FORMAT:
+        raise InputError(
+            f"cannot read {file}: its format {version} is newer than {FORMAT}; upgrade irs_netsim"
+        )
+    for name in [str(name).removesuffix(_REAL) for name in data.data_vars if str(name).endswith(_REAL)]:
+        real, imaginary = data[name + _REAL], data[name + _IMAGINARY]
+        data[name] = real.copy(data=real.values + 1j * imaginary.values)
+        data = data.drop_vars([name + _REAL, name + _IMAGINARY])
+    return data.drop_encoding()
+
+
+def write_csv(data: xr.Dataset, path: PathLike) -> None:
+    """One row for each slot and user, with its block's values beside it. A NaN is an empty cell."""
+    block = block_of_slots(data)
+    slots, users = data.sizes["slot"], data.sizes["user"]
+    cell = data["serving_cell"].values.astype(int)[block]
+    columns = {
+        "slot": data["slot"].values[:, None],
+        "time [s]": data["time"].values[:, None].round(12),
+        "block": data["block"].values[block, None],
+        "user": np.array([spreadsheet_text(name) for name in data["user"].values], dtype=str),
+        "cell": np.array([spreadsheet_text(name) for name in data["cell"].values], dtype=str)[cell],
+    }
+    for name, variable in data.data_vars.items():
+        header = (
+            str(name) if variable.attrs.get("units", "1") == "1" else f"{name} [{variable.attrs['units']}]"
+        )
+        if variable.dims == ("slot", "user"):
+            columns[header] = variable.values
+        elif variable.dims == ("block", "user") and name != "serving_cell":
+            columns[header] = variable.values[block]
+        elif variable.dims == ("block", "cell"):
+            columns[header] = variable.values[block[:, None], cell]
+    tables = [np.broadcast_to(column, (slots, users)) for column in columns.values()]
+    # Excel reads UTF-8 only after a byte-order mark; other readers are spared it where it is not needed.
+    plain = all(name.isascii() for name in (*data["user"].values, *data["cell"].values))
+    with (
+        replacing(path) as temporary,
+        temporary.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file,
+    ):
+        writer = csv.writer(file)
+        writer.writerow(columns)
+        for first in range(0, slots, 1000):
+            rows = zip(*(table[first : first + 1000].ravel().tolist() for table in tables), strict=True)
+            writer.writerows([value if value == value else "" for value in row] for row in rows)

@@ -1,0 +1,102 @@
+"""The result of a run."""
+
+from __future__ import annotations
+
+import json
+import platform
+from collections.abc import Mapping
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..files.writing import PathLike, replacing
+from ..version import __version__
+from . import formats
+from .summary import summarise
+from .variables import COORDINATES, VARIABLES, Variable
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """Everything that a run logged. `data` is an `xarray.Dataset`, and each variable has its `units`."""
+
+    def __init__(self, data: xr.Dataset) -> None:
+        self.data = data
+
+    @classmethod
+    def from_variables(cls, logged: Mapping[str, NDArray[Any]], attributes: Mapping[str, object]) -> Result:
+        """Give arrays their dimensions and units from the table of variables."""
+        import xarray as xr
+
+        def described(table: Mapping[str, Variable]) -> dict[str, Any]:
+            return {
+                name: (dimensions, logged[name], {"units": units, "long_name": meaning})
+                for name, (dimensions, units, meaning) in table.items()
+                if name in logged
+            }
+
+        header = {"irs_netsim_format": formats.FORMAT, "versions": _versions()}
+        return cls(xr.Dataset(described(VARIABLES), described(COORDINATES), header | dict(attributes)))
+
+    @classmethod
+    def load(cls, path: PathLike) -> Result:
+        """Read a netCDF file that `save` wrote."""
+        return cls(formats.read_netcdf(path))
+
+    @property
+    def scenario(self) -> str | None:
+        """The fully resolved scenario as TOML, if the run was built from one."""
+        return self.data.attrs.get("scenario")
+
+    @property
+    def repeatable(self) -> bool:
+        """Whether `scenario` alone gives this run again: no custom allocator, process or change by hand."""
+        return bool(self.data.attrs["repeatable"])
+
+    def summary(self) -> dict[str, Any]:
+        """Means over the run, in SI units. In the least EE, a block that misses any target counts as 0."""
+        return summarise(self.data)
+
+    def save(self, path: PathLike) -> None:
+        """Write netCDF-4, or a table if the name ends in .csv. Only netCDF can be loaded again."""
+        write = formats.write_csv if Path(path).suffix.lower() == ".csv" else formats.write_netcdf
+        write(self.data, path)
+
+    def plot(self) -> Figure:
+        """Draw the run in a new pyplot figure, to show or to adjust."""
+        from matplotlib import pyplot
+
+        from . import figure
+
+        canvas = pyplot.figure(figsize=figure.SIZE, layout="constrained")
+        figure.draw(canvas, self.data)
+        return canvas
+
+    def save_figure(self, path: PathLike) -> None:
+        """Write the figure as PNG, PDF or SVG. It needs no display."""
+        from matplotlib.figure import Figure
+
+        from . import figure
+
+        if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise InputError(f"cannot write {path}: expected a name that ends in .png, .pdf or .svg")
+        canvas = Figure(figsize=figure.SIZE, layout="constrained")
+        figure.draw(canvas, self.data)
+        with replacing(path) as temporary:
+            canvas.savefig(temporary, dpi=120)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.data.sizes['slot']} slots and {self.data.sizes['user']} users>"
+
+
+@cache
+def _versions() -> str:
+    packages = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "simpy", "xarray")}
+    return json.dumps({"irs_netsim": __version__, "python": platform.python_version()} | packages)

@@ -1,0 +1,1 @@
+"""TOML to validated settings to objects."""

@@ -1,0 +1,88 @@
+"""A scenario: a validated description from which simulations are built."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import tomli_w
+
+from ..allocation.allocator import ResourceAllocator
+from ..allocation.registry import ALLOCATORS
+from ..files.reading import read_text
+from ..files.writing import PathLike, replacing
+from ..parameters import choice_table
+from ..simulation.simulation import Simulation
+from ..units import reading_text
+from . import library
+from .assembly import Assembly
+from .overrides import overridden, parse_assignment
+
+
+class Scenario:
+    """The tables of a scenario file. It never changes: `replace` gives another one.
+
+    An `InputError` lists every mistake at once.
+    """
+
+    def __init__(self, tables: Mapping[str, Any], name: str = "scenario", origin: str | None = None) -> None:
+        self.name, self._origin = name, origin or name
+        self._tables = overridden(tables, {})
+        self._resolved = Assembly(self._tables, self._origin).resolved
+
+    @classmethod
+    def load(cls, source: PathLike, assignments: Iterable[str] = ()) -> "Scenario":
+        """Read a bundled scenario by name, or a file. `assignments` are KEY=VALUE, as for ``--set``."""
+        path = library.locate(source)
+        return cls._parse(read_text(path), path.stem, str(source), assignments)
+
+    @classmethod
+    def from_toml(cls, text: str, name: str = "scenario") -> "Scenario":
+        """Read TOML text, such as `Result.scenario`."""
+        return cls._parse(text, name, name, ())
+
+    @classmethod
+    def _parse(cls, text: str, name: str, origin: str, assignments: Iterable[str]) -> "Scenario":
+        tables, changes = library.parse(text, origin), [parse_assignment(text) for text in assignments]
+        for key, value in changes:
+            tables = overridden(tables, {key: value})
+        with reading_text():
+            return cls(tables, name, f"{origin}, with its changes," if changes else origin)
+
+    @property
+    def description(self) -> str:
+        return str(self._resolved["description"])
+
+    def replace(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A scenario with these dotted keys changed. Bare numbers are SI, and `None` removes a key."""
+        origin = f"{self.name}, with its changes,"
+        return Scenario(overridden(self._tables, changes), self.name, origin)
+
+    def build(self, seed: int | None = None, allocator: str | ResourceAllocator | None = None) -> Simulation:
+        """A new simulation on a new network. A `seed` or an `allocator` replaces the scenario's own."""
+        changes: dict[str, Any] = {} if seed is None else {"simulation.seed": seed}
+        if isinstance(allocator, str):
+            changes["allocator.name"] = allocator
+        parts = Assembly(overridden(self._tables, changes), self._origin)
+        if allocator is None or isinstance(allocator, str):
+            allocator = parts.allocator
+        elif type(allocator) in ALLOCATORS.values():
+            parts.resolved["allocator"] = choice_table(allocator, ALLOCATORS)
+        return Simulation(
+            parts.network,
+            allocator,
+            policy=parts.policy,
+            events=parts.events,
+            provenance={"scenario_name": self.name, "scenario": tomli_w.dumps(parts.resolved)},
+            **dict(parts.settings),
+        )
+
+    def to_toml(self) -> str:
+        """The scenario with every default written out."""
+        return tomli_w.dumps(self._resolved)
+
+    def save(self, path: PathLike) -> None:
+        """Write `to_toml` to a file."""
+        with replacing(path) as temporary:
+            temporary.write_text(self.to_toml(), encoding="utf-8")
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}>"

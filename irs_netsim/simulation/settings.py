@@ -1,0 +1,40 @@
+"""The parameters of a simulation."""
+
+import math
+from numbers import Integral
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from ..errors import InputError
+from ..parameters import Settings, Time, Whole
+
+Extra = Literal["beams", "controls", "channels"]
+MOST_SLOTS = 10**9
+
+
+class SimulationSettings(Settings):
+    """Time, seed and recording."""
+
+    slot_duration: Time = Field(default=0.01, ge=1e-9, description="the step in which stores are updated")
+    slots_per_block: Whole = Field(default=10, ge=1, le=MOST_SLOTS, description="length of a coherence block")
+    duration: Time = Field(default=10.0, gt=0, description="length of a run that is given no number of slots")
+    seed: Whole = Field(default=0, ge=0, lt=2**63, description="the key of every random stream")
+    record: tuple[Extra, ...] = Field(default=(), description="also log these: beams, controls, channels")
+
+    @field_validator("record", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: object) -> object:
+        return [word.strip() for word in value.split(",")] if isinstance(value, str) else value
+
+    def run_length(self, slots: int | None) -> int:
+        """`slots`, checked; by default the slots of `duration`."""
+        if slots is None:
+            return self.slots_in(self.duration)
+        if isinstance(slots, bool) or not isinstance(slots, Integral) or not 1 <= slots <= MOST_SLOTS:
+            raise InputError(f"slots = {slots!r}: expected a whole number from 1 to {MOST_SLOTS:,}")
+        return int(slots)
+
+    def slots_in(self, seconds: float) -> int:
+        """The number of the first slot that starts at or after `seconds`."""
+        return math.ceil(seconds / self.slot_duration * (1 - 1e-12))

@@ -146,12 +146,13 @@ def choose(value: object, base: type[Any], options: Mapping[str, Callable[..., O
     if isinstance(value, base):
         return value  # type: ignore[no-any-return]
     if isinstance(value, str):
-        if value not in options:
+        if value.lower() not in options:
             raise InputError(f"unknown name {value!r}; {suggest(value, options)}")
-        return options[value]()
+        return options[value.lower()]()
     if not isinstance(value, Mapping):
         raise InputError(f"expected one of {', '.join(options)}, or an instance of {base.__name__}")
     selected = value.get("name", next(iter(options)))
+    selected = selected.lower() if isinstance(selected, str) else selected
     mistakes, built = [], {}
     if not isinstance(selected, str) or selected not in options:
         mistakes.append(Mistake("name", f"unknown name; {suggest(selected, options)}", show(selected)))

@@ -11,6 +11,6 @@ ALLOCATORS: dict[str, type[ResourceAllocator]] = {"fast": FastAllocator}
 
 def make_allocator(name: str, **options: Any) -> ResourceAllocator:
     """Build the allocator called `name`. Options may be given as text."""
-    if name not in ALLOCATORS:
+    if str(name).lower() not in ALLOCATORS:
         raise InputError(f"unknown allocator {name!r}; {suggest(name, ALLOCATORS)}")
-    return ALLOCATORS[name](**options)
+    return ALLOCATORS[name.lower()](**options)

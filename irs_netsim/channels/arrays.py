@@ -51,7 +51,7 @@ def planar_array(
 
 
 def _offsets(count: int, spacing: float) -> Reals:
-    return np.linspace(-0.5, 0.5, count) * ((count - 1) * spacing)
+    return np.asarray((np.arange(count) - (count - 1) / 2) * spacing)
 
 
 def _unit(vector: ArrayLike) -> Reals:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 from pydantic import ConfigDict, Field
 
 from ..parameters import Name, Settings
+from ..units import reading_text
 
 
 class Change(NamedTuple):
@@ -60,7 +61,8 @@ class Part(Settings):
     def fresh(self) -> Self:
         """A copy in no network, as this part was before any simulation changed it."""
         at_start = self.membership.at_start
-        return type(self)(**(self.given() if at_start is None else at_start))
+        with reading_text(False):  # the values are SI numbers by now
+            return type(self)(**(self.given() if at_start is None else at_start))
 
     def check(self, slot_duration: float) -> None:
         """Raise an `InputError` if the parameters cannot work with slots of this many seconds."""

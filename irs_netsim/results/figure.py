@@ -43,7 +43,7 @@ def draw(figure: Figure, data: xr.Dataset) -> None:
     _steps(power, time, watts, width, "Transmit power", "W", colour="#555555")
     _outages(outages, time, data, names)
     for panel in axes[:-1]:
-        top = max(panel.dataLim.ymax, 0) or 1
+        top = panel.dataLim.ymax if 0 < panel.dataLim.ymax < np.inf else 1
         panel.set_ylim(-0.04 * top, 1.06 * top)  # so that a line at 0 clears the frame
         panel.grid(alpha=0.25)
     outages.set_xlim(0, time[-1])

@@ -49,6 +49,8 @@ def parse(text: str, origin: str) -> dict[str, Any]:
             message += f"\n  {line}"
         if re.search("[\u201c\u201d\u2018\u2019]", line):
             message += '\n  Use straight quotes, as in "30 dBm".'
+        elif "\N{NO-BREAK SPACE}" in line:
+            message += "\n  Replace the no-break space with an ordinary one."
         elif re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
             message += "\n  Write true and false in lower case."
         elif re.search(r"=\s*([-+\d.,]+\s*[^\W\d]|[^\W\d])", line):

@@ -1,0 +1,9 @@
+import os
+
+import matplotlib
+from hypothesis import settings
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
+settings.load_profile("seeded")
+os.environ.pop("FORCE_COLOR", None)

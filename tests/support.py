@@ -1,0 +1,76 @@
+"""Small networks and problems that several test files use."""
+
+from pathlib import Path
+
+import numpy as np
+
+import irs_netsim as ns
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def gaussian(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def random_problem(seed=0, users=3, antennas=4, elements=12, **changes):
+    rng = np.random.default_rng(seed)
+    channels = ns.Channels(
+        direct=1e-3 * gaussian(rng, users, antennas),
+        bs_irs=2e-2 * gaussian(rng, elements, antennas),
+        irs_user=2e-2 * gaussian(rng, users, elements),
+    )
+    limits = {
+        "channels": channels,
+        "antenna_noise": 1e-10,
+        "decoder_noise": 1e-8,
+        "min_sinr": 4.0,
+        "min_rf_power": 3e-7,
+        "circuit_power": 1.0,
+        "max_power": 1.0,
+    }
+    return ns.Problem(**limits | changes)
+
+
+def small_network(users=2, element="ideal", links=(), **user_changes):
+    """Feasible with its surface, and far from it without."""
+    store = ns.EnergyStore(
+        capacity="1 uJ", initial_energy="0.5 uJ", restart_energy="0.6 uJ", leakage="0.1 uW"
+    )
+    values = {"min_harvest": "3.7 uW", "load": "3 uW", "store": store} | user_changes
+    return ns.Network(
+        base_stations=[ns.BaseStation(position=(0, 0, 2), antennas=4, max_power="36 dBm")],
+        surfaces=[ns.IRS(position=(5, 3, 1.5), shape=(12, 6), facing="-y", element=element)],
+        users=[ns.User(position=(4.5 + 0.8 * index, 1.8, 1), **values) for index in range(users)],
+        links=links,
+        channel={"direct": {"extra_loss": "15 dB"}},
+    )
+
+
+def at(simulation, slot, action):
+    """Call `action` from a SimPy process that is due at `slot`."""
+
+    def process():
+        yield simulation.env.timeout(slot)
+        action()
+
+    simulation.env.process(process())
+
+
+def without_timings(result):
+    return result.data.drop_vars("solve_time")
+
+
+class MatchedBeams(ns.ResourceAllocator):
+    """Equal powers along each user's channel, with the surface at fixed phases."""
+
+    def __init__(self, **changes):
+        self.changes, self.problems = changes, []
+
+    def allocate(self, problem):
+        self.problems.append(problem)
+        reflection = np.exp(0.7j * np.arange(problem.channels.elements))
+        beams = problem.channels.effective(reflection).conj()
+        beams *= np.sqrt(problem.max_power / len(beams)) / np.linalg.norm(beams, axis=1, keepdims=True)
+        answer = {"beams": beams, "reflection": reflection, "split": np.full(len(beams), 0.3)}
+        return ns.Allocation(**answer | self.changes)

@@ -1,0 +1,226 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import score
+import slsqp_baseline
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from support import ROOT, gaussian, random_problem
+
+import irs_netsim as ns
+from irs_netsim.allocation.fast import search
+
+VARACTOR = ns.VaractorElement().states(915e6)
+
+
+def solve(problem, **options):
+    allocation = ns.make_allocator("fast", **options).allocate(problem)
+    return allocation, problem.evaluate(allocation)
+
+
+@pytest.mark.parametrize(
+    ("family", "least_mean"),
+    [
+        ("no_harvest", 0.97),
+        ("harvest", 0.97),
+        ("tight_harvest", 0.97),
+        ("room", 0.97),
+        ("mixed_users", 0.97),
+        ("more_users_than_antennas", 0.97),
+        ("overloaded", 0.97),
+        ("varactor", 0.93),
+        ("room_varactor", 0.93),
+    ],
+)
+def test_share_of_the_best_known(family, least_mean):
+    blocks = list(score.read_family(ROOT / "tests/benchmarks/blocks" / f"{family}.npz"))
+    scores, _, _ = score.score_family(lambda: ns.make_allocator("fast"), blocks, with_baseline=False)
+    assert scores.mean() >= least_mean
+    assert scores.min() > 0
+
+
+@pytest.mark.parametrize(("demand", "circuit_power"), [(0, 1.0), (1e-5, 1.0), (2e-6, 0.05), (0, 0.01)])
+@pytest.mark.parametrize("seed", range(3))
+def test_one_user_and_one_antenna_match_a_search_over_power(seed, demand, circuit_power):
+    problem = random_problem(seed, users=1, antennas=1, min_rf_power=demand, circuit_power=circuit_power)
+    channels = problem.channels
+    gain = (np.abs(channels.direct).sum() + np.abs(channels.irs_user * channels.bs_irs.T).sum()) ** 2
+    power = np.geomspace(max(demand / gain, 1e-6), 1, 20_000)
+    split = 1 - demand / (gain * power)
+    sinr = split * gain * power / (split * 1e-10 + 1e-8)
+    best = np.max((np.log2(1 + np.maximum(sinr, 0)) / (power + circuit_power))[sinr >= 4])
+    allocation, found = solve(problem)
+    assert allocation.status == "converged"
+    assert found.feasible
+    assert found.min_ee == pytest.approx(best, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_agrees_with_slsqp_on_a_fixed_channel(seed):
+    problem = random_problem(seed, elements=0, min_rf_power=1e-7, min_sinr=1.0)
+    block = {name: getattr(problem, name) for name in score.LIMITS} | vars(problem.channels)
+    beams, covariance, _, split = slsqp_baseline.solve(
+        block | {"antenna_noise": 1e-10, "decoder_noise": 1e-8}
+    )
+    other = problem.evaluate(ns.Allocation(beams, None, split, covariance))
+    assert solve(problem)[1].min_ee == pytest.approx(other.min_ee, rel=2e-3)
+
+
+def test_the_demand_binds():
+    problem = random_problem()
+    assert_allclose(solve(problem)[1].rf_power, problem.min_rf_power, rtol=1e-9)
+
+
+def test_designing_on_the_varactor_curve_beats_moving_an_ideal_design_to_it():
+    gains = []
+    for seed in range(5):
+        real = random_problem(seed, elements=64, states=VARACTOR)
+        moved = real.hardware.realise(solve(replace(real, states=None))[0].reflection)
+        allocation, found = solve(real)
+        assert np.isin(allocation.reflection, VARACTOR).all()
+        gains.append(found.min_ee / solve(replace(real, states=moved[:, None]))[1].min_ee)
+    assert np.mean(gains) > 1.01
+
+
+def test_groups_share_a_coefficient_and_stuck_elements_stay():
+    problem = random_problem(states=[None] * 4 + [VARACTOR] * 6 + [[0.5j]] * 2, groups=np.arange(12) // 2)
+    allocation, found = solve(problem)
+    reflection = allocation.reflection
+    assert found.feasible
+    assert np.array_equal(reflection[::2], reflection[1::2])
+    assert_allclose(np.abs(reflection[:4]), 1)
+    assert np.isin(reflection[4:10], VARACTOR).all()
+    assert reflection[10] == 0.5j
+
+
+def test_a_user_that_only_harvests_has_no_beam_and_keeps_its_demand():
+    allocation, found = solve(random_problem(decoding=[True, False, True]))
+    assert not allocation.beams[1].any()
+    assert allocation.split[1] == 0
+    assert found.feasible
+
+
+def test_with_nobody_decoding_the_power_is_the_least():
+    gains, demands = np.array([1e-4, 4e-5, 2e-5]), np.array([1e-6, 3e-6, 2e-6])
+    rotation = np.linalg.qr(gaussian(np.random.default_rng(0), 4, 4))[0]
+    orthogonal = ns.Channels(np.sqrt(gains)[:, None] * rotation[:3])
+    allocation, found = solve(random_problem(channels=orthogonal, decoding=False, min_rf_power=demands))
+    assert allocation.status == "converged"
+    assert found.feasible
+    assert found.transmit_power == pytest.approx((demands / gains).sum(), rel=2e-3)
+
+
+def test_nothing_is_sent_when_nothing_is_asked():
+    allocation, found = solve(random_problem(decoding=False, min_rf_power=0))
+    assert (allocation.status, found.transmit_power) == ("converged", 0)
+
+
+def test_demands_out_of_reach_get_the_largest_common_share_and_keep_the_sinr():
+    gains = np.array([1e-5, 4e-6])
+    problem = random_problem(
+        channels=ns.Channels(np.diag(np.sqrt(gains))), min_rf_power=1e-5, antenna_noise=0
+    )
+    allocation, found = solve(problem)
+    # On orthogonal channels a user needs (4 decoder_noise + share demand) / gain watts.
+    share = (1 / (1 / gains).sum() - 4e-8) / 1e-5
+    assert allocation.status == "no_feasible_point"
+    assert_allclose(found.sinr, 4, rtol=1e-6)
+    assert_allclose(found.rf_power / 1e-5, share, rtol=5e-3)
+
+
+@pytest.mark.parametrize("weak_gain", [1e-7, 1.02e-6])
+def test_one_hopeless_user_does_not_starve_the_rest(weak_gain):
+    channels = ns.Channels(np.diag(np.sqrt([1e-5, 1e-5, weak_gain])))
+    problem = random_problem(channels=channels, min_rf_power=2e-6, rf_threshold=1e-6, min_sinr=1.0)
+    allocation, found = solve(problem)
+    assert allocation.status == "no_feasible_point"
+    assert_allclose(found.rf_power[:2], 2e-6)
+    assert (found.sinr_slack > -1e-6).all()
+
+
+def test_the_weakest_user_stops_decoding_when_the_sinr_targets_cannot_all_be_met():
+    problem = random_problem(channels=ns.Channels([[3e-3], [1e-3], [2e-3]]), min_rf_power=1e-8)
+    allocation, found = solve(problem)
+    assert allocation.status == "no_feasible_point"
+    assert (found.sinr >= 4).tolist() == [True, False, False]
+    assert (found.rf_power_slack > -1e-14).all()
+
+
+def test_a_limit_is_reported():
+    allocation, found = solve(random_problem(min_rf_power=0, min_sinr=0.1), max_evaluations=10)
+    assert allocation.status == "iteration_limit"
+    assert found.feasible
+
+
+def test_a_warm_start_gets_further_in_the_same_few_steps():
+    first = random_problem(elements=48)
+    drift = 0.05 * random_problem(1, elements=48).channels.irs_user
+    moved = replace(first, channels=replace(first.channels, irs_user=first.channels.irs_user + drift))
+    warm = replace(moved, previous=solve(first)[0])
+    best = solve(moved)[1].min_ee
+    assert solve(warm, max_evaluations=25)[1].min_ee > 0.995 * best
+    assert solve(warm, max_evaluations=25, warm_start="false")[1].min_ee < 0.99 * best
+
+
+@pytest.mark.parametrize(
+    "before",
+    [
+        {"seed": 9},
+        {"users": 2},
+        {"elements": 5},
+        {"decoding": False},
+        {"min_rf_power": 0},
+        {"states": VARACTOR},
+    ],
+)
+def test_any_previous_allocation_is_a_safe_start(before):
+    problem = random_problem()
+    found = solve(replace(problem, previous=solve(random_problem(**before))[0]))[1]
+    assert found.feasible
+    assert found.min_ee > 0.95 * solve(problem)[1].min_ee
+
+
+def test_more_users_than_antennas_at_a_very_high_snr():
+    def least_ee(decoder_noise):
+        limits = {"min_sinr": 0.3, "antenna_noise": 0, "decoder_noise": decoder_noise, "min_rf_power": 1e-7}
+        found = solve(random_problem(users=5, antennas=3, elements=0, **limits))[1]
+        assert found.feasible
+        return found.min_ee
+
+    assert least_ee(1e-15) >= least_ee(1e-9)
+
+
+def test_the_kernel_is_compiled_for_one_signature_only():
+    for changes in ({}, {"elements": 0}, {"users": 1, "antennas": 1, "elements": 1}, {"states": VARACTOR}):
+        solve(random_problem(**changes), max_evaluations=50.0)
+    assert len(search.descend.signatures) == 1
+
+
+@given(
+    seed=st.integers(0, 1000),
+    users=st.integers(0, 5),
+    antennas=st.integers(1, 4),
+    elements=st.sampled_from([0, 1, 8]),
+    states=st.sampled_from([None, VARACTOR, [1, -1]]),
+    flaw=st.sampled_from(["none", "zero", "identical", "far apart"]),
+    demand=st.sampled_from([0, 1e-7, 1e-5]),
+)
+def test_the_status_is_true_and_the_budget_holds(seed, users, antennas, elements, states, flaw, demand):
+    channels = random_problem(seed, users, antennas, elements).channels
+    rows = np.zeros(users, int) if flaw == "identical" else np.arange(users)
+    scale = np.where(rows == 0, {"zero": 0, "far apart": 1e-5}.get(flaw, 1), 1)[:, None]
+    channels = ns.Channels(scale * channels.direct[rows], channels.bs_irs, scale * channels.irs_user[rows])
+    decoding = np.random.default_rng(seed).random(users) < 0.7
+    problem = random_problem(channels=channels, states=states, decoding=decoding, min_rf_power=demand)
+    allocation, found = solve(problem)
+    assert found.feasible == (allocation.status in ("converged", "iteration_limit"))
+    assert found.transmit_power <= 1 + 1e-9
+
+
+def test_unknown_names_get_a_suggestion():
+    with pytest.raises(ns.InputError, match="did you mean 'fast'"):
+        ns.make_allocator("fats")
+    with pytest.raises(ns.InputError, match="did you mean 'warm_start'"):
+        ns.make_allocator("fast", warmstart=False)

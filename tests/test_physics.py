@@ -1,0 +1,152 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from support import gaussian
+
+import irs_netsim as ns
+from irs_netsim.physics import link
+from irs_netsim.physics.elements import phase_coverage, select_states
+
+PAPER = ns.SigmoidHarvester(steepness=6400, midpoint="3 mW", saturation="20 mW", threshold=0)
+CAPACITANCES = np.linspace(0.47e-12, 2.35e-12, 20001)
+
+
+def test_varactor_circuit():
+    reflection = ns.VaractorElement().circuit_reflection(np.array([0.47, 1.0, 1.3, 1.5, 2.35]) * 1e-12, 2.4e9)
+    assert_allclose(np.abs(reflection), [0.99786, 0.94943, 0.48229, 0.53544, 0.95513], atol=6e-6)
+    assert_allclose(np.angle(reflection, deg=True), [163.996, 146.072, 83.746, -113.371, -170.247], atol=6e-4)
+
+
+def test_varactor_coverage_and_deepest_dip():
+    states = ns.VaractorElement().circuit_reflection(CAPACITANCES, 2.4e9)
+    assert np.degrees(phase_coverage(states)) == pytest.approx(334.24, abs=0.006)
+    assert np.abs(states).min() == pytest.approx(0.1978, abs=6e-5)
+    assert CAPACITANCES[np.abs(states).argmin()] == pytest.approx(1.385e-12, abs=6e-16)
+
+
+def test_varactor_loss_on_a_large_surface():
+    states = ns.VaractorElement().circuit_reflection(CAPACITANCES[::5], 2.4e9)
+    wanted = np.exp(1j * np.linspace(-np.pi, np.pi, 36_000, endpoint=False))
+    nearest = (states[select_states(states, wanted)] * wanted.conj()).real.mean()
+    best = np.outer(wanted[::50].conj(), states).real.max(axis=1).mean()
+    assert 20 * np.log10([nearest, best]) == pytest.approx([-5.62, -4.48], abs=0.006)
+
+
+def test_default_diode():
+    picofarads = ns.VaractorElement().capacitance([0, 1, 2, 5], 2.4e9) * 1e12
+    assert_allclose(picofarads, [2.3200, 1.6143, 1.2038, 0.6930], atol=6e-5)
+
+
+def test_default_circuit_keeps_its_response_at_any_carrier():
+    assert_allclose(ns.VaractorElement().states(750e6), ns.VaractorElement().states(2.4e9), atol=1e-12)
+
+
+def test_given_circuit_values_are_not_scaled_and_get_a_warning():
+    element = ns.VaractorElement(
+        shunt_inductance="2.5 nH",
+        series_inductance="0.7 nH",
+        junction_capacitance="1.88 pF",
+        package_capacitance="0.44 pF",
+    )
+    assert np.degrees(phase_coverage(element.circuit_reflection(CAPACITANCES, 750e6))) == pytest.approx(
+        0.46, abs=0.01
+    )
+    with pytest.warns(ns.ModelWarning, match="irs_0 cover only"):
+        ns.Network(
+            [ns.BaseStation(position=(0, 0))], [ns.IRS(position=(5, 0), element=element)], carrier="750 MHz"
+        )
+
+
+@pytest.mark.parametrize("resistance", [2.5, 6.0])
+def test_state_selection_matches_brute_force_even_where_the_phase_turns_back(resistance):
+    states = ns.VaractorElement(resistance=resistance, dac_bits=8).states(2.4e9)
+    wanted = gaussian(np.random.default_rng(0), 500)
+    nearest = np.abs(np.angle(states / wanted[:, None])).argmin(axis=1)
+    assert np.array_equal(select_states(states, wanted), nearest)
+    assert np.array_equal(select_states(states, states[::-1]), np.arange(256)[::-1])
+
+
+def test_an_exact_state_wins_over_another_of_the_same_phase():
+    states = np.array([0.2, 1.0, -1.0], dtype=complex)
+    assert select_states(states, states).tolist() == [0, 1, 2]
+
+
+def test_harvester_values():
+    microwatts = ns.SigmoidHarvester()(np.array([1, 10, 30, 100, 500]) * 1e-6) * 1e6
+    assert_allclose(microwatts, [0, 0.6704, 6.7635, 27.959, 131.82], rtol=8e-5)
+    assert_allclose(PAPER([3e-3, 3.5e-3]), [10.0e-3, 19.2e-3], atol=5e-5)
+
+
+def test_harvester_without_threshold_is_the_papers_formula():
+    power = np.linspace(1e-3, 6e-3, 20)
+    offset = 1 / (1 + np.exp(6400 * 3e-3))
+    printed = (0.02 / (1 + np.exp(-6400 * (power - 3e-3))) - 0.02 * offset) / (1 - offset)
+    assert_allclose(PAPER(power), printed, rtol=1e-9)
+
+
+@given(st.floats(-14, -0.001), st.sampled_from([PAPER, ns.SigmoidHarvester(threshold=0)]))
+def test_inverse_is_exact_down_to_tiny_demands(exponent, harvester):
+    demand = harvester.saturation * 10**exponent
+    assert harvester(harvester.inverse(demand)) == pytest.approx(demand, rel=1e-11, abs=0)
+
+
+def test_inverse_with_a_threshold():
+    harvester = ns.SigmoidHarvester()
+    assert harvester.inverse(0) == 0
+    assert harvester.inverse(27.959e-6) == pytest.approx(100e-6, rel=1e-4)
+    with pytest.raises(ns.InputError, match="saturation"):
+        harvester.inverse(230e-6)
+
+
+def test_a_steep_late_sigmoid_does_not_overflow():
+    harvester = ns.SigmoidHarvester(steepness=1e6, midpoint="10 mW", saturation="1 mW", threshold=0)
+    assert harvester(0.0) == 0
+    assert harvester.inverse(0.5e-3) == pytest.approx(10e-3)
+
+
+@pytest.mark.parametrize(
+    ("stored", "harvested", "cost", "expected"),
+    [
+        (5, 3, 2, (5, 3, 2, 1, 0, True)),
+        (10, 6, 2, (10, 6, 2, 1, 3, True)),
+        (2, 0.5, 2, (1.5, 0.5, 0, 1, 0, False)),
+        (0.25, 2, 2, (0, 2, 2, 0.25, 0, True)),
+        (5, 3, None, (7, 3, 0, 1, 0, False)),
+    ],
+)
+def test_store_leaks_harvests_pays_and_spills_in_that_order(stored, harvested, cost, expected):
+    assert ns.EnergyStore(capacity=10, leakage=2).step(stored, harvested, cost, duration=0.5) == expected
+
+
+def test_capacitor_counts_the_energy_above_its_cut_off():
+    store = ns.Capacitor(
+        capacitance="10 uF",
+        cutoff_voltage="2 V",
+        restart_voltage="3 V",
+        max_voltage="4 V",
+        initial_voltage="2.5 V",
+    ).in_joules()
+    assert (store.capacity, store.restart_level, store.initial_energy) == pytest.approx(
+        (60e-6, 25e-6, 11.25e-6)
+    )
+    with pytest.raises(ns.InputError, match=r"restart_voltage.*at most max_voltage"):
+        ns.Capacitor(capacitance="10 uF", restart_voltage="5 V", max_voltage="4 V")
+
+
+def test_link_matches_a_simulated_waveform():
+    rng = np.random.default_rng(1)
+    channel, beams, energy_beam = gaussian(rng, 3, 4), gaussian(rng, 3, 4), gaussian(rng, 4)
+    symbols, energy_symbol = gaussian(rng, 3, 200_000), gaussian(rng, 200_000)
+    split, antenna_noise, decoder_noise = np.array([0.2, 0.5, 0.9]), 2.0, 3.0
+    data = channel @ beams.T @ symbols
+    wanted = np.sqrt(split)[:, None] * np.einsum("km,km->k", channel, beams)[:, None] * symbols
+    decoded = np.sqrt(split)[:, None] * (data + np.sqrt(antenna_noise) * gaussian(rng, 3, 200_000))
+    decoded += np.sqrt(decoder_noise) * gaussian(rng, 3, 200_000)
+    harvested = np.sqrt(1 - split)[:, None] * (data + np.outer(channel @ energy_beam, energy_symbol))
+
+    reception = link.Reception.of(channel, beams, np.outer(energy_beam, energy_beam.conj()))
+    sinr = wanted.var(axis=1) / (decoded - wanted).var(axis=1)
+    assert_allclose(reception.sinr(split, antenna_noise, decoder_noise), sinr, rtol=0.015)
+    assert_allclose(reception.rf_power(split), harvested.var(axis=1), rtol=0.015)

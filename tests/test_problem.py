@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import random_problem
+
+import irs_netsim as ns
+
+
+def two_users(**changes):
+    channels = ns.Channels(direct=[[1, 0], [1j, 1]], bs_irs=[[1, 0]], irs_user=[[1], [0]])
+    limits = {"antenna_noise": 1, "decoder_noise": 0.5, "min_sinr": [2, 0.5], "min_rf_power": 3}
+    return ns.Problem(channels, **limits | {"circuit_power": 2, "max_power": 6} | changes)
+
+
+def answer(reflection=(1,)):
+    return ns.Allocation([[1, 0], [0, 2]], reflection, [0.5, 0.25], energy_covariance=np.diag([1, 0]))
+
+
+def test_evaluation_by_hand():
+    found = two_users().evaluate(answer())  # the channels are [2, 0] and [j, 1]
+    assert_allclose(found.sinr, [2, 1])
+    assert_allclose(found.rf_power, [4, 4.5])
+    assert_allclose(found.energy_efficiency, [np.log2(3) / 4, 1 / 7])
+    assert_allclose(
+        [*found.sinr_slack, *found.rf_power_slack, found.power_slack], [0, 0.5, 1, 1.5, 0], atol=1e-12
+    )
+    assert found.min_ee == pytest.approx(1 / 7)
+    assert found.feasible
+
+
+@pytest.mark.parametrize("change", [{"min_sinr": 1.00001}, {"min_rf_power": 4.0001}, {"max_power": 5.9999}])
+def test_each_constraint_can_fail(change):
+    assert not two_users(**change).evaluate(answer()).feasible
+
+
+def test_interference_disturbs_decoding_and_meets_no_demand():
+    found = two_users(interference=[2, 0]).evaluate(answer())
+    assert_allclose([*found.sinr, *found.rf_power], [1, 1, 4, 4.5])
+
+
+def test_a_user_that_does_not_decode_harvests_everything_and_stays_out_of_the_minimum():
+    found = two_users(decoding=[True, False]).evaluate(answer())
+    assert found.rf_power[1] == pytest.approx(6)
+    assert found.min_ee == pytest.approx(np.log2(3) / 4)
+    assert found.feasible
+    assert np.isnan(two_users(decoding=False).evaluate(answer()).min_ee)
+
+
+def test_a_reflection_that_the_elements_cannot_give_is_not_believed():
+    assert two_users().evaluate(answer([100])).rf_power[0] == pytest.approx(4)
+    assert two_users(states=[0.5, -1]).evaluate(answer([1 + 0.3j])).rf_power[0] == pytest.approx(1.5**2)
+    assert two_users().evaluate(answer(None)).rf_power[0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"min_sinr": [1, 2]}, "min_sinr has shape"),
+        ({"min_sinr": "10 dB"}, "min_sinr .* SI units"),
+        ({"decoder_noise": 0}, "decoder_noise .* above 0"),
+        ({"min_rf_power": np.nan}, "min_rf_power .* finite"),
+        ({"max_power": [1, 1, 1]}, "max_power has shape"),
+        ({"states": [None, None]}, "states has 2 entries"),
+        ({"states": [1, np.inf]}, "finite"),
+        ({"groups": [0, 1]}, "groups"),
+        ({"groups": [0] * 12, "states": [None] * 11 + [[1]]}, "same states"),
+        ({"user_names": ("a",)}, "user_names"),
+    ],
+)
+def test_bad_problems_are_named(change, message):
+    with pytest.raises(ns.InputError, match=message):
+        random_problem(**change)

@@ -1,0 +1,62 @@
+"""The packaging and the docs stay true."""
+
+import configparser
+import re
+import runpy
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+import irs_netsim as ns
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_every_subpackage_is_shipped():
+    setup = configparser.ConfigParser()
+    setup.read(ROOT / "setup.cfg")
+    folders = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "irs_netsim").rglob("*.py")}
+    assert set(setup["options"]["packages"].split()) == folders | {"irs_netsim.scenarios"}
+
+
+def test_ci_runs_the_readmes_test_command():
+    assert blocks(ROOT / "README.md", "sh")[1].strip() in (ROOT / ".ci/run").read_text()
+
+
+def test_importing_leaves_the_heavy_libraries_alone():
+    script = "import sys, irs_netsim.cli.app; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert not {"numba", "scipy", "xarray", "matplotlib"} & set(loaded.split())
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_the_python_examples_give_a_result(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    assert any(isinstance(value, ns.Result) for value in names.values())
+
+
+def test_the_scenario_example_runs():
+    (text,) = blocks(ROOT / "docs/scenarios.md", "toml")
+    data = ns.Scenario.from_toml(text).build().run().data
+    assert data["feasible"].all()
+    assert data["event_target"].item() == "door"
+
+
+def test_the_reference_is_current():
+    current = runpy.run_path(str(ROOT / "docs/make_reference.py"))["reference"]()
+    assert (ROOT / "docs/reference.md").read_text(encoding="utf-8") == current
+
+
+def test_the_docs_name_the_whole_public_api():
+    words = set(re.findall(r"\w+", " ".join(page.read_text(encoding="utf-8") for page in PAGES)))
+    assert set(ns.__all__) - words <= {"__version__"}

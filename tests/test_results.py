@@ -1,0 +1,123 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+from support import MatchedBeams, small_network
+
+import irs_netsim as ns
+
+
+@pytest.fixture(scope="module")
+def result():
+    events = [ns.Event(time=0.3, target="irs_0", set={"enabled": False})]
+    return ns.Simulation(small_network(), events=events, record=["beams", "controls", "channels"]).run(75)
+
+
+def named(*names):
+    users = [ns.User(name=name, position=(3, index)) for index, name in enumerate(names)]
+    network = ns.Network([ns.BaseStation(position=(0, 0))], users=users)
+    return ns.Simulation(network, record=["beams", "controls", "channels"]).run(3)
+
+
+def test_variables_have_their_dimensions_and_units(result):
+    data = result.data
+    assert all("units" in variable.attrs for variable in data.variables.values())
+    assert data["stored_energy"].dims == ("slot", "user")
+    assert data["status"].dims == ("block", "cell")
+    assert data["powered"].dtype == data["feasible"].dtype == float
+    assert_allclose(data["time"][[0, -1]], [0.01, 0.75])
+    assert_allclose(data["block_time"][[0, -1]], [0.1, 0.75])
+
+
+def test_the_summary_counts_an_infeasible_block_as_zero(result):
+    summary, least = result.summary(), result.data["energy_efficiency"].min("user")
+    assert summary["feasible_share"] == 3 / 8
+    assert least[30:].max() > 0
+    assert summary["min_energy_efficiency"] == pytest.approx(least[:30].sum() / 75)
+    assert summary["users"]["user_0"]["brownouts"] == 1
+    assert json.loads(json.dumps(summary, allow_nan=False)) == summary
+
+
+def test_netcdf_round_trip_is_exact_and_holds_no_complex_type(result, tmp_path):
+    result.save(tmp_path / "run.nc")
+    loaded = ns.Result.load(tmp_path / "run.nc")
+    assert loaded.data.identical(result.data)
+    assert loaded.summary() == result.summary()
+    assert all(variable.dtype.kind != "c" for variable in xr.load_dataset(tmp_path / "run.nc").values())
+    loaded.save(tmp_path / "run.nc")
+    assert ns.Result.load(tmp_path / "run.nc").data.identical(result.data)
+
+
+@pytest.mark.parametrize("names", [(), ("ü $x^$ <b>",), ("_hidden", "007")])
+def test_odd_cells_and_names_save_load_and_draw(tmp_path, names):
+    result = named(*names)
+    result.save(tmp_path / "run.nc")
+    result.save(tmp_path / "run.csv")
+    result.save_figure(tmp_path / "run.svg")
+    assert ns.Result.load(tmp_path / "run.nc").data.identical(result.data)
+    figure = result.plot()
+    assert set(names) <= {text.get_text().strip() for text in figure.legends[0].get_texts()}
+    pyplot.close(figure)
+
+
+def test_csv_has_a_row_for_each_slot_and_user(result, tmp_path):
+    result.save(tmp_path / "run.csv")
+    with (tmp_path / "run.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [float(row["stored_energy [J]"]) for row in rows] == result.data[
+        "stored_energy"
+    ].values.ravel().tolist()
+    assert [row["status"] for row in rows[59:61]] == ["converged", "no_feasible_point"]
+    assert (rows[61]["user"], rows[61]["time [s]"], rows[61]["block"]) == ("user_1", "0.31", "3")
+
+
+def test_a_name_is_no_formula_in_csv(tmp_path):
+    named("=1+1").save(tmp_path / "run.csv")
+    assert ",'=1+1," in (tmp_path / "run.csv").read_text()
+
+
+def test_a_failed_save_leaves_the_old_file_and_no_litter(result, tmp_path):
+    (tmp_path / "run.nc").write_text("old")
+    with pytest.raises(TypeError):
+        ns.Result(result.data.assign_attrs(bad={})).save(tmp_path / "run.nc")
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("run.nc", "old")]
+
+
+def test_files_that_are_no_result_are_refused(result, tmp_path):
+    result.save(tmp_path / "whole.nc")
+    (tmp_path / "cut.nc").write_bytes((tmp_path / "whole.nc").read_bytes()[:5000])
+    xr.Dataset({"x": 1}).to_netcdf(tmp_path / "foreign.nc", engine="h5netcdf")
+    ns.Result(result.data.assign_attrs(irs_netsim_format=2)).save(tmp_path / "new.nc")
+    causes = {
+        "cut": "damaged",
+        "foreign": "not an irs_netsim result",
+        "new": "newer",
+        "absent": "no such file",
+    }
+    for name, cause in causes.items():
+        with pytest.raises(ns.InputError, match=f"{name}.nc.*{cause}"):
+            ns.Result.load(tmp_path / f"{name}.nc")
+
+
+def test_the_figure_draws_the_logged_numbers_and_marks_the_event(result):
+    figure = result.plot()
+    energy, throughput = figure.axes[:2]
+    assert_allclose(energy.lines[1].get_ydata()[1:], result.data["stored_energy"][:, 1] * 1e9)
+    assert energy.get_ylabel() == "Stored energy (nJ)"
+    assert_allclose(throughput.patches[0].get_data().values, result.data["throughput"][:, 0] / 1e6)
+    assert [text.get_text() for text in energy.texts] == ["irs_0.enabled = false"]
+    pyplot.close(figure)
+
+
+def test_a_long_run_is_drawn_as_means_that_keep_the_total():
+    result = ns.Simulation(small_network(load=0), MatchedBeams(), slots_per_block=1).run(401)
+    figure = result.plot()
+    values, edges, _ = figure.axes[1].patches[0].get_data()
+    scale = 1e3 if "kbit" in figure.axes[1].get_ylabel() else 1e6
+    assert len(values) < 200
+    assert scale * values @ np.diff(edges) == pytest.approx(result.data["throughput"][:, 0].sum() * 0.01)
+    pyplot.close(figure)

@@ -56,4 +56,5 @@ def _offsets(count: int, spacing: float) -> Reals:
 
 def _unit(vector: ArrayLike) -> Reals:
     values = np.asarray(vector, dtype=float)
-    return values / float(np.linalg.norm(values))
+    unit: Reals = values / np.linalg.norm(values)
+    return unit

@@ -7,17 +7,31 @@ and report every mistake at once.
 import json
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    TypeAdapter,
+    ValidationError,
+)
 
 from . import units
 from .errors import InputError, Mistake, suggest
 
 Option = TypeVar("Option")
+_BOUNDS = {
+    "greater_than": "more than",
+    "greater_than_equal": "at least",
+    "less_than": "less than",
+    "less_than_equal": "at most",
+}
 
 
 class Settings(BaseModel):
@@ -63,6 +77,12 @@ class Settings(BaseModel):
                 mistakes.append(Mistake(key, "cannot change once the object is built", found))
             elif detail["type"] == "model_type":
                 mistakes.append(Mistake(key, "expected a table of settings", found))
+            elif detail["type"] in _BOUNDS and key in cls.model_fields:
+                (limit,) = detail["ctx"].values()
+                limit = TypeAdapter(cls.model_fields[key].rebuild_annotation()).dump_python(
+                    limit, mode="json"
+                )
+                mistakes.append(Mistake(key, f"expected {_BOUNDS[detail['type']]} {limit}", found))
             else:
                 problem = str(cause) if cause else detail["msg"].replace("Input should be", "expected")
                 mistakes.append(Mistake(key, problem, found))
@@ -76,6 +96,17 @@ def show(value: object) -> str:
     except (TypeError, ValueError):
         text = str(value)
     return text if len(text) <= 70 else f"{text[:67]}..."
+
+
+def listed(items: Iterable[Option], kind: type[Option]) -> list[Option]:
+    """`items` as a list, each of them a `kind`."""
+    if isinstance(items, Settings) or not isinstance(items, Iterable):
+        raise InputError(f"expected a list of {kind.__name__} objects; put a single one in brackets")
+    found = list(items)
+    for item in found:
+        if not isinstance(item, kind):
+            raise InputError(f"expected {kind.__name__} objects, found {type(item).__name__}")
+    return found
 
 
 def _reads(dimension: units.Dimension) -> BeforeValidator:
@@ -182,3 +213,13 @@ def choice_table(chosen: Any, options: Mapping[str, object]) -> dict[str, Any]:
     name = next((key for key, kind in options.items() if kind is type(chosen)), type(chosen).__name__)
     settings = chosen.table()
     return {"name": name} | ({name: settings} if settings else {})
+
+
+def overlaid(base: Any, changes: Any) -> Any:
+    """Nested tables with `changes` on top. Beside a table, a bare name is short for { name = ... }."""
+    if not isinstance(base, Mapping) and not isinstance(changes, Mapping):
+        return changes
+    under, over = ({"name": side} if isinstance(side, str) else side for side in (base, changes))
+    if not isinstance(under, Mapping) or not isinstance(over, Mapping):
+        return changes
+    return {**under} | {key: overlaid(under.get(key), value) for key, value in over.items()}

@@ -1,6 +1,7 @@
 """The command, run as a user would run it."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -27,6 +28,10 @@ class Quiet(ns.ResourceAllocator):
 class Broken(Quiet):
     def misbehave(self):
         raise ZeroDivisionError("my bug")
+
+class Exiting(Quiet):
+    def misbehave(self):
+        raise SystemExit("my bug")
 
 class Signalled(Quiet):
     def misbehave(self):
@@ -87,6 +92,7 @@ def test_a_custom_allocator_may_print_without_spoiling_the_json(command):
         (["run", "paper", "--out", "nowhere/run.nc"], "does not exist"),
         (["run", "paper", "--out", "mine.py/run.nc"], "cannot write"),
         (["run", "paper", "--out", "mine.py"], "ends in .nc or .csv"),
+        (["run", "paper", "--set", "base_station.max_power=33", "dBm"], "needs quotes"),
         (["check", "paper", "--set", "irs.sape=[2,2]"], "did you mean 'shape'"),
     ],
 )
@@ -99,11 +105,12 @@ def test_bad_input_exits_2_before_any_work(command, tmp_path, arguments, message
     assert not list(tmp_path.glob("*.nc"))
 
 
-def test_a_failure_in_mid_run_keeps_the_slots_done_and_an_earlier_result(command, tmp_path):
+@pytest.mark.parametrize("kind", ["Broken", "Exiting"])
+def test_a_failure_in_mid_run_keeps_the_slots_done_and_an_earlier_result(command, tmp_path, kind):
     (tmp_path / "run.nc").write_text("earlier")
-    done = command("run", "paper", "--allocator", "mine:Broken", "--out", "run.nc", code=1)
+    done = command("run", "paper", "--allocator", f"mine:{kind}", "--out", "run.nc", code=1)
     assert "my bug" in done.stderr
-    assert "allocator Broken in block 3" in done.stderr
+    assert "Stopped after 30 of 1000 slots" in done.stderr
     assert (tmp_path / "run.nc").read_text() == "earlier"
     assert ns.Result.load(tmp_path / "run-2.nc").data.sizes["slot"] == 30
 
@@ -126,3 +133,21 @@ def test_list_new_and_check(command, tmp_path):
     assert "peak EIRP 45.0 dBm" in checked
     assert "[bold]x_0" in checked
     assert json.loads(command("check", "lab", "--json").stdout)["users"][0]["served_share"] == 1
+
+
+def test_neither_a_second_ctrl_c_nor_a_closed_pipe_loses_the_run(tmp_path):
+    (tmp_path / "mine.py").write_text(ALLOCATORS)
+    arguments = ["run", "paper", "--allocator", "mine:Signalled", "--out", "run.nc"]
+    environment = os.environ | {"SIGNAL": str(int(signal.SIGINT))}
+    with subprocess.Popen(
+        [*COMMAND, *arguments],
+        cwd=tmp_path,
+        env=environment,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+    ) as process:
+        assert any(line.startswith(b"Interrupted") for line in process.stderr)
+        process.stderr.close()
+        process.send_signal(signal.SIGINT)
+    assert ns.Result.load(tmp_path / "run.nc").data.sizes["slot"] == 30
+    assert (tmp_path / "run.png").exists()

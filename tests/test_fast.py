@@ -224,3 +224,28 @@ def test_unknown_names_get_a_suggestion():
         ns.make_allocator("fats")
     with pytest.raises(ns.InputError, match="did you mean 'warm_start'"):
         ns.make_allocator("fast", warmstart=False)
+
+
+@pytest.mark.parametrize("circuit_power", [1e-3, 1e-6, 1e-9])
+def test_feasibility_does_not_depend_on_the_circuit_power(circuit_power):
+    for seed in range(10):
+        problem = random_problem(seed, circuit_power=circuit_power)
+        other = problem.evaluate(solve(random_problem(seed))[0])
+        found = solve(problem)[1]
+        assert found.feasible
+        assert found.min_ee >= 0.98 * other.min_ee
+
+
+@pytest.mark.parametrize(
+    "hopeless", [{"decoder_noise": [1e-8, 1e-8, 1e-5]}, {"min_sinr": [4, 4, 1e4]}], ids=["noise", "target"]
+)
+def test_the_user_that_is_dropped_is_the_furthest_from_its_target(hopeless):
+    problem = random_problem(channels=ns.Channels(np.diag([1e-3, 1e-3, 2e-3])), min_rf_power=0, **hopeless)
+    assert (solve(problem)[1].sinr_slack > -1e-6).tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_tiny_demands_are_met_even_below_the_threshold(seed):
+    allocation, found = solve(random_problem(seed, min_rf_power=1e-16, rf_threshold=1.0))
+    assert allocation.status == "converged"
+    assert found.feasible

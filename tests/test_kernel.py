@@ -40,7 +40,7 @@ def somewhere(case, goal):
     problem, rng = random_problem(**CASES[case]), np.random.default_rng(5)
     search = Search(problem, Surface(problem), 1e-5, 100)
     targets, angles = Targets(problem.decoding, problem.min_rf_power), search.surface.scattered_angles()
-    scales, rest = search.cold_start(targets, angles)
+    scales, rest = search.cold_start(goal, targets, angles)
     model = search.model(goal, targets, scales)
     variables = np.concatenate([angles / model.angle_scale, rest])
     variables += 0.2 * rng.standard_normal(len(variables))

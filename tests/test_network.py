@@ -101,3 +101,55 @@ def test_assignment_is_validated_and_takes_units():
 def test_impossible_networks(parts, message):
     with pytest.raises(ns.InputError, match=message):
         ns.Network(**{"base_stations": [ns.BaseStation(position=(0, 0))]} | parts)
+
+
+def test_a_loop_that_changes_one_entity_sees_each_change():
+    station, user, received = ns.BaseStation(position=(0, 0), antennas=1), ns.User(position=(1, 0)), []
+    for distance in (2, 4, 8):
+        user.position = (distance, 0)
+        result = ns.Simulation(ns.Network([station], users=[user]), MatchedBeams()).run(1)
+        received.append(result.data["rf_power"].item())
+    assert_allclose(np.array(received[:-1]) / received[1:], 2**3.6)
+
+
+def test_a_failed_network_gives_its_entities_back():
+    station, surface = ns.BaseStation(position=(0, 0)), ns.IRS(position=(3, 0))
+    with pytest.raises(ns.InputError, match="controller"):
+        ns.Network([station], [surface, ns.IRS(position=(1, 1), controller="nobody")])
+    assert (surface.name, surface.facing) == ("", None)
+    assert ns.Network([station], [surface]).surfaces[0] is surface
+
+
+def test_a_process_that_changes_another_networks_entity_is_stopped():
+    network = small_network()
+    simulation = ns.Simulation(network.copy(), MatchedBeams())
+    at(simulation, 1, lambda: setattr(network.surfaces[0], "enabled", False))
+    with pytest.raises(ns.SimulationError, match=r"sim\.network\['irs_0'\]"):
+        simulation.run(2)
+
+
+def test_copies_of_a_user_have_their_own_stores():
+    user = ns.User(position=(1, 0))
+    assert user.stored_energy == 0
+    users = [user.model_copy(update={"position": (distance, 0)}) for distance in (1, 2)]
+    network = ns.Network([ns.BaseStation(position=(0, 0))], users=users)
+    data = ns.Simulation(network, MatchedBeams()).run(5).data
+    assert_allclose(data["stored_energy"][-1], data["harvested_energy"].sum("slot"))
+    assert data["stored_energy"][-1, 0] > 0
+
+
+def test_an_assigned_position_takes_the_place_of_an_area():
+    user = ns.User(area=ns.Disc(centre=(5, 0), radius=1, redraw=True))
+    user.position = (2, 2)
+    network = ns.Network([ns.BaseStation(position=(0, 0))], users=[user])
+    ns.Simulation(network, MatchedBeams()).run(11)
+    assert user.position == network.copy().users[0].position == (2, 2, 0)
+
+
+def test_what_cannot_change_says_so():
+    network = small_network()
+    with pytest.raises(AttributeError):
+        network.carrier = "2.4 GHz"
+    for part, key in [(network.surfaces[0], "facing"), (network.users[0], "position")]:
+        with pytest.raises(ns.InputError, match=key):
+            setattr(part, key, None)

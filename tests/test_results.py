@@ -121,3 +121,23 @@ def test_a_long_run_is_drawn_as_means_that_keep_the_total():
     assert len(values) < 200
     assert scale * values @ np.diff(edges) == pytest.approx(result.data["throughput"][:, 0].sum() * 0.01)
     pyplot.close(figure)
+
+
+def test_the_summary_of_a_selection_covers_only_its_slots(result):
+    summary = ns.Result(result.data.isel(slot=slice(10, 30))).summary()
+    assert (summary["blocks"], summary["feasible_share"]) == (2, 1)
+    assert summary["users"]["user_0"]["harvested_power"] == pytest.approx(3.7e-6)
+
+
+def test_a_name_that_promises_another_format_is_refused(result, tmp_path):
+    with pytest.raises(ns.InputError, match=r"\.nc or \.csv"):
+        result.save(tmp_path / "run.mat")
+
+
+@pytest.mark.parametrize(("members", "entries"), [(2, 4), (6, 2)])
+def test_similar_long_names_keep_their_own_legend_entries(members, entries):
+    groups = [f"temperature_sensors_{side}_wall" for side in ("north", "south")]
+    figure = named(*(f"{group}_{index}" for group in groups for index in range(members))).plot()
+    labels = {text.get_text() for text in figure.legends[0].get_texts()}
+    assert sum("temperature" in label for label in labels) == entries
+    pyplot.close(figure)

@@ -253,3 +253,69 @@ def test_the_link_budget_warns_of_hopeless_users_and_low_demands():
     first, second = link_budget(ROOM.replace(changes)).warnings
     assert first.startswith("sensors_0 can never be served")
     assert second.startswith("sensors_3 demands 3 uW, less than its load and leakage of 3.2 uW")
+
+
+def test_the_link_budget_warns_of_scenarios_that_cannot_do_what_was_meant():
+    changes = {"irs.facing": "+y", "events.surface_on.time": 2800, "users.sensors_1.store.initial_energy": 0}
+    warnings = "\n".join(link_budget(ROOM.replace(changes)).warnings)
+    assert "irs_0 reflects nothing" in warnings
+    assert "the event at 2800 s never happens" in warnings
+    assert (
+        "sensors_1 starts browned out, since it cannot pay for one slot, and restarts after about 2.78 s"
+        in warnings
+    )
+
+
+def test_a_bare_name_or_an_event_keeps_the_settings_that_it_does_not_mention():
+    def event(time, setting):
+        return f'events.at_{time}={{time={time}, target="receivers", set={{harvester.sigmoid.{setting}}}}}'
+
+    changes = [
+        "users.receivers.harvester=sigmoid",
+        event(0, 'saturation="10 mW"'),
+        event(1, "steepness=5000"),
+    ]
+    scenario = ns.Scenario.from_toml(ns.Scenario.load("paper", changes).to_toml())
+    simulation = scenario.build(allocator=MatchedBeams())
+    simulation.run(101)
+    expected = ns.SigmoidHarvester(steepness=5000, midpoint=3e-3, saturation=0.01, threshold=0)
+    assert simulation.network.users[0].harvester == expected
+
+
+def test_members_links_and_events_take_what_users_would_write():
+    changes = {
+        "users.sensors_2.store": {"capacitance": "10 uF", "max_voltage": 3.3, "restart_voltage": 2},
+        "links.wall.between": ["base_station", "irs"],
+        "events.loads": {"time": 0, "target": "sensors", "set": {"load": [0, 1e-6, 2e-6, 3e-6]}},
+    }
+    simulation = ns.Scenario.from_toml(ROOM.replace(changes).to_toml()).build(allocator=MatchedBeams())
+    simulation.run(1)
+    assert isinstance(simulation.network.users[2].store, ns.Capacitor)
+    assert simulation.network["wall"] is simulation.network.link("base_station_0", "irs_0")
+    assert [user.load for user in simulation.network.users] == [0, 1e-6, 2e-6, 3e-6]
+
+
+def test_one_mistake_neither_hides_nor_invents_others():
+    changes = [
+        "no_value",
+        "network.carrier=2.4",
+        "irs.controller=nobody",
+        "users.sensors.count=3",
+        "users.sensors.min_sinr=10",
+        "users.sensors.store.capacitance=47 uF",
+        'links.fine.between=["irs", "sensors_0"]',
+        'events.e={time="soon", target="sensors_1", set={laod=0}}',
+    ]
+    with pytest.raises(ns.InputError) as caught:
+        ns.Scenario.load("sensor_room", changes)
+    found = {mistake.key: mistake.problem for mistake in caught.value.mistakes}
+    users = {f"users.sensors.{key}" for key in ("position", "load", "min_sinr", "store")}
+    assert found.keys() == users | {
+        "",
+        "network.carrier",
+        "irs.controller",
+        "events.e.time",
+        "events.e.set.laod",
+    }
+    assert found["network.carrier"] == "expected at least 100 kHz"
+    assert "not both" in found["users.sensors.store"]

@@ -83,7 +83,8 @@ def test_stepping_equals_running(whole):
         problems = simulation.begin_block()
         assert simulation.begin_block() == problems
         simulation.finish_block([allocator.allocate(problem) for problem in problems])
-    assert without_timings(simulation.result()).identical(without_timings(whole))
+    assert without_timings(simulation.result()).equals(without_timings(whole))
+    assert simulation.result().data.attrs["allocator"] == "external"
 
 
 def test_misuse_of_the_seam_and_the_clock_is_explained():
@@ -266,3 +267,53 @@ def test_the_base_station_keeps_its_energy_account():
     network = small_network()
     ns.Simulation(network, MatchedBeams()).run(25)
     assert network.base_stations[0].radiated_energy == pytest.approx(10**0.6 * 0.25)
+
+
+def test_a_missed_sinr_target_alone_is_an_outage():
+    def logged(min_sinr):
+        network = small_network(min_harvest=0, load=0, min_sinr=min_sinr)
+        return ns.Simulation(network, MatchedBeams()).run(1).data
+
+    least = logged(0)["sinr"].min().item()
+    met, missed = logged(least * (1 + 1e-7)), logged(least * (1 + 1e-5))
+    assert (met["sinr_outage"].sum(), met["feasible"].item()) == (0, 1)
+    assert (missed["sinr_outage"].sum(), missed["feasible"].item()) == (1, 0)
+
+
+def test_a_problem_carries_the_state_that_an_allocator_may_use():
+    allocator = MatchedBeams()
+    data = ns.Simulation(small_network(), allocator, record="beams").run(11).data
+    first, second = allocator.problems
+    assert first.previous is None
+    assert np.array_equal(second.previous.beams, data["beams"][0])
+    assert np.array_equal(second.stored_energy, data["stored_energy"][9])
+    assert second.rf_threshold.tolist() == [7.8e-6, 7.8e-6]
+    assert (second.user_names, second.cell) == (("user_0", "user_1"), "base_station_0")
+
+
+def test_a_process_may_set_the_surface_in_mid_block():
+    network = small_network()
+    simulation = ns.Simulation(network)
+    at(simulation, 4, lambda: network.surfaces[0].configure(None))
+    assert simulation.run(6).data["harvest_outage"][:, 0].values.tolist() == [0, 0, 0, 0, 1, 1]
+
+
+def test_a_load_changed_at_time_0_decides_whether_a_user_starts_powered():
+    events = [ns.Event(time=0, target="user_0", set={"load": 0})]
+    data = ns.Simulation(small_network(store=ns.EnergyStore()), MatchedBeams(), events=events).run(1).data
+    assert data["powered"][0].values.tolist() == [1, 0]
+
+
+def test_a_run_goes_on_after_a_process_failed_between_two_slots():
+    simulation = ns.Simulation(small_network(), MatchedBeams())
+    at(simulation, 4.5, lambda: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        simulation.run(10)
+    assert simulation.run(5).data.sizes["slot"] == 10
+
+
+def test_slips_in_the_arguments_are_explained():
+    with pytest.raises(ns.InputError, match="in brackets"):
+        ns.Simulation(small_network(), events=OUTAGE[0])
+    with pytest.raises(ns.InputError, match=r"a Scenario has build\(\)"):
+        ns.Simulation(ns.Scenario.load("paper"))

@@ -1,9 +1,8 @@
 """The commands. Exit codes: 0 done, 1 failed in mid-run, 2 bad input, 130 interrupted."""
 
 import json
-import signal
+import shlex
 import sys
-import traceback
 from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
@@ -13,17 +12,17 @@ import typer
 
 from ..errors import InputError, NetsimError
 from ..files.reading import read_text
-from ..files.writing import check_writable
+from ..files.writing import check_writable, expanded
 from ..scenario import library
 from ..scenario.scenario import Scenario
-from ..simulation.simulation import Simulation
 from ..studies.link_budget import link_budget
 from ..version import __version__
 from . import tables, terminal
 from .destination import Destination
 from .plugins import load_allocator
+from .running import BAD_INPUT, FAILED, run_and_save
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+EXTRA_WORDS = {"allow_extra_args": True}  # so that `_load` can explain them
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -60,8 +59,9 @@ def _root(
     """
 
 
-@app.command()
+@app.command(context_settings=EXTRA_WORDS)
 def run(
+    context: typer.Context,
     source: Source,
     assignments: Assignments = None,
     seed: Seed = None,
@@ -79,44 +79,32 @@ def run(
 ) -> None:
     """Simulate a scenario, and save its result and figure."""
     is_custom = allocator is not None and ":" in allocator
-    scenario = _load(source, assignments, seed, None if is_custom else allocator)
+    scenario = _load(context, source, assignments, seed, None if is_custom else allocator)
     destination = Destination(out, scenario.name)
     with redirect_stdout(sys.stderr):  # a custom allocator may print
         simulation = scenario.build(allocator=load_allocator(allocator) if allocator and is_custom else None)
-        code = _run_to_the_end(simulation, simulation.settings.run_length(slots))
+        code = run_and_save(simulation, simulation.settings.run_length(slots), destination)
     if simulation.slot:
-        result = simulation.result()
-        try:
-            code = code if destination.save(result) else code or FAILED
-        finally:
-            if as_json:
-                print(json.dumps(result.summary(), indent=2, allow_nan=False))
-            else:
-                tables.show_summary(result.summary())
+        summary = simulation.result().summary()
+        if as_json:
+            print(json.dumps(summary, indent=2, allow_nan=False))
+        else:
+            tables.show_summary(summary)
+        for name in [name for name, user in summary["users"].items() if not user["uptime"]]:
+            terminal.say(f"warning: {name} was never powered; see its store's initial_energy")
     raise typer.Exit(code)
 
 
-def _run_to_the_end(simulation: Simulation, slots: int) -> int:
-    """Turn whatever stops the run into a message and an exit code, so that the slots done can be saved."""
-    try:
-        with terminal.progress(slots) as advance:
-            simulation.run(slots, advance)
-    except KeyboardInterrupt:
-        terminal.say(f"Interrupted after {simulation.slot} of {slots} slots.")
-        return INTERRUPTED
-    except Exception as error:
-        terminal.say(f"error: {error}" if isinstance(error, NetsimError) else traceback.format_exc().rstrip())
-        terminal.say(f"Stopped after {simulation.slot} of {slots} slots.")
-        return FAILED
-    return 0
-
-
-@app.command()
+@app.command(context_settings=EXTRA_WORDS)
 def check(
-    source: Source, assignments: Assignments = None, seed: Seed = None, as_json: AsJson = False
+    context: typer.Context,
+    source: Source,
+    assignments: Assignments = None,
+    seed: Seed = None,
+    as_json: AsJson = False,
 ) -> None:
     """Validate a scenario, and print its link budget."""
-    budget = link_budget(_load(source, assignments, seed))
+    budget = link_budget(_load(context, source, assignments, seed))
     if as_json:
         print(json.dumps(asdict(budget), indent=2, allow_nan=False))
     else:
@@ -147,7 +135,9 @@ def new(
     ] = None,
 ) -> None:
     """Start a scenario file from a commented copy."""
-    path = file.expanduser()
+    path = expanded(file)
+    if path.name in ("", ".."):
+        raise InputError(f"{file} is a folder; give the new file's name")
     path = path if path.suffix.lower() == ".toml" else Path(f"{path}.toml")
     text = read_text(library.locate(source or library.bundled().get(path.stem, "sensor_room")))
     check_writable(path, replace=False)
@@ -156,22 +146,27 @@ def new(
             created.write(text)
     except FileExistsError:
         raise InputError(f"{path} exists, and is left as it is; choose another name") from None
-    print(terminal.printable(f"Wrote {path}. Edit it, then: irs-netsim check {path}"))
+    print(terminal.printable(f"Wrote {path}. Edit it, then: irs-netsim check {shlex.quote(str(path))}"))
 
 
 def _load(
-    source: str, assignments: list[str] | None, seed: int | None, allocator: str | None = None
+    context: typer.Context,
+    source: str,
+    assignments: list[str] | None,
+    seed: int | None,
+    allocator: str | None = None,
 ) -> Scenario:
+    if context.args:
+        raise InputError(
+            f"unexpected {' '.join(context.args)!r}; a value with a space needs quotes, "
+            'as in --set "base_station.max_power=33 dBm"'
+        )
     flags = {"simulation.seed": seed, "allocator.name": allocator}
     extra = [f"{key}={json.dumps(value)}" for key, value in flags.items() if value is not None]
     return Scenario.load(source, [*(assignments or []), *extra])
 
 
 def main() -> None:
-    # A cluster ends a job with SIGTERM, and a shell starts a background job with SIGINT ignored.
-    # Both signals should save the slots done.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

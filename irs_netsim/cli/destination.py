@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..errors import InputError
-from ..files.writing import check_writable, claim_free_name
+from ..files.writing import check_writable, claim_free_name, expanded
 from ..results.result import Result
 from .terminal import say
 
@@ -18,7 +18,7 @@ class Destination:
 
     def __init__(self, out: Path | None, default_stem: str) -> None:
         self._named = out is not None
-        self._path = Path(f"{default_stem}.nc") if out is None else out.expanduser()
+        self._path = Path(f"{default_stem}.nc") if out is None else expanded(out)
         if self._named:
             check_writable(self._path)
             if self._path.suffix.lower() not in (".nc", ".csv"):

@@ -13,6 +13,11 @@ from ..errors import InputError
 PathLike = str | os.PathLike[str]
 
 
+def expanded(path: PathLike) -> Path:
+    """With ~ as the home folder. Unlike `Path.expanduser`, an unknown user is left as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def check_writable(path: Path, replace: bool = True) -> None:
     """Fail now if `path` could not be written later. Without `replace`, only its folder matters."""
     try:
@@ -30,7 +35,7 @@ def check_writable(path: Path, replace: bool = True) -> None:
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a temporary name beside `path`, and rename it to `path` once it is complete."""
-    target = Path(path).expanduser()
+    target = expanded(path)
     check_writable(target)
     target = target.resolve()  # write through a symbolic link
     temporary = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")

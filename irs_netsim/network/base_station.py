@@ -63,6 +63,7 @@ class BaseStation(Part):
         """Send these beams until told otherwise."""
         self._state.beams, self._state.energy_covariance = beams, energy_covariance
         self._state.power = link.transmit_power(beams, energy_covariance)
+        self.note_retuning()
 
     def radiate(self, duration: float) -> None:
         """Account for `duration` seconds of sending."""

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainSerializer, field_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, ValidationInfo, field_validator
 
 from ..channels.arrays import Array, planar_array
 from ..parameters import Direction, Length, Name, Point, Whole, choice_table, choose
@@ -67,6 +67,13 @@ class IRS(Part):
             )
         return shape
 
+    @field_validator("facing")
+    @classmethod
+    def _still_faces(cls, facing: object, info: ValidationInfo) -> object:
+        if facing is None and "enabled" in info.data:  # the later fields are known only in an assignment
+            raise ValueError("expected a direction")
+        return facing
+
     @cached_property
     def _state(self) -> _State:
         return _State()
@@ -105,6 +112,7 @@ class IRS(Part):
     def configure(self, wanted: Complexes | None) -> None:
         """Set the control values whose coefficients are nearest in phase to `wanted`."""
         state = self._state
+        self.note_retuning()
         if wanted is None:
             state.control = state.reflection = None
         elif state.states is None or state.controls is None:

@@ -12,13 +12,13 @@ from pydantic import Field
 from ..channels.arrays import SPEED_OF_LIGHT
 from ..channels.propagation import ChannelModel
 from ..errors import InputError, ModelWarning, SimulationError, suggest
-from ..parameters import Frequency, Settings
+from ..parameters import Frequency, Settings, listed
 from ..physics.elements import phase_coverage
 from ..units import readable
 from .base_station import BaseStation
 from .irs import IRS
 from .link import Link
-from .part import Change, Part
+from .part import Journal, Part
 from .user import User
 
 Member = TypeVar("Member", bound=Part)
@@ -41,8 +41,8 @@ class Network:
     `graph` is a networkx graph with the names as nodes. A node holds its `entity`; an edge holds its
     `kind` (direct, bs_irs or irs_user) and its `link`.
 
-    An entity belongs to one network. One that is given to a second network is copied, as it was
-    before any simulation, so change entities through the network that you run.
+    An entity belongs to one network. One that is given to a second network is copied, as by
+    `copy`, so change entities through the network that you run.
     """
 
     def __init__(
@@ -54,22 +54,42 @@ class Network:
         **settings: Any,
     ) -> None:
         self.settings = RadioSettings(**settings)
-        self.journal: list[Change] = []
+        self.journal = Journal()
         self.graph = nx.Graph()
         self._simulated = False
-        self.base_stations = self._add_nodes("base_station", base_stations, BaseStation)
-        self.surfaces = self._add_nodes("irs", surfaces, IRS)
-        self.users = self._add_nodes("user", users, User)
-        if not self.base_stations:
-            raise InputError("a network needs a base station")
-        for surface in self.surfaces:
-            self._install(surface)
-        self.links = self._add_links(links)
+        self._adopted: list[Part] = []
+        try:
+            self.base_stations = self._add_nodes("base_station", base_stations, BaseStation)
+            self.surfaces = self._add_nodes("irs", surfaces, IRS)
+            self.users = self._add_nodes("user", users, User)
+            if not self.base_stations:
+                raise InputError("a network needs a base station")
+            for surface in self.surfaces:
+                self._install(surface)
+            self.links = self._add_links(links)
+        except BaseException:
+            for part in self._adopted:  # so that a second try gets these very objects, not copies
+                part.leave_network()
+            raise
+
+    @property
+    def carrier(self) -> float:
+        """Hertz."""
+        return self.settings.carrier
+
+    @property
+    def bandwidth(self) -> float:
+        """Hertz."""
+        return self.settings.bandwidth
+
+    @property
+    def channel(self) -> ChannelModel:
+        return self.settings.channel
 
     @property
     def wavelength(self) -> float:
         """Metres."""
-        return SPEED_OF_LIGHT / self.settings.carrier
+        return SPEED_OF_LIGHT / self.carrier
 
     def __getitem__(self, name: str) -> Any:
         """The node or link with this name."""
@@ -91,9 +111,8 @@ class Network:
         return link
 
     def copy(self) -> "Network":
-        """A network for another simulation: this one as it was when its own simulation was built."""
-        links = [link.fresh() for link in self.links]
-        return Network(self.base_stations, self.surfaces, self.users, links, **dict(self.settings))
+        """A network for another simulation: no state, and no change that an event or process made."""
+        return Network(self.base_stations, self.surfaces, self.users, self.links, **dict(self.settings))
 
     def claim(self) -> None:
         """Give this network's state to one simulation."""
@@ -102,22 +121,19 @@ class Network:
                 "this network holds the state of another simulation; give the new one network.copy()"
             )
         self._simulated = True
-        self.journal.clear()
-        for part in (*self.base_stations, *self.surfaces, *self.users, *self.links):
-            part.membership.at_start = part.given()
+        self.journal.changes.clear()
 
-    def _adopt(self, part: object, kind: type[Member], default_name: str) -> Member:
-        if not isinstance(part, kind):
-            raise InputError(f"expected {kind.__name__} objects, found {type(part).__name__}")
-        member = part if part.membership.journal is None else part.fresh()
+    def _adopt(self, part: Member, default_name: str) -> Member:
+        member = part if part.membership.journal is None else part.model_copy()
+        self._adopted.append(member)
         member.membership.journal = self.journal
         member.settle("name", member.name or default_name)
         return member
 
     def _add_nodes(self, prefix: str, parts: Iterable[Member], kind: type[Member]) -> tuple[Member, ...]:
-        if isinstance(parts, Part):
-            raise InputError(f"expected a list of {kind.__name__} objects; put this one in brackets")
-        nodes = tuple(self._adopt(part, kind, f"{prefix}_{index}") for index, part in enumerate(parts))
+        nodes = tuple(
+            self._adopt(part, f"{prefix}_{index}") for index, part in enumerate(listed(parts, kind))
+        )
         for node in nodes:
             if node.name in self.graph:
                 raise InputError(f"two nodes are named {node.name!r}")
@@ -132,10 +148,12 @@ class Network:
         ):
             for sender, receiver in product(senders, receivers):
                 link = Link(between=(sender.name, receiver.name))
-                self.graph.add_edge(*link.between, kind=kind, link=self._adopt(link, Link, _link_name(link)))
+                self.graph.add_edge(
+                    *link.between, kind=kind, link=self._adopt(link, " to ".join(link.between))
+                )
         self.links, described = (), set()
-        for link in given:
-            link = self._adopt(link, Link, _link_name(link))
+        for link in listed(given, Link):
+            link = self._adopt(link, " to ".join(link.between))
             self.link(*link.between)
             if frozenset(link.between) in described:
                 raise InputError(f"the link between {' and '.join(link.between)} is given twice")
@@ -164,16 +182,12 @@ class Network:
             surface.settle(
                 "facing", tuple(to - at for to, at in zip(station.position, surface.position, strict=True))
             )
-        surface.install(self.settings.carrier)
+        surface.install(self.carrier)
         coverage = 360.0 if surface.states is None else math.degrees(phase_coverage(surface.states))
         if coverage < POOR_COVERAGE:
             warnings.warn(
                 f"the elements of {surface.name} cover only {coverage:.3g} degrees of phase at "
-                f"{readable(self.settings.carrier, 'Hz')}; given circuit values are not scaled to it",
+                f"{readable(self.carrier, 'Hz')}; given circuit values are not scaled to it",
                 ModelWarning,
                 stacklevel=3,
             )
-
-
-def _link_name(link: object) -> str:
-    return " to ".join(getattr(link, "between", ()))

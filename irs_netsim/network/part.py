@@ -1,29 +1,45 @@
 """What nodes and links share: a name, and parameters that may change during a run."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from pydantic import ConfigDict, Field
 
+from ..errors import SimulationError
 from ..parameters import Name, Settings
 from ..units import reading_text
 
+_NOT_GIVEN = ...
+
 
 class Change(NamedTuple):
-    """One assignment to a part's parameter."""
+    """One assignment to a part's parameter, with the value as a file would hold it."""
 
     part: "Part"
     key: str
     value: Any
 
 
+@dataclass(eq=False)
+class Journal:
+    """What happened to a network's parts since the last slot. It spares each slot a search for changes."""
+
+    changes: list[Change] = field(default_factory=list)
+    retuned: bool = False  # beams, control values or a split were set
+
+
+running: ContextVar[Journal | None] = ContextVar("running", default=None)  # whose processes run now
+
+
 @dataclass
 class Membership:
     """A part's place in a network."""
 
-    journal: list[Change] | None = None  # the network's, so that a slot can tell at once that nothing changed
-    at_start: dict[str, Any] | None = None  # the given parameters when its simulation was built
+    journal: Journal | None = None
+    before_processes: dict[str, Any] = field(default_factory=dict)
 
 
 class Part(Settings):
@@ -41,28 +57,52 @@ class Part(Settings):
         return self is other
 
     def __setattr__(self, name: str, value: Any) -> None:
-        before = vars(self).get(name)
+        membership, in_process = self.membership, running.get()
+        if in_process and membership.journal and membership.journal is not in_process:
+            raise SimulationError(
+                f"this {self.name} belongs to another network, and the running one has a copy; "
+                f"change sim.network[{self.name!r}]"
+            )
+        before, was_given = vars(self).get(name), name in self.model_fields_set
         super().__setattr__(name, value)
-        if self.membership.journal is not None and vars(self).get(name) != before:
-            self.membership.journal.append(Change(self, name, self.table().get(name)))
+        if membership.journal:
+            if in_process:
+                membership.before_processes.setdefault(name, before if was_given else _NOT_GIVEN)
+            else:
+                membership.before_processes.pop(name, None)
+            if vars(self).get(name) != before:
+                membership.journal.changes.append(Change(self, name, self.table().get(name)))
+
+    def __copy__(self) -> Self:
+        return self.model_copy()
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy with no state and in no network, without the changes that events and processes made."""
+        with reading_text(False):  # the values are SI numbers by now
+            return type(self)(**self.given() | dict(update or {}))
 
     @cached_property
     def membership(self) -> Membership:
         return Membership()
 
+    def given(self) -> dict[str, Any]:
+        """The parameters that were set on purpose, outside any process."""
+        values = {key: getattr(self, key) for key in self.model_fields_set} | self.membership.before_processes
+        return {key: value for key, value in values.items() if value is not _NOT_GIVEN}
+
     def settle(self, key: str, value: Any) -> None:
         """Fill in a parameter that was left open. It is no change, and a copy leaves it open again."""
         vars(self)[key] = value
 
-    def given(self) -> dict[str, Any]:
-        """The parameters that were set on purpose."""
-        return {key: getattr(self, key) for key in self.model_fields_set}
+    def leave_network(self) -> None:
+        """Become again what it was before it joined."""
+        pristine = vars(self.model_copy())
+        vars(self).clear()
+        vars(self).update(pristine)
 
-    def fresh(self) -> Self:
-        """A copy in no network, as this part was before any simulation changed it."""
-        at_start = self.membership.at_start
-        with reading_text(False):  # the values are SI numbers by now
-            return type(self)(**(self.given() if at_start is None else at_start))
+    def note_retuning(self) -> None:
+        if self.membership.journal:
+            self.membership.journal.retuned = True
 
     def check(self, slot_duration: float) -> None:
         """Raise an `InputError` if the parameters cannot work with slots of this many seconds."""

@@ -23,7 +23,10 @@ def _store(value: object) -> object:
         return value
     if not isinstance(value, Mapping):
         raise ValueError("expected a table with a capacity, or with a capacitance and its voltages")
-    in_volts = any(key in Capacitor.model_fields and key not in EnergyStore.model_fields for key in value)
+    in_volts = [key for key in value if key in Capacitor.model_fields and key != "leakage"]
+    in_joules = [key for key in value if key in EnergyStore.model_fields and key != "leakage"]
+    if in_volts and in_joules:
+        raise ValueError(f"give it in joules ({in_joules[0]}) or as a capacitor ({in_volts[0]}), not both")
     return Capacitor(**value) if in_volts else EnergyStore(**value)
 
 
@@ -72,7 +75,8 @@ class User(Part):
     @field_validator("position")
     @classmethod
     def _placed(cls, position: object, info: ValidationInfo) -> object:
-        if position is None and info.data.get("area", "invalid") is None:
+        assigning = "load" in info.data  # the later fields are known only in an assignment
+        if position is None and (assigning or info.data.get("area", "invalid") is None):
             raise ValueError("missing; give [x, y, z] in metres, or an area to draw it from")
         return position
 
@@ -86,6 +90,8 @@ class User(Part):
     def model_post_init(self, _: Any, /) -> None:
         if self.position is not None and self.area is not None:
             raise ValueError("give a position or an area, not both")
+        if self.position is None:
+            self.model_fields_set.discard("position")
 
     @cached_property
     def _state(self) -> _State:
@@ -110,6 +116,15 @@ class User(Part):
     @property
     def can_decode(self) -> bool:
         return self._state.powered and not self.harvest_only
+
+    @property
+    def open_area(self) -> Disc | None:
+        """The area from which its position is drawn, unless one has been assigned since."""
+        return None if "position" in self.model_fields_set else self.area
+
+    def given(self) -> dict[str, Any]:
+        values = super().given()
+        return values | {"area": None} if values.get("position") is not None else values
 
     def array(self, wavelength: float) -> Array:
         return Array(np.array([self.position], dtype=float))
@@ -136,6 +151,7 @@ class User(Part):
 
     def set_split(self, split: float) -> None:
         self._state.split = split
+        self.note_retuning()
 
     def live_slot(self, harvested_power: float, duration: float) -> Ledger:
         """Harvest for `duration` seconds and pay the load. A brown-out or restart acts from the next slot."""

@@ -10,7 +10,8 @@ from pydantic import Field
 
 from ..errors import InputError
 from ..parameters import PerPower, Power, Settings
-from ..units import readable
+from ..units import POWER, readable, to_si
+from .link import Reals
 
 
 class Harvester(Settings):
@@ -43,7 +44,7 @@ class SigmoidHarvester(Harvester):
     saturation: Power = Field(default=230e-6, gt=0, description="the most that can be harvested")
 
     def __call__(self, rf_power: ArrayLike) -> Any:
-        drive = self.steepness * np.maximum(np.asarray(rf_power, dtype=float) - self.threshold, 0.0)
+        drive = self.steepness * np.maximum(_watts(rf_power) - self.threshold, 0.0)
         logistic = np.exp(-np.logaddexp(0.0, self.steepness * self.midpoint - drive))
         return self.saturation * -np.expm1(-drive) * logistic
 
@@ -52,13 +53,20 @@ class SigmoidHarvester(Harvester):
 
         No demand needs no power, whatever the threshold.
         """
-        share = np.asarray(harvested, dtype=float) / self.saturation
+        share = _watts(harvested) / self.saturation
         if not ((share >= 0) & (share < 1)).all():
             limit = readable(self.saturation, "W")
             raise InputError(f"a demand must be at least 0 and below the harvester's saturation, {limit}")
         log_share = np.log(share, out=np.full_like(share, -math.inf), where=share > 0)
         drive = np.logaddexp(0.0, log_share + self.steepness * self.midpoint) - np.log1p(-share)
         return (self.threshold + drive / self.steepness) * (share > 0)
+
+
+def _watts(power: ArrayLike) -> Reals:
+    try:
+        return np.asarray(to_si(power, POWER) if isinstance(power, str) else power, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{power!r} is no power: {error}") from None
 
 
 HARVESTERS: dict[str, type[Harvester]] = {"sigmoid": SigmoidHarvester}

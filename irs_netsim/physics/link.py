@@ -57,7 +57,9 @@ class Reception:
     def largest_split(self, min_rf_power: Reals) -> Reals:
         """The largest split that leaves `min_rf_power` to the harvester; 0 where none does."""
         enough = self.total > min_rf_power
-        return np.where(enough, 1 - min_rf_power / np.where(enough, self.total, 1.0), 0.0)
+        share = min_rf_power / np.where(enough, self.total, 1.0)
+        # One step down, or a tiny share would be lost in rounding 1 - share.
+        return np.where(enough, np.nextafter(1 - share, share == 0), 0.0)
 
     def smallest_split(self, min_sinr: Reals, antenna_noise: Reals, decoder_noise: Reals) -> Reals:
         """The smallest split that reaches `min_sinr`; 1 where none does."""

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import csv
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import InputError
-from ..files.writing import PathLike, replacing, spreadsheet_text
+from ..files.writing import PathLike, expanded, replacing, spreadsheet_text
 from .summary import block_of_slots
 
 if TYPE_CHECKING:
@@ -37,7 +36,7 @@ def write_netcdf(data: xr.Dataset, path: PathLike) -> None:
 def read_netcdf(path: PathLike) -> xr.Dataset:
     import xarray as xr
 
-    file = Path(path).expanduser()
+    file = expanded(path)
     if not file.is_file():
         raise InputError(f"cannot read {file}: there is no such file")
     try:

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
+
 
 class Result:
     """Everything that a run logged. `data` is an `xarray.Dataset`, and each variable has its `units`."""
@@ -66,7 +68,12 @@ class Result:
 
     def save(self, path: PathLike) -> None:
         """Write netCDF-4, or a table if the name ends in .csv. Only netCDF can be loaded again."""
-        write = formats.write_csv if Path(path).suffix.lower() == ".csv" else formats.write_netcdf
+        suffix = Path(path).suffix.lower()
+        if suffix in (*FIGURE_SUFFIXES, ".json", ".mat", ".npz", ".toml", ".txt", ".xlsx"):
+            raise InputError(
+                f"cannot write {path}: a result is saved as .nc or .csv, and a figure by save_figure"
+            )
+        write = formats.write_csv if suffix == ".csv" else formats.write_netcdf
         write(self.data, path)
 
     def plot(self) -> Figure:
@@ -85,7 +92,7 @@ class Result:
 
         from . import figure
 
-        if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
+        if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
             raise InputError(f"cannot write {path}: expected a name that ends in .png, .pdf or .svg")
         canvas = Figure(figsize=figure.SIZE, layout="constrained")
         figure.draw(canvas, self.data)

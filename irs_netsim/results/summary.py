@@ -25,14 +25,15 @@ def least_efficiency(data: xr.Dataset) -> Reals:
 
 def summarise(data: xr.Dataset) -> dict[str, Any]:
     """SI numbers, with no timings; `None` where there is nothing to average."""
-    duration, block = float(data["time"][-1]), block_of_slots(data)
+    duration, block = data.sizes["slot"] * float(data.attrs["slot_duration"]), block_of_slots(data)
+    covered = np.unique(block)  # all of them, unless the slots are a selection
     feasible, least = data["feasible"].values.min(axis=1), least_efficiency(data)
-    statuses, counts = np.unique(data["status"].values, return_counts=True)
+    statuses, counts = np.unique(data["status"].values[covered], return_counts=True)
     return {
         "slots": data.sizes["slot"],
-        "blocks": data.sizes["block"],
+        "blocks": len(covered),
         "duration": duration,
-        "feasible_share": _mean(feasible),
+        "feasible_share": _mean(feasible[covered]),
         # Giving up a demand raises the EE, so a block that misses any target counts as 0.
         "min_energy_efficiency": _mean(least * feasible[block]),
         "throughput": _mean(data["throughput"].values.sum(axis=1)),

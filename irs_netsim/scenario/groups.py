@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import Field
 
 from ..errors import InputError, Mistake
-from ..parameters import Settings, Whole, show
+from ..parameters import Settings, Whole, overlaid, show
 
 _POINTS = ("position", "centre")  # here a flat list is one value
 MOST_MEMBERS = 10_000
@@ -20,33 +20,53 @@ class Group(Settings):
     )
 
 
-def members(table: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Each member's own table. Any value of the group may be a list with one entry for each member."""
+def group_of(name: str) -> str | None:
+    """The group of which `name` would be a member."""
+    group, _, number = name.rpartition("_")
+    return group if number.isdecimal() else None
+
+
+def members(table: Mapping[str, Any]) -> tuple[list[dict[str, Any]], list[Mistake]]:
+    """Each member's own table, and the mistakes in the group's count and lists."""
     shared = {key: value for key, value in table.items() if key != "count"}
-    lists = dict(_lists(shared, ""))
-    count = Group(count=table.get("count", max(map(len, lists.values()), default=1))).count
+    count = max((len(values) for _, values in _lists(shared, "")), default=1)
+    mistakes: list[Mistake] = []
+    try:
+        count = Group(count=table.get("count", count)).count
+    except InputError as error:
+        mistakes += error.mistakes
+    tables, uneven = spread(shared, count)
+    return tables, mistakes + uneven
+
+
+def spread(table: Mapping[str, Any], count: int) -> tuple[list[dict[str, Any]], list[Mistake]]:
+    """A table for each of `count` members, from one whose values may be lists with an entry for each."""
+    expected = f"expected one value, or one for each of {count} members"
     mistakes = [
-        Mistake(
-            key,
-            f"has {len(values)} entries; expected one value, or one for each of {count} members",
-            show(values),
-        )
-        for key, values in lists.items()
+        Mistake(key, f"has {len(values)} entries; {expected}", show(values))
+        for key, values in _lists(table, "")
         if len(values) != count
     ]
-    if mistakes:
-        raise InputError("invalid group", mistakes)
-    return [_pick("", shared, index) for index in range(count)]
+    return [_pick("", table, index) for index in range(count)], mistakes
 
 
-def overlaid(table: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
-    """A member's table with its `own` values on top. Its own placing replaces the group's."""
-    placed = "position" in own or ("area" in own and "position" in table)
-    merged = {key: value for key, value in table.items() if not (placed and key in ("position", "area"))}
-    for key, value in own.items():
-        both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-        merged[key] = overlaid(merged[key], value) if both_tables else value
-    return merged
+def gathered(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """The inverse of `spread`, for tables with the same keys."""
+    columns = {key: [table[key] for table in tables] for key in tables[0]}
+    return {
+        key: values[0] if values.count(values[0]) == len(values) else values
+        for key, values in columns.items()
+    }
+
+
+def with_own(table: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """A table with a member's `own` values on top. Another kind of place or store replaces the other."""
+    replaced = {"area"} if "position" in own else {"position"} if "area" in own else set()
+    stores = table.get("store"), own.get("store")
+    if isinstance(stores[0], Mapping) and isinstance(stores[1], Mapping):
+        other_kind = "capacity" if "capacitance" in stores[0] else "capacitance"
+        replaced |= {"store"} if other_kind in stores[1] else set()
+    return dict(overlaid({key: value for key, value in table.items() if key not in replaced}, own))
 
 
 def group_tables(name: str, tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
@@ -76,4 +96,4 @@ def _lists(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, list[An
 def _pick(key: str, value: Any, index: int) -> Any:
     if isinstance(value, Mapping):
         return {name: _pick(name, item, index) for name, item in value.items()}
-    return value[index] if _is_per_member(key, value) else value
+    return value[index % len(value)] if _is_per_member(key, value) else value

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, ModelWarning, suggest
-from ..files.writing import PathLike
+from ..files.writing import PathLike, expanded
 
 
 def bundled() -> dict[str, Path]:
@@ -26,11 +26,11 @@ def locate(source: PathLike) -> Path:
             warnings.warn(message, ModelWarning, stacklevel=3)
         return known[source]
     try:
-        path = Path(source).expanduser()
+        path = expanded(source)
         for candidate in (path, Path(f"{path}.toml")):
             if candidate.exists() and not candidate.is_dir():
                 return candidate
-    except (OSError, RuntimeError) as error:
+    except OSError as error:
         raise InputError(f"cannot read {source}: {error}") from None
     raise InputError(f"{source} is neither a file nor a bundled scenario; {suggest(path.stem, known)}")
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..parameters import overlaid
 
 CHOICES = ("allocator", "policy", "element", "harvester")  # a bare name here is short for { name = ... }
 
@@ -42,7 +43,9 @@ def overridden(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
                 raise InputError(
                     f"cannot set {key}: {'.'.join(parents[: depth + 1])} is a value, not a table"
                 )
-        if value is not None:
+        if last in CHOICES and isinstance(value, str):
+            table[last] = overlaid(table.get(last), value)
+        elif value is not None:
             table[last] = _plain(value)
         elif table.pop(last, None) is None:
             raise InputError(f"cannot remove {key}: the scenario does not set it")

@@ -7,6 +7,7 @@ import tomli_w
 
 from ..allocation.allocator import ResourceAllocator
 from ..allocation.registry import ALLOCATORS
+from ..errors import InputError
 from ..files.reading import read_text
 from ..files.writing import PathLike, replacing
 from ..parameters import choice_table
@@ -41,11 +42,18 @@ class Scenario:
 
     @classmethod
     def _parse(cls, text: str, name: str, origin: str, assignments: Iterable[str]) -> "Scenario":
-        tables, changes = library.parse(text, origin), [parse_assignment(text) for text in assignments]
-        for key, value in changes:
-            tables = overridden(tables, {key: value})
+        tables, mistakes = library.parse(text, origin), []
+        assignments = [assignments] if isinstance(assignments, str) else list(assignments)
+        for assignment in assignments:
+            try:
+                tables = overridden(tables, dict([parse_assignment(assignment)]))
+            except InputError as error:
+                mistakes += error.under("")
+        origin = f"{origin}, with its changes," if assignments else origin
         with reading_text():
-            return cls(tables, name, f"{origin}, with its changes," if changes else origin)
+            if mistakes:
+                Assembly(tables, origin, mistakes)  # raises, with the file's own mistakes too
+            return cls(tables, name, origin)
 
     @property
     def description(self) -> str:

@@ -67,8 +67,9 @@ class Air:
 
     def _place(self, again: bool) -> None:
         for user, generator in self._position_streams.items():
-            if user.area is not None and (user.area.redraw or not again):
-                user.settle("position", user.area.draw(generator))
+            area = user.open_area
+            if area is not None and (area.redraw or not again):
+                user.settle("position", area.draw(generator))
                 self.forget(user)
 
     def _channel(self, sender: Part, receiver: Part) -> Complexes:
@@ -79,7 +80,7 @@ class Air:
         if ends not in self._statistics:
             network, edge = self._network, self._network.graph.edges[ends]
             sender, receiver = (network[name].array(network.wavelength) for name in ends)
-            self._statistics[ends] = network.settings.channel.statistics(
+            self._statistics[ends] = network.channel.statistics(
                 edge["kind"], edge["link"], sender, receiver, network.wavelength
             )
         return self._statistics[ends]

@@ -1,18 +1,20 @@
 """Timed events: changes to the network that are known before the run."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic import Field
 
 from ..errors import InputError, Mistake
 from ..network.part import Part
-from ..parameters import Name, Settings, Time
+from ..parameters import Name, Settings, Time, overlaid
 
 
 class Event(Settings):
     """Assigns to the parameters of a node or link, before the first slot that starts at or after `time`.
 
-    A physical change acts from that slot, and a changed target from the next block.
+    A physical change acts from that slot, and a changed target from the next block. A
+    table changes only the settings that it names.
     """
 
     time: Time = Field(ge=0, description="a time such as 15 s")
@@ -25,15 +27,15 @@ class Event(Settings):
             try:
                 if key not in type(part).model_fields:
                     raise part.unknown_key(key, value)
-                setattr(part, key, value)
+                setattr(part, key, overlaid(part.table().get(key), value))
             except InputError as error:
                 mistakes += error.under("set")
         if mistakes:
             raise InputError(f"invalid event for {part.name}", mistakes)
 
-    def rehearse(self, part: Part, slot_duration: float) -> dict[str, Any]:
-        """Find mistakes before the run, on a copy of `part`. Returns the values as a file holds them."""
-        spare = part.fresh()
+    def rehearsed(self, part: Part, slot_duration: float) -> "Event":
+        """Find mistakes before the run, on a copy of `part`. Returns the event as a file would hold it."""
+        spare = part.model_copy()
         self.apply(spare)
         try:
             spare.check(slot_duration)
@@ -41,4 +43,11 @@ class Event(Settings):
             own = [mistake.under("set") for mistake in error.mistakes if mistake.key in self.set]
             if own:
                 raise InputError(f"invalid event for {part.name}", own) from None
-        return {key: value for key, value in spare.table().items() if key in self.set}
+        return Event(time=self.time, target=self.target, set=_as_written(self.set, spare.table()))
+
+
+def _as_written(given: Any, table: Any) -> Any:
+    """The entries of `table` that `given` names."""
+    if isinstance(given, Mapping) and isinstance(table, Mapping):
+        return {key: _as_written(value, table.get(key, value)) for key, value in given.items()}
+    return given if isinstance(given, str) else table

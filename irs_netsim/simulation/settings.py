@@ -4,7 +4,7 @@ import math
 from numbers import Integral
 from typing import Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from ..errors import InputError
 from ..parameters import Settings, Time, Whole
@@ -27,10 +27,16 @@ class SimulationSettings(Settings):
     def _one_or_several(cls, value: object) -> object:
         return [word.strip() for word in value.split(",")] if isinstance(value, str) else value
 
+    @field_validator("duration")
+    @classmethod
+    def _not_endless(cls, duration: float, info: ValidationInfo) -> float:
+        if duration > MOST_SLOTS * info.data.get("slot_duration", duration):
+            raise ValueError(f"expected at most {MOST_SLOTS:,} slots")
+        return duration
+
     def run_length(self, slots: int | None) -> int:
         """`slots`, checked; by default the slots of `duration`."""
-        if slots is None:
-            return self.slots_in(self.duration)
+        slots = self.slots_in(self.duration) if slots is None else slots
         if isinstance(slots, bool) or not isinstance(slots, Integral) or not 1 <= slots <= MOST_SLOTS:
             raise InputError(f"slots = {slots!r}: expected a whole number from 1 to {MOST_SLOTS:,}")
         return int(slots)

@@ -17,26 +17,17 @@ from ..control.cell import Cell, Plan
 from ..control.policies import POLICIES, Policy
 from ..errors import AllocationError, InputError, ModelWarning, SimulationError
 from ..network.network import Network
-from ..parameters import choose
+from ..parameters import choose, listed
 from ..randomness import stream
 from ..results.result import Result
 from ..units import readable
 from .air import Air
+from .clock import Clock
 from .events import Event
 from .interrupts import Interrupts
 from .judge import Outcome, judge
 from .recorder import Recorder
 from .settings import SimulationSettings
-
-
-class _Clock(simpy.Environment):
-    """Notices custom processes, since a result cannot record what they do."""
-
-    has_custom_process = False
-
-    def process(self, generator: Generator[simpy.Event, Any, Any]) -> simpy.Process:
-        self.has_custom_process = True
-        return simpy.Process(self, generator)
 
 
 class Simulation:
@@ -64,6 +55,9 @@ class Simulation:
         provenance: Mapping[str, str] | None = None,
         **settings: Any,
     ) -> None:
+        if not isinstance(network, Network):
+            raise InputError(f"expected a Network, found {type(network).__name__}; a Scenario has build()")
+        self.events = tuple(listed(events, Event))
         self.network, self.settings = network, SimulationSettings(**settings)
         self._allocator = choose(allocator, ResourceAllocator, ALLOCATORS)
         self._provenance = dict(provenance or {})
@@ -76,15 +70,14 @@ class Simulation:
         self._cell = Cell(
             station, network.surfaces, network.users, choose(policy, Policy, POLICIES), allocator_stream
         )
-        self.env = _Clock()
+        self.env = Clock()
         for user in network.users:
             user.check(self.settings.slot_duration)
-        for event in events:
-            event.rehearse(network[event.target], self.settings.slot_duration)
+        for event in self.events:
+            event.rehearsed(network[event.target], self.settings.slot_duration)
             simpy.Process(self.env, self._fire(event))
         network.claim()
-        for user in network.users:
-            user.switch_on(self.settings.slot_duration)
+        self._switch_on()
         self._air = Air(network, self.settings.seed)
         self._recorder = Recorder(self._cell, self.settings)
         self._interrupts = Interrupts()
@@ -95,7 +88,7 @@ class Simulation:
         self._channels: Channels | None = None  # these two are cleared when an input changes
         self._outcome: Outcome | None = None
         self._by_hand = type(self._allocator) not in ALLOCATORS.values()
-        self._warned_of_gain = False
+        self._stepped = self._warned_of_gain = False
         self._stopped_by = ""
 
     @property
@@ -132,6 +125,8 @@ class Simulation:
         self._run_slots(self._block_end)
         if not self._awaits_allocation():
             self._run_due_processes()
+            if not self.slot:
+                self._switch_on()  # again, since a load may have changed at time 0
             self._air.next_block()
             self._channels = self._air.channels(self._cell)
             self._plan = self._cell.plan(self._channels, self.slot // self.settings.slots_per_block)
@@ -147,7 +142,7 @@ class Simulation:
             raise SimulationError(
                 "finish_block takes a list with one allocation for each problem of begin_block"
             )
-        self._by_hand = True
+        self._stepped = True
         self._apply(allocations[0], "the caller of finish_block", perf_counter() - self._planned_at)
         self._run_slots(self._block_end)
 
@@ -155,18 +150,22 @@ class Simulation:
         """The slots done so far."""
         if not self.slot:
             raise SimulationError("no slot has run yet, so there is no result")
-        custom = self._by_hand or self.env.has_custom_process
+        custom = self._by_hand or self._stepped or self.env.has_custom_process
         attributes = self._provenance | {
             "seed": self.settings.seed,
-            "allocator": self._allocator_name(),
+            "allocator": "external" if self._stepped else self._allocator_name(),
             "slot_duration": self.settings.slot_duration,
             "slots_per_block": self.settings.slots_per_block,
-            "carrier": self.network.settings.carrier,
-            "bandwidth": self.network.settings.bandwidth,
+            "carrier": self.network.carrier,
+            "bandwidth": self.network.bandwidth,
             "repeatable": int("scenario" in self._provenance and not custom),
             "stopped_by": self._stopped_by,
         }
         return Result.from_variables(self._recorder.variables(), attributes)
+
+    def _switch_on(self) -> None:
+        for user in self.network.users:
+            user.switch_on(self.settings.slot_duration)
 
     def _allocator_name(self) -> str:
         kind = type(self._allocator)
@@ -203,6 +202,7 @@ class Simulation:
             ) from None
         self._recorder.add_block(self._plan, allocation.status, seconds)
         self._active, self._outcome = problem.decoding.copy(), None
+        self.network.journal.retuned = False
         self._block_end += self.settings.slots_per_block
 
     def _run_slots(self, end: int) -> None:
@@ -219,13 +219,13 @@ class Simulation:
             for index, ledger in enumerate(ledgers):
                 if not ledger.paid and self._active[index]:
                     self._active[index], self._outcome = False, None
-            self.env.run(until=self.slot)
+            self.env.move_to(self.slot, self.network.journal, inclusive=False)
 
     def _judge(self) -> Outcome:
         assert self._plan is not None
         if self._channels is None:
             self._channels = self._air.channels(self._cell)
-        outcome = judge(self._cell, self._channels, self._plan, self._active, self.network.settings.bandwidth)
+        outcome = judge(self._cell, self._channels, self._plan, self._active, self.network.bandwidth)
         self._outcome = outcome
         self._recorder.add_outcome(outcome)
         gaining = outcome.harvested_power > outcome.rf_power
@@ -243,21 +243,17 @@ class Simulation:
         return outcome
 
     def _run_due_processes(self) -> None:
-        """Run everything due at this slot, which `env.run(until=slot)` leaves undone."""
-        if self.env.now > self.slot:
-            raise SimulationError("the clock was advanced past the simulation; call sim.run, not sim.env.run")
-        if self.env.now < self.slot:  # a process failed between two slots
-            self.env.run(until=self.slot)
-        while self.env.peek() <= self.slot:
-            self.env.step()
+        self.env.move_to(self.slot, self.network.journal, inclusive=True)
         self._note_changes(by_hand=True)
 
     def _note_changes(self, by_hand: bool) -> None:
         journal = self.network.journal
-        while journal:
-            change = journal[0]
+        if journal.retuned:
+            journal.retuned, self._outcome, self._by_hand = False, None, True
+        while journal.changes:
+            change = journal.changes[0]
             change.part.check(self.settings.slot_duration)
-            self._recorder.add_change(journal.pop(0))
+            self._recorder.add_change(journal.changes.pop(0))
             self._air.forget(change.part)
             self._channels = self._outcome = None
             self._by_hand |= by_hand

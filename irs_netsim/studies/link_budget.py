@@ -62,15 +62,32 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
         seed=built.settings.seed,
     )
     (station,), users = simulation.network.base_stations, simulation.network.users
-    aided, direct = [], []
+    aided, direct, surfaces = [], [], simulation.network.surfaces
+    reflects = np.zeros(sum(surface.elements for surface in surfaces), dtype=bool)
     for _ in range(DRAWS):
         (problem,) = simulation.begin_block()
         aided.append([_best_gain(problem, user) for user in range(len(users))])
         direct.append(link.beam_powers(problem.channels.direct))
+        reflects |= problem.channels.bs_irs.any(axis=1) & problem.channels.irs_user.any(axis=0)
         simulation.finish_block([problem.silence()])
+    shares = np.split(reflects, np.cumsum([surface.elements for surface in surfaces]))
+    idle = [surface for surface, share in zip(surfaces, shares, strict=False) if not share.any()]
     received, received_direct = station.max_power * np.array(aided), station.max_power * np.array(direct)
     budgets = [_user_budget(user, received[:, k], received_direct[:, k]) for k, user in enumerate(users)]
-    notes = [note for user, budget in zip(users, budgets, strict=True) for note in _warnings(user, budget)]
+    notes = [
+        note
+        for user, budget in zip(built.network.users, budgets, strict=True)
+        for note in _warnings(user, budget)
+    ]
+    notes += [
+        f"{surface.name} reflects nothing: it is off, or the base station or every user is behind it"
+        for surface in idle
+    ]
+    late = {event.time for event in built.events if event.time >= built.settings.duration}
+    notes += [
+        f"the event at {time:g} s never happens in a run of {built.settings.duration:g} s"
+        for time in sorted(late)
+    ]
     return LinkBudget(station.max_power, station.max_power * station.antennas, DRAWS, budgets, notes)
 
 
@@ -107,6 +124,11 @@ def _warnings(user: User, budget: UserBudget) -> list[str]:
             f"{user.name} demands {readable(user.min_harvest, 'W')}, less than its load and leakage of "
             f"{readable(drain, 'W')}, so its store may run down"
         )
+    if not user.powered:
+        gain = max(user.min_harvest, user.recovery_harvest or 0.0) - store.leakage
+        missing = store.restart_level - store.initial_energy
+        wait = f"after about {missing / gain:.3g} s" if gain > 0 else "only by luck"
+        notes.append(f"{user.name} starts browned out, since it cannot pay for one slot, and restarts {wait}")
     return notes
 
 

@@ -102,7 +102,7 @@ class Search:
         if resume is not None and resume.targets.same_variables(targets):
             scales, rest = resume.scales, self._revived(resume, targets)
         else:
-            resume, (scales, rest) = None, self.cold_start(targets, angles)
+            resume, (scales, rest) = None, self.cold_start(goal, targets, angles)
         model = self.model(goal, targets, scales)
         multipliers = model.levelled / model.levelled.sum()
         penalty, first_tolerance = FIRST_PENALTY, max(FIRST_TOLERANCE, self.tolerance)
@@ -124,7 +124,7 @@ class Search:
 
     def idle(self, targets: Targets, angles: Reals) -> Design:
         """Radiate nothing, for `targets` that ask for nothing."""
-        scales, variables = self.cold_start(targets, angles)
+        scales, variables = self.cold_start(Goal.SINR, targets, angles)
         iterate = Iterate(Goal.SINR, targets, variables, scales, np.zeros(3 * len(targets.demand) + 1), 0.0)
         return self._finish(
             angles, np.empty((0, self.problem.channels.antennas), dtype=complex), iterate, True
@@ -165,8 +165,8 @@ class Search:
             energy_beams=self._energy_beams(targets),
         )
 
-    def cold_start(self, targets: Targets, angles: Reals) -> tuple[Reals, Reals]:
-        """Scales and variables: regularised zero-forcing at equal powers, split 0.5, a small energy beam."""
+    def cold_start(self, goal: Goal, targets: Targets, angles: Reals) -> tuple[Reals, Reals]:
+        """Scales and variables: regularised zero-forcing, split 0.5, a small energy beam."""
         problem = self.problem
         order, decoders = _decoders_first(targets)
         channel = problem.channels.effective(self.surface.reflection(angles))[order]
@@ -181,8 +181,12 @@ class Search:
         if decoders:
             inverse = np.linalg.inv(channel @ channel.conj().T + np.eye(len(order)))
             unit_power = np.maximum(link.beam_powers(inverse[:decoders] @ channel), 1e-30)
-            # The best EE is near the circuit power, however large the budget.
-            power = np.minimum(0.6 / decoders, problem.circuit_power[order[:decoders]] / problem.max_power)
+            power = np.full(decoders, 0.6 / decoders)
+            if goal == Goal.EFFICIENCY:
+                # Whatever the budget, the best EE is near the circuit power, or what the targets need.
+                needed = 2 * (problem.min_sinr[order] * noise + targets.demand[order]) * row_scale**2
+                likely = np.maximum(problem.circuit_power[order][:decoders], needed[:decoders] * unit_power)
+                power = np.minimum(power, likely / problem.max_power)
             aims[range(decoders), range(decoders), 0] = 0.5 * np.log(power / unit_power)
             # Leaks matter at the level of the noise, or of the interference that cannot be nulled.
             leaks = np.abs(inverse[:decoders, :decoders]) ** 2 * (power / unit_power)

@@ -73,21 +73,23 @@ def _best_effort(
     1. Set aside the demand of a user that the whole budget could not lift to its threshold.
     2. Keep every SINR target, and deliver the largest common share of the demands. If that leaves
        users under their threshold, set the weakest one's demand aside and repeat.
-    3. If the SINR targets alone cannot be met, stop decoding at the user with the lowest gain over
+    3. If the SINR targets alone cannot be met, stop decoding at the user with the lowest SNR over
        target, and repeat.
     """
     problem = search.problem
     reach = problem.max_power * search.surface.gain_bound()
     if targets is None:
         targets = Targets(problem.decoding, problem.min_rf_power)
-    targets = replace(targets, demand=targets.demand * (reach > problem.rf_threshold))
+    useful = np.minimum(problem.rf_threshold, targets.demand)
+    targets = replace(targets, demand=targets.demand * (reach > useful))
     while True:
         design = _meet(search, targets, angles, resume, reach)
         angles, resume = design.angles, design.iterate
-        starved = (targets.demand > 0) & (design.rf_power < np.minimum(problem.rf_threshold, targets.demand))
+        starved = (targets.demand > 0) & (design.rf_power < useful)
         if not design.sinr_met:
             has_target = targets.decoding & (problem.min_sinr > 0)
-            merit = reach / np.where(has_target, problem.min_sinr, 1.0)
+            noise = problem.antenna_noise + problem.decoder_noise + problem.interference
+            merit = reach / noise / np.where(has_target, problem.min_sinr, 1.0)
             targets = replace(targets, decoding=targets.decoding & ~_weakest(has_target, merit))
         elif starved.any() and not design.feasible:
             targets = replace(targets, demand=targets.demand * ~_weakest(starved, reach))

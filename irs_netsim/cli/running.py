@@ -1,0 +1,55 @@
+"""A run that keeps the slots done, whatever stops it."""
+
+import signal
+import traceback
+
+from ..errors import NetsimError
+from ..simulation.simulation import Simulation
+from . import terminal
+from .destination import Destination
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def _stop_signals() -> list[signal.Signals]:
+    """A cluster ends a job with SIGTERM, and a lost terminal sends SIGHUP, unless nohup turned that off."""
+    hang_up = getattr(signal, "SIGHUP", None)
+    return [signal.SIGTERM, *([hang_up] if hang_up and signal.getsignal(hang_up) != signal.SIG_IGN else [])]
+
+
+def run_and_save(simulation: Simulation, slots: int, destination: Destination) -> int:
+    """Returns the exit code."""
+    others = _stop_signals()
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, *others)}
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell turns it off for a background job
+    for number in others:
+        signal.signal(number, lambda *_: signal.raise_signal(signal.SIGINT))
+    stop: BaseException | None = None
+    try:
+        with terminal.progress(slots) as advance:
+            simulation.run(slots, advance)
+    except BaseException as error:  # a custom allocator may even call sys.exit
+        stop = error
+    try:
+        for number in before:  # an impatient second Ctrl-C must not lose the run
+            signal.signal(number, signal.SIG_IGN)
+        code = _explain(
+            stop, f"after {simulation.slot} of {slots} slots{'; saving them' * bool(simulation.slot)}."
+        )
+        saved = not simulation.slot or destination.save(simulation.result())
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    return code or (0 if saved else FAILED)
+
+
+def _explain(stop: BaseException | None, when: str) -> int:
+    if stop is None:
+        return 0
+    if isinstance(stop, KeyboardInterrupt):
+        terminal.say(f"Interrupted {when}")
+        return INTERRUPTED
+    ours = isinstance(stop, NetsimError)
+    terminal.say(f"error: {stop}" if ours else "".join(traceback.format_exception(stop)).rstrip())
+    terminal.say(f"Stopped {when}")
+    return FAILED

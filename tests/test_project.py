@@ -1,6 +1,7 @@
 """The packaging and the docs stay true."""
 
 import configparser
+import os
 import re
 import runpy
 import subprocess
@@ -33,6 +34,13 @@ def test_importing_leaves_the_heavy_libraries_alone():
     script = "import sys, irs_netsim.cli.app; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert not {"numba", "scipy", "xarray", "matplotlib"} & set(loaded.split())
+
+
+def test_the_kernel_imports_where_no_cache_can_be_written():
+    script = "from irs_netsim.allocation.fast.descent import descend; print(descend.stats.cache_path)"
+    no_place = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
+    done = subprocess.run([sys.executable, "-c", script], env=no_place, capture_output=True, text=True)
+    assert done.stdout == "None\n", done.stderr
 
 
 @pytest.mark.parametrize(

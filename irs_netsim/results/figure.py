@@ -74,7 +74,11 @@ def _legend(figure: Figure, users: dict[str, str], shaded: bool) -> None:
     handles += [Patch(color=colour) for colour in areas.values()]
     columns = min(max(100 // (max(map(len, labels)) + 7), 1), 5)
     legend = figure.legend(
-        handles, [*labels, *areas], loc="outside lower center", ncols=columns, frameon=False
+        handles,
+        [*labels, *(f" {area}" for area in areas)],
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
     )
     for text in legend.get_texts():
         text.set_parse_math(False)

@@ -75,6 +75,7 @@ class Design:
     rf_power: Reals
     sinr_met: bool
     share: float
+    min_ee: float
     ended: bool
     iterate: Iterate
 
@@ -233,6 +234,8 @@ class Search:
         split = reception.smallest_split(problem.min_sinr, *noise)
         split = np.maximum(split, reception.largest_split(targets.demand)) * targets.decoding
         rf_power, demanding = reception.rf_power(split), targets.demand > 0
+        sinr = reception.sinr(split, *noise)
+        efficiency = link.energy_efficiency(sinr, beams, covariance, problem.circuit_power)
         return Design(
             angles=angles,
             reflection=reflection,
@@ -241,10 +244,9 @@ class Search:
             energy_covariance=covariance,
             split=split,
             rf_power=rf_power,
-            sinr_met=not link.falls_short(
-                reception.sinr(split, *noise), problem.min_sinr * targets.decoding
-            ).any(),
+            sinr_met=not link.falls_short(sinr, problem.min_sinr * targets.decoding).any(),
             share=float((rf_power[demanding] / targets.demand[demanding]).min(initial=inf)),
+            min_ee=float(efficiency[targets.decoding].min(initial=inf)),
             ended=ended,
             iterate=iterate,
         )

@@ -11,6 +11,7 @@ from ..problem import Problem
 from .search import Design, Goal, Iterate, Search, Targets
 from .surface import Surface
 
+STIFF = 100.0  # a penalty at which L-BFGS crawls
 SIMILAR = 0.5  # the relative change of a user's channel up to which the last block's beams are a good start
 
 
@@ -114,7 +115,7 @@ def _meet(search: Search, targets: Targets, angles: Reals, resume: Iterate | Non
     if (reach >= targets.demand).all():
         design = search.solve(Goal.EFFICIENCY, targets, angles, resume)
         if design.feasible:
-            return design
+            return _second_wind(search, design)
         angles = design.angles
     design = search.solve(Goal.SHARE, targets, angles) if demands else design
     if not design.sinr_met:
@@ -126,6 +127,14 @@ def _meet(search: Search, targets: Targets, angles: Reals, resume: Iterate | Non
         improved = search.solve(Goal.EFFICIENCY, targets, design.angles, design.iterate, insist=True)
         return improved if improved.feasible else replace(design, ended=False)
     return design
+
+
+def _second_wind(search: Search, design: Design) -> Design:
+    """A solve that needed a high penalty tends to stall. Go on from its multipliers with a low one."""
+    if design.iterate.penalty < STIFF or not design.ended:
+        return design
+    again = search.solve(Goal.EFFICIENCY, design.iterate.targets, design.angles, design.iterate)
+    return again if again.feasible and again.min_ee > design.min_ee else design
 
 
 def _least_power(design: Design) -> Design:

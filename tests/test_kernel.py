@@ -1,5 +1,9 @@
 """The compiled kernel against finite differences and against `physics.link`."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -86,3 +90,17 @@ def test_the_curve_passes_through_every_state(resistance):
     curve = curve_through(states)
     assert_allclose(curve.at(curve.angles_of(states)), states, atol=2e-3)
     assert np.array_equal(curve.nearest_states(curve.angles_of(states)), states)
+
+
+def test_the_run_that_compiles_gives_the_same_bits_as_one_that_loads_the_cache(tmp_path):
+    script = "import irs_netsim as ns; print(ns.Scenario.load('sensor_room').build().run(30).summary())"
+    empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.run(
+            [sys.executable, "-c", script], env=empty_cache, capture_output=True, text=True, check=True
+        )
+        for _ in range(2)
+    )
+    assert "Compiling" in first.stderr
+    assert "Compiling" not in second.stderr
+    assert first.stdout == second.stdout

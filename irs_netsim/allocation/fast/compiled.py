@@ -19,8 +19,13 @@ _KERNEL_FILES = ("compiled.py", "descent.py", "lagrangian.py")
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only other compiled functions call."""
-    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    """Compile a function that only other compiled functions call.
+
+    It is always inlined. Otherwise the process that compiles calls its stand-alone copy, later
+    ones call the copy in the cache, and the two round differently.
+    """
+    compiler = numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return cast(Function, compiler(function))
 
 
 def entry(function: Function) -> Function:
@@ -41,7 +46,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
         if not self.given:
             self.given = True
             logging.getLogger("irs_netsim").warning(
-                "Compiling the fast allocator. This takes about 15 s, and is kept for later runs."
+                "Compiling the fast allocator. This takes about 25 s, and is kept for later runs."
             )
 
     def on_end(self, _: object) -> None:

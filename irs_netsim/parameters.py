@@ -208,10 +208,14 @@ def choose(value: object, base: type[Any], options: Mapping[str, Callable[..., O
     return built[selected] if selected in built else options[selected]()
 
 
+def choice_name(chosen: object, options: Mapping[str, object]) -> str:
+    """The name that selects `chosen`; for a class that is no option, the name of the class."""
+    return next((key for key, kind in options.items() if kind is type(chosen)), type(chosen).__name__)
+
+
 def choice_table(chosen: Any, options: Mapping[str, object]) -> dict[str, Any]:
     """The table from which `choose` builds `chosen` again."""
-    name = next((key for key, kind in options.items() if kind is type(chosen)), type(chosen).__name__)
-    settings = chosen.table()
+    name, settings = choice_name(chosen, options), chosen.table()
     return {"name": name} | ({name: settings} if settings else {})
 
 

@@ -32,7 +32,7 @@ def random_problem(seed=0, users=3, antennas=4, elements=12, **changes):
     return ns.Problem(**limits | changes)
 
 
-def small_network(users=2, element="ideal", links=(), **user_changes):
+def small_network(users=2, element="ideal", **user_changes):
     """Feasible with its surface, and far from it without."""
     store = ns.EnergyStore(
         capacity="1 uJ", initial_energy="0.5 uJ", restart_energy="0.6 uJ", leakage="0.1 uW"
@@ -42,7 +42,6 @@ def small_network(users=2, element="ideal", links=(), **user_changes):
         base_stations=[ns.BaseStation(position=(0, 0, 2), antennas=4, max_power="36 dBm")],
         surfaces=[ns.IRS(position=(5, 3, 1.5), shape=(12, 6), facing="-y", element=element)],
         users=[ns.User(position=(4.5 + 0.8 * index, 1.8, 1), **values) for index in range(users)],
-        links=links,
         channel={"direct": {"extra_loss": "15 dB"}},
     )
 

@@ -83,9 +83,9 @@ def run(
     destination = Destination(out, scenario.name)
     with redirect_stdout(sys.stderr):  # a custom allocator may print
         simulation = scenario.build(allocator=load_allocator(allocator) if allocator and is_custom else None)
-        code = run_and_save(simulation, simulation.settings.run_length(slots), destination)
-    if simulation.slot:
-        summary = simulation.result().summary()
+        code, result = run_and_save(simulation, simulation.settings.run_length(slots), destination)
+    if result is not None:
+        summary = result.summary()
         if as_json:
             print(json.dumps(summary, indent=2, allow_nan=False))
         else:

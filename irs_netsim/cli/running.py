@@ -4,6 +4,7 @@ import signal
 import traceback
 
 from ..errors import NetsimError
+from ..results.result import Result
 from ..simulation.simulation import Simulation
 from . import terminal
 from .destination import Destination
@@ -17,17 +18,18 @@ def _stop_signals() -> list[signal.Signals]:
     return [signal.SIGTERM, *([hang_up] if hang_up and signal.getsignal(hang_up) != signal.SIG_IGN else [])]
 
 
-def run_and_save(simulation: Simulation, slots: int, destination: Destination) -> int:
-    """Returns the exit code."""
+def run_and_save(simulation: Simulation, slots: int, destination: Destination) -> tuple[int, Result | None]:
+    """Returns the exit code, and the result if any slot ran."""
     others = _stop_signals()
     before = {number: signal.getsignal(number) for number in (signal.SIGINT, *others)}
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell turns it off for a background job
     for number in others:
         signal.signal(number, lambda *_: signal.raise_signal(signal.SIGINT))
     stop: BaseException | None = None
+    result: Result | None = None
     try:
         with terminal.progress(slots) as advance:
-            simulation.run(slots, advance)
+            result = simulation.run(slots, advance)
     except BaseException as error:  # a custom allocator may even call sys.exit
         stop = error
     try:
@@ -36,11 +38,13 @@ def run_and_save(simulation: Simulation, slots: int, destination: Destination) -
         code = _explain(
             stop, f"after {simulation.slot} of {slots} slots{'; saving them' * bool(simulation.slot)}."
         )
-        saved = not simulation.slot or destination.save(simulation.result())
+        if result is None and simulation.slot:
+            result = simulation.result()
+        saved = result is None or destination.save(result)
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
-    return code or (0 if saved else FAILED)
+    return code or (0 if saved else FAILED), result
 
 
 def _explain(stop: BaseException | None, when: str) -> int:

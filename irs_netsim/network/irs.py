@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainSerializer, ValidationInfo, field_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, field_validator
 
 from ..channels.arrays import Array, planar_array
 from ..parameters import Direction, Length, Name, Point, Whole, choice_table, choose
@@ -54,6 +54,8 @@ class IRS(Part):
     )
     enabled: bool = Field(default=True, description="when off, there is no reflected path")
 
+    never_reopened: ClassVar = {"facing": "expected a direction"}
+
     @field_validator("shape", mode="wrap")
     @classmethod
     def _two_counts(cls, value: Any, parse: Any) -> Any:
@@ -66,13 +68,6 @@ class IRS(Part):
                 f"expected two counts [horizontal, vertical], with at most {MOST_ELEMENTS} elements"
             )
         return shape
-
-    @field_validator("facing")
-    @classmethod
-    def _still_faces(cls, facing: object, info: ValidationInfo) -> object:
-        if facing is None and "enabled" in info.data:  # the later fields are known only in an assignment
-            raise ValueError("expected a direction")
-        return facing
 
     @cached_property
     def _state(self) -> _State:

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from pydantic import ConfigDict, Field
 
-from ..errors import SimulationError
-from ..parameters import Name, Settings
+from ..errors import InputError, Mistake, SimulationError
+from ..parameters import Name, Settings, show
 from ..units import reading_text
 
 _NOT_GIVEN = ...
@@ -51,6 +51,9 @@ class Part(Settings):
         default="", frozen=True, description="by default, its kind and its position in the list"
     )
 
+    # Parameters that may be left open at first, to be settled, but never again; and what each expects.
+    never_reopened: ClassVar[Mapping[str, str]] = {}
+
     __hash__ = object.__hash__
 
     def __eq__(self, other: object) -> bool:
@@ -63,6 +66,9 @@ class Part(Settings):
                 f"this {self.name} belongs to another network, and the running one has a copy; "
                 f"change sim.network[{self.name!r}]"
             )
+        if value is None and name in self.never_reopened:
+            mistake = Mistake(name, self.never_reopened[name], show(value))
+            raise InputError(f"invalid {type(self).__name__}", [mistake])
         before, was_given = vars(self).get(name), name in self.model_fields_set
         super().__setattr__(name, value)
         if membership.journal:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, ValidationInfo, field_validator
@@ -72,12 +72,13 @@ class User(Part):
         default=1.0, ge=1e-15, description="static term of the energy efficiency; not drawn from the store"
     )
 
+    never_reopened: ClassVar = {"position": "missing; give [x, y, z] in metres, or an area to draw it from"}
+
     @field_validator("position")
     @classmethod
     def _placed(cls, position: object, info: ValidationInfo) -> object:
-        assigning = "load" in info.data  # the later fields are known only in an assignment
-        if position is None and (assigning or info.data.get("area", "invalid") is None):
-            raise ValueError("missing; give [x, y, z] in metres, or an area to draw it from")
+        if position is None and info.data.get("area", "invalid") is None:
+            raise ValueError(cls.never_reopened["position"])
         return position
 
     @field_validator("min_harvest", "recovery_harvest")

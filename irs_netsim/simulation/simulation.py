@@ -17,7 +17,7 @@ from ..control.cell import Cell, Plan
 from ..control.policies import POLICIES, Policy
 from ..errors import AllocationError, InputError, ModelWarning, SimulationError
 from ..network.network import Network
-from ..parameters import choose, listed
+from ..parameters import choice_name, choose, listed
 from ..randomness import stream
 from ..results.result import Result
 from ..units import readable
@@ -60,6 +60,7 @@ class Simulation:
         self.events = tuple(listed(events, Event))
         self.network, self.settings = network, SimulationSettings(**settings)
         self._allocator = choose(allocator, ResourceAllocator, ALLOCATORS)
+        self._allocator_name = choice_name(self._allocator, ALLOCATORS)
         self._provenance = dict(provenance or {})
         if len(network.base_stations) > 1:
             raise InputError(
@@ -153,7 +154,7 @@ class Simulation:
         custom = self._by_hand or self._stepped or self.env.has_custom_process
         attributes = self._provenance | {
             "seed": self.settings.seed,
-            "allocator": "external" if self._stepped else self._allocator_name(),
+            "allocator": "external" if self._stepped else self._allocator_name,
             "slot_duration": self.settings.slot_duration,
             "slots_per_block": self.settings.slots_per_block,
             "carrier": self.network.carrier,
@@ -166,10 +167,6 @@ class Simulation:
     def _switch_on(self) -> None:
         for user in self.network.users:
             user.switch_on(self.settings.slot_duration)
-
-    def _allocator_name(self) -> str:
-        kind = type(self._allocator)
-        return next((name for name, known in ALLOCATORS.items() if known is kind), kind.__name__)
 
     def _awaits_allocation(self) -> bool:
         return (
@@ -186,10 +183,10 @@ class Simulation:
             try:
                 allocation = self._allocator.allocate(problem)
             except Exception as error:
-                error.add_note(f"raised by allocator {self._allocator_name()} in block {problem.block}")
+                error.add_note(f"raised by allocator {self._allocator_name} in block {problem.block}")
                 raise
             seconds = perf_counter() - started
-        self._apply(allocation, f"allocator {self._allocator_name()}", seconds)
+        self._apply(allocation, f"allocator {self._allocator_name}", seconds)
 
     def _apply(self, allocation: Allocation, maker: str, seconds: float) -> None:
         assert self._plan is not None

@@ -5,11 +5,10 @@ from .allocation.allocator import ResourceAllocator
 from .allocation.diagnosis import Shortfall
 from .allocation.problem import Evaluation, Problem
 from .allocation.registry import make_allocator
-from .channels.arrays import Array
-from .channels.channels import Channels
-from .channels.obstacles import Blockage, Wall
-from .channels.propagation import ChannelModel, LinkStatistics, Propagation
-from .channels.traces import ChannelTrace
+from .channels.models.arrays import Array
+from .channels.models.obstacles import Blockage, Wall
+from .channels.models.propagation import ChannelModel, LinkStatistics, Propagation
+from .channels.models.traces import ChannelTrace
 from .control.association import Association
 from .control.knowledge import Knowledge
 from .control.policies import BatteryAwarePolicy, FixedPolicy, Policy, Targets, TurnsPolicy
@@ -25,6 +24,7 @@ from .network.network import Network
 from .network.placement import Disc, Grid, Rectangle
 from .network.traffic import PacketTraffic, PeriodicTraffic, PoissonTraffic
 from .network.user import User
+from .physics.channels import Channels
 from .physics.elements import (
     DiscreteElement,
     Element,
@@ -42,12 +42,12 @@ from .physics.harvesters import (
 )
 from .physics.storage import Capacitor, EnergyStore
 from .report.pages import write_report
-from .results.coverage import CoverageMap
-from .results.result import Result
 from .scenario.scenario import Scenario
 from .simulation.events import Event
+from .simulation.result import Result
 from .simulation.simulation import Simulation
 from .studies.coverage import coverage_map
+from .studies.coverage_map import CoverageMap
 from .studies.fitting import HarvesterFit, fit_harvester
 from .studies.placement import rank_positions
 from .studies.reproduction import reproduce

@@ -37,7 +37,9 @@ def test_importing_leaves_the_heavy_libraries_alone():
 
 
 def test_the_kernel_imports_where_no_cache_can_be_written():
-    script = "from irs_netsim.allocation.fast.kernel import solve_once; print(solve_once.stats.cache_path)"
+    script = (
+        "from irs_netsim.allocation.fast.kernel.solve import solve_once; print(solve_once.stats.cache_path)"
+    )
     no_place = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
     done = subprocess.run([sys.executable, "-c", script], env=no_place, capture_output=True, text=True)
     assert done.stdout == "None\n", done.stderr

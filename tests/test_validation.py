@@ -20,7 +20,7 @@ def test_the_page_is_current(check):
     *start, _, allowed = check.row().split(" | ")
     lines = PAGE.read_text(encoding="utf-8").splitlines(keepends=True)
     rows = [cells for line in lines if (cells := line.split(" | "))[:3] == start and cells[4] == allowed]
-    assert len(rows) == 1, "run tests/benchmarks/known_values.py"
+    assert len(rows) == 1, "run tests/reference/known_values.py"
     for text, value in zip(rows[0][3].split(", "), check.measured, strict=True):
         last_digit = 10.0 ** -len(text.partition(".")[2])
-        assert float(text) == pytest.approx(value, abs=last_digit), "run tests/benchmarks/known_values.py"
+        assert float(text) == pytest.approx(value, abs=last_digit), "run tests/reference/known_values.py"

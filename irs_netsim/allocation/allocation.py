@@ -7,8 +7,8 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..channels.channels import Channels
 from ..errors import AllocationError
+from ..physics.channels import Channels
 from ..physics.link import TOLERANCE, Complexes, Reals
 
 Status = Literal["converged", "unreported", "iteration_limit", "no_feasible_point", "solver_error"]

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from ..channels.channels import Channels
 from ..parameters import Number, Settings
+from ..physics.channels import Channels
 from ..physics.link import Complexes
 from .allocation import Allocation
 from .allocator import ResourceAllocator

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..physics.elements import ideal_reflection, select_states
+from ..physics.elements import project
 from ..physics.link import Complexes, Indices, Reals
 
 States = ArrayLike | Sequence[ArrayLike | None] | None
@@ -62,20 +62,13 @@ class Hardware:
         return np.array([1.0 if states is None else np.abs(states).max() for states in self.kinds])[self.kind]
 
     def realise(self, wanted: Complexes | None) -> Complexes | None:
-        """What the elements produce when asked for `wanted`.
-
-        An ideal one takes the phase alone, a real one the state nearest in phase, and a group
-        follows its first element.
-        """
+        """What the elements produce when asked for `wanted`. A group follows its first element."""
         if wanted is None:
             return None
         reflection: Complexes = wanted[self.leader].astype(complex, copy=False)
         for index, states in enumerate(self.kinds):
             members = self.kind == index if len(self.kinds) > 1 else slice(None)
-            asked = reflection[members]
-            reflection[members] = (
-                ideal_reflection(asked) if states is None else states[select_states(states, asked)]
-            )
+            reflection[members] = project(states, reflection[members])[0]
         return reflection
 
 

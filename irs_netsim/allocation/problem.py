@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..channels.channels import Channels
 from ..errors import InputError
 from ..physics import link
+from ..physics.channels import Channels
 from ..physics.link import Flags, Reals
 from .allocation import Allocation
 from .diagnosis import Shortfall, Target
 from .hardware import Hardware, States
+from .measures import Measures, Receivers, harvest_with, measure
+from .objectives import Objective, objective_of
 
-# The rows of `Problem.limits`, as the fast allocator's kernel reads them. The first two must be above 0.
-_LIMITS = (
+# The rows of `Problem.table`, as the fast allocator's kernel reads them. The first two must be above 0.
+_TABLE = (
     "decoder_noise",
     "circuit_power",
     "antenna_noise",
@@ -94,6 +96,7 @@ class Problem:
     min_rf_power: Reals
     circuit_power: Reals
     max_power: float
+    objective: str = "efficiency"
     states: States = field(default=None, repr=False)
     groups: ArrayLike | None = None
     decoding: Flags = True  # type: ignore[assignment]
@@ -108,14 +111,15 @@ class Problem:
     rng: np.random.Generator = field(default=_STREAM_ON_FIRST_USE, repr=False)
     # Internal, for the built-in allocators.
     hardware: Hardware = field(init=False, repr=False)  # `states` and `groups`, sorted by kind
-    limits: Reals = field(init=False, repr=False)  # the per-user noises, powers and targets as one table
+    criterion: Objective = field(init=False, repr=False)  # what `objective` names
+    table: Reals = field(init=False, repr=False)  # the per-user noises, powers and targets as one table
 
     def __post_init__(self) -> None:
         if not isinstance(self.channels, Channels):
             raise InputError("channels must be a Channels(direct=..., bs_irs=..., irs_user=...)")
         users, fields = self.channels.users, vars(self)
-        limits = fields["limits"] = _limits([fields[name] for name in _LIMITS], users)
-        fields.update(zip(_LIMITS, limits, strict=False))
+        table = fields["table"] = _table([fields[name] for name in _TABLE], users)
+        fields.update(zip(_TABLE, table, strict=False))
         if fields["decoding"] is True:
             fields["decoding"] = _everybody(users)
         else:
@@ -133,6 +137,7 @@ class Problem:
             raise InputError(f"user_names has {len(self.user_names)} entries; expected {users}")
         if self.rng is _STREAM_ON_FIRST_USE:
             del fields["rng"]
+        fields["criterion"] = objective_of(self.objective)
         fields["hardware"] = Hardware.of(self.states, self.groups, self.channels.elements)
 
     def silence(self) -> Allocation:
@@ -141,26 +146,38 @@ class Problem:
 
     def evaluate(self, allocation: Allocation) -> Evaluation:
         """Apply `allocation` to these channels, with its reflection moved to the elements' states."""
-        allocation.check(self.channels, self.max_power)
-        beams, covariance = allocation.beams, allocation.energy_covariance
-        channel = self.channels.effective(self.hardware.realise(allocation.reflection))
-        reception = link.Reception.of(channel, beams, covariance)
-        split, target = allocation.split * self.decoding, self.min_sinr * self.decoding
-        sinr = reception.sinr(split, self.antenna_noise + self.interference, self.decoder_noise)
-        rf_power = reception.rf_power(split)
-        efficiency = link.energy_efficiency(sinr, beams, covariance, self.circuit_power)
-        power = link.transmit_power(beams, covariance)
+        found, target = self.measure(allocation), self.min_sinr * self.decoding
+        sinr, rf_power, power = found.sinr, found.rf_power, float(found.transmit_power)
         missed = link.falls_short(sinr, target) | link.falls_short(rf_power, self.min_rf_power)
+        efficiency = np.where(self.decoding, found.energy_efficiency, np.nan)
         return Evaluation(
             sinr=sinr,
             rf_power=rf_power,
-            energy_efficiency=np.where(self.decoding, efficiency, np.nan),
-            min_ee=float(efficiency[self.decoding].min()) if self.decoding.any() else np.nan,
+            energy_efficiency=efficiency,
+            min_ee=float(np.fmin.reduce(efficiency, initial=np.nan)),
             transmit_power=power,
             sinr_slack=sinr - target,
             rf_power_slack=rf_power - self.min_rf_power,
             power_slack=self.max_power - power,
             feasible=not missed.any() and power <= self.max_power * (1 + link.TOLERANCE),
+        )
+
+    def measure(self, allocation: Allocation) -> Measures:
+        """What `allocation` gives on these channels, as an objective or a limit sees it."""
+        allocation.check(self.channels, self.max_power)
+        reflection = self.hardware.realise(allocation.reflection)
+        noise, weights = self.antenna_noise + self.interference, np.ones(self.channels.users)
+        return measure(
+            self.channels.effective(reflection),
+            np.zeros(self.channels.elements, complex) if reflection is None else reflection,
+            allocation.beams,
+            allocation.energy_covariance,
+            allocation.split * self.decoding,
+            Receivers(
+                noise, self.decoder_noise, self.circuit_power, self.min_rf_power, self.decoding, weights
+            ),
+            harvest_with(None),
+            self.user_names,
         )
 
     def reach(self) -> Reals:
@@ -191,18 +208,18 @@ class Problem:
         ]
 
 
-def _limits(given: list[Any], users: int) -> Reals:
+def _table(given: list[Any], users: int) -> Reals:
     """The read-only table. Checking all rows at once is several times faster than one by one."""
     table = np.empty((len(given), users))
     for row, values in enumerate(given):
         plain = isinstance(values, float) or (
             type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == (users,)
         )
-        table[row] = values if plain else _numbers(_LIMITS[row], values, (users,), positive=row < 2)
+        table[row] = values if plain else _numbers(_TABLE[row], values, (users,), positive=row < 2)
     flat = table.ravel().tolist()
     if not (flat and sum(flat) < inf and min(flat) >= 0 and min(flat[: 2 * users]) > 0):
         for row, values in enumerate(given):
-            _numbers(_LIMITS[row], values, (users,), positive=row < 2)
+            _numbers(_TABLE[row], values, (users,), positive=row < 2)
     table.setflags(write=False)
     return table
 

@@ -1,1 +1,1 @@
-"""Array geometry, path loss and fading, with no knowledge of who stands where."""
+"""All that makes channels: `models` describe them, and `links` draws them for a network."""

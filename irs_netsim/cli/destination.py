@@ -5,7 +5,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..files.writing import check_writable, claim_free_name, expanded
 from ..results import formats
-from ..results.result import Result
+from ..simulation.result import Result
 from .terminal import say
 
 FIGURE = ".png"

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
+from ..figures.canvas import check_figure_path
 from ..files.writing import claim_free_name, expanded
-from ..results.canvas import check_figure_path
 from ..studies.fitting import fit_harvester
 from ..units import reading_text
 from .options import EXTRA_WORDS, AsJson

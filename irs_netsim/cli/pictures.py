@@ -8,13 +8,13 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
+from ..figures.picture import SUFFIXES
 from ..files.writing import check_writable, claim_free_name, expanded
 from ..report.pages import load_subject, write_report
-from ..results.coverage import CoverageMap
-from ..results.picture import SUFFIXES
-from ..results.result import Result
 from ..results.wording import amount, percent
+from ..simulation.result import Result
 from ..studies.coverage import coverage_map
+from ..studies.coverage_map import CoverageMap
 from . import tables, terminal
 from .options import EXTRA_WORDS, Assignments, Seed, Source, load_scenario
 

@@ -4,7 +4,7 @@ import signal
 import traceback
 
 from ..errors import NetsimError
-from ..results.result import Result
+from ..simulation.result import Result
 from ..simulation.simulation import Simulation
 from . import terminal
 from .destination import Destination

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..channels.channels import Channels
 from ..network.base_station import BaseStation
 from ..network.user import User
 from ..physics import link
+from ..physics.channels import Channels
 from ..physics.link import Reals
 
 ROUNDS = 3  # of aligning surface and beam in turn
@@ -63,4 +63,5 @@ def aligned_gains(channels: Channels, element_amplitude: Reals, rounds: int = RO
                 irs_user * (beams @ bs_irs.T)
             )
             channel = link.effective_channel(direct, bs_irs, irs_user, np.exp(1j * turn))
-    return link.beam_powers(channel)
+    gains: Reals = link.beam_powers(channel)
+    return gains

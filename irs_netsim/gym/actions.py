@@ -92,7 +92,7 @@ class WholeAllocation(Mode):
         return answers
 
 
-class Surface(Mode):
+class SurfacePhases(Mode):
     """A phase for each element. `fast` finds the beams and splits."""
 
     def __init__(self, network: Network, settings: GymSettings) -> None:
@@ -126,7 +126,7 @@ class Demands(Mode):
         return [simulation.allocator.allocate(problem) for problem in problems]
 
 
-MODES: dict[str, type[Mode]] = {"allocation": WholeAllocation, "surface": Surface, "demands": Demands}
+MODES: dict[str, type[Mode]] = {"allocation": WholeAllocation, "surface": SurfacePhases, "demands": Demands}
 
 
 def _share(action: Reals) -> Reals:

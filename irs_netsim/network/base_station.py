@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from pydantic import Field
 
-from ..channels.arrays import Array, linear_array
+from ..channels.models.arrays import Array, linear_array
 from ..parameters import Direction, Length, Point, Power, Share, Whole
 from ..physics import link
 from ..physics.link import Complexes
@@ -80,7 +80,7 @@ class BaseStation(Part):
     def steer(self, beams: Complexes, energy_covariance: Complexes) -> None:
         """Internal: send these beams until told otherwise."""
         self._state.beams, self._state.energy_covariance = beams, energy_covariance
-        self._state.power = link.transmit_power(beams, energy_covariance)
+        self._state.power = float(link.transmit_power(beams, energy_covariance))
         self.note_retuning()
 
     def supply_power(self, airtime: float) -> float:

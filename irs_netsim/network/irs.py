@@ -8,11 +8,11 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
-from ..channels.arrays import Array, planar_array
+from ..channels.models.arrays import Array, planar_array
 from ..choices import one_of
 from ..errors import InputError
 from ..parameters import Direction, Length, Name, Point, Power, Share, Whole, pair_of
-from ..physics.elements import ELEMENTS, Element, IdealElement, ideal_reflection, select_states
+from ..physics.elements import ELEMENTS, Element, IdealElement, project
 from ..physics.link import Complexes, Flags, Indices, Reals
 from .part import Part
 
@@ -180,10 +180,7 @@ class IRS(Part):
             raise InputError(f"{self.name} takes {self.elements} coefficients; found shape {wanted.shape}")
         if state.leader is not None:
             wanted = wanted[state.leader]
-        if state.states is None or state.controls is None:
-            state.control, state.reflection = np.angle(wanted), ideal_reflection(wanted)
-        else:
-            chosen = select_states(state.states, wanted)
-            state.control, state.reflection = state.controls[chosen], state.states[chosen]
+        state.reflection, chosen = project(state.states, wanted)
+        state.control = np.angle(wanted) if state.controls is None else state.controls[chosen]
         if state.stuck:
             state.reflection[list(state.stuck)] = list(state.stuck.values())

@@ -2,7 +2,7 @@
 
 from pydantic import ConfigDict, Field
 
-from ..channels.propagation import Propagation
+from ..channels.models.propagation import Propagation
 from ..parameters import Name
 from .part import Part
 

@@ -9,11 +9,11 @@ from typing import Annotated, Any, TypeVar
 import networkx as nx
 from pydantic import Field, ValidationInfo, field_validator
 
-from ..channels.arrays import SPEED_OF_LIGHT
-from ..channels.fading import MOST_CORRELATED, WAVES
-from ..channels.obstacles import Wall
-from ..channels.propagation import CHANNEL_MODELS, ChannelModel
-from ..channels.traces import ChannelTrace
+from ..channels.models.arrays import SPEED_OF_LIGHT
+from ..channels.models.fading import MOST_CORRELATED, WAVES
+from ..channels.models.obstacles import Wall
+from ..channels.models.propagation import CHANNEL_MODELS, ChannelModel
+from ..channels.models.traces import ChannelTrace
 from ..choices import model_of
 from ..errors import InputError, ModelWarning, SimulationError, suggest
 from ..parameters import Frequency, Settings, listed

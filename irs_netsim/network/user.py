@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
-from ..channels.arrays import Array
+from ..channels.models.arrays import Array
 from ..choices import one_of
 from ..errors import InputError, Mistake
 from ..parameters import EnergyPerBit, Name, Point, Power, Ratio

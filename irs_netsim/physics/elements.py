@@ -215,6 +215,17 @@ def _or_scaled(given: float | None, default: float, carrier: float) -> float:
     return default * REFERENCE_CARRIER / carrier if given is None else given
 
 
+def project(states: Complexes | None, wanted: Complexes) -> tuple[Complexes, Indices | None]:
+    """What elements with these `states` produce when asked for `wanted`, and the index of each one's state.
+
+    A real element takes the state nearest in phase. An ideal one takes the phase alone, and has no index.
+    """
+    if states is None:
+        return ideal_reflection(wanted), None
+    chosen = select_states(states, wanted)
+    return states[chosen], chosen
+
+
 def ideal_reflection(wanted: Complexes) -> Complexes:
     """What ideal elements make of `wanted`: its phase alone.
 

@@ -1,10 +1,11 @@
-"""The one place for SINR, RF power and energy efficiency.
+"""The link: from channels, surface and beams to SINR, RF power and rate. It is written once, here.
 
-Channel rows multiply the signal as they stand (the paper's h^H), so no conjugate appears.
-K users, M antennas, N elements.
+The functions are pure, and take NumPy and JAX arrays alike. Channel rows multiply the signal as
+they stand (the paper's h^H), so no conjugate appears. K users, M antennas, N elements.
 """
 
-from dataclasses import dataclass
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,96 +14,107 @@ Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
+Tensor = Any  # an array of NumPy or of JAX
 
 TOLERANCE = 1e-6  # a target missed by more than this share is an outage
 
 
-def effective_channel(
-    direct: Complexes, bs_irs: Complexes, irs_user: Complexes, reflection: Complexes | None
-) -> Complexes:
+def namespace(values: Tensor) -> Any:
+    """`numpy` or `jax.numpy`, whichever `values` belongs to."""
+    return values.__array_namespace__()
+
+
+def power(amplitudes: Tensor) -> Tensor:
+    """|amplitudes|^2."""
+    return amplitudes.real**2 + amplitudes.imag**2
+
+
+def ratio(top: Tensor, bottom: Tensor) -> Tensor:
+    """top / bottom, for a `top` that is 0 wherever `bottom` is. The result is 0 there."""
+    return top / (bottom + (bottom == 0))
+
+
+def effective_channel(direct: Tensor, bs_irs: Tensor, irs_user: Tensor, reflection: Tensor | None) -> Tensor:
     """h = direct + (irs_user * reflection) @ bs_irs, shape (K, M). `None` reflects nothing."""
     return direct if reflection is None else direct + (irs_user * reflection) @ bs_irs
 
 
-@dataclass(frozen=True)
-class Reception:
-    """The power in watts at each user's antenna, before the splitter; each array is (K,)."""
+class Reception(NamedTuple):
+    """Watts at each user's antenna, before the splitter.
 
-    signal: Reals
-    interference: Reals
-    total: Reals
+    `gain[k, i]` is that of beam i at user k. The others are (K,): of its own beam, of the other
+    users' beams, and of all that is sent.
+    """
+
+    gain: Tensor
+    signal: Tensor
+    interference: Tensor
+    total: Tensor
 
     @classmethod
-    def of(cls, channel: Complexes, beams: Complexes, energy_covariance: Complexes) -> "Reception":
+    def of(cls, channel: Tensor, beams: Tensor, energy_covariance: Tensor) -> "Reception":
         """gain[k, i] = |channel[k] @ beams[i]|^2, for `channel` and `beams` of shape (K, M).
 
         The energy signal, of covariance (M, M), adds to the total but does not interfere: it is
         known, and cancelled before decoding.
         """
-        gain = np.abs(channel.dot(beams.T)) ** 2
-        signal = gain.diagonal().copy()
-        gain.flat[:: len(gain) + 1] = 0.0  # subtracting the signal would lose a weak interference
-        interference = gain.sum(axis=1)
-        return cls(signal, interference, signal + interference + _energy_power(channel, energy_covariance))
+        gain, own = abs(channel.dot(beams.T)) ** 2, np.eye(len(channel))
+        # Subtracting the signal from a row's sum would lose a weak interference.
+        signal, interference = (gain * own).sum(axis=1), (gain * (1 - own)).sum(axis=1)
+        total = signal + interference + _energy_power(channel, energy_covariance)
+        return cls(gain, signal, interference, total)
 
-    def sinr(self, split: Reals, antenna_noise: Reals, decoder_noise: Reals) -> Reals:
+    def sinr(self, split: Tensor, antenna_noise: Tensor, decoder_noise: Tensor) -> Tensor:
         """split signal / (split (interference + antenna_noise) + decoder_noise)."""
-        return split * self.signal / (split * (self.interference + antenna_noise) + decoder_noise)
+        return ratio(split * self.signal, split * (self.interference + antenna_noise) + decoder_noise)
 
-    def rf_power(self, split: Reals) -> Reals:
+    def rf_power(self, split: Tensor) -> Tensor:
         """(1 - split) total: the watts that reach the harvester."""
         return (1 - split) * self.total
 
-    def largest_split(self, min_rf_power: Reals) -> Reals:
+    def largest_split(self, min_rf_power: Tensor) -> Tensor:
         """The largest split that leaves `min_rf_power` to the harvester; 0 where none does."""
-        enough = self.total > min_rf_power
-        share = min_rf_power / np.where(enough, self.total, 1.0)
+        xp, enough = namespace(self.total), self.total > min_rf_power
+        share = min_rf_power / xp.where(enough, self.total, 1.0)
         # One step down, or a tiny share would be lost in rounding 1 - share.
-        return np.where(enough, np.nextafter(1 - share, share == 0), 0.0)
+        return xp.where(enough, xp.nextafter(1 - share, 1.0 * (share == 0)), 0.0)
 
-    def smallest_split(self, min_sinr: Reals, antenna_noise: Reals, decoder_noise: Reals) -> Reals:
+    def smallest_split(self, min_sinr: Tensor, antenna_noise: Tensor, decoder_noise: Tensor) -> Tensor:
         """The smallest split that reaches `min_sinr`; 1 where none does."""
         spare = self.signal - min_sinr * (self.interference + antenna_noise)
-        needed = min_sinr * decoder_noise
+        xp, needed = namespace(spare), min_sinr * decoder_noise
         enough = spare > needed
-        return np.where(enough, needed / np.where(enough, spare, 1.0), 1.0)
+        return xp.where(enough, needed / xp.where(enough, spare, 1.0), 1.0)
 
 
-def received_power(channel: Complexes, beams: Complexes, energy_covariance: Complexes) -> Reals:
+def received_power(channel: Tensor, beams: Tensor, energy_covariance: Tensor) -> Tensor:
     """Watts of all beams and the energy signal at each row of `channel`, whoever the beams are for."""
     return beam_powers(channel.dot(beams.T)) + _energy_power(channel, energy_covariance)
 
 
-def _energy_power(channel: Complexes, energy_covariance: Complexes) -> Reals:
-    power: Reals = np.maximum((channel.dot(energy_covariance) * channel.conj()).real.sum(axis=1), 0.0)
-    return power
+def _energy_power(channel: Tensor, energy_covariance: Tensor) -> Tensor:
+    watts = (channel.dot(energy_covariance) * channel.conj()).real.sum(axis=1)
+    return watts * (watts > 0)  # rounding can leave a null just below 0
 
 
-def beam_powers(beams: Complexes) -> Reals:
+def beam_powers(beams: Tensor) -> Tensor:
     """|beams[k]|^2 in watts."""
-    powers: Reals = (beams.real**2 + beams.imag**2).sum(axis=1)
-    return powers
+    return power(beams).sum(axis=1)
 
 
-def transmit_power(beams: Complexes, energy_covariance: Complexes) -> float:
+def transmit_power(beams: Tensor, energy_covariance: Tensor) -> Tensor:
     """Conducted watts: all information beams and the energy signal."""
-    return float(np.vdot(beams, beams).real + energy_covariance.trace().real)
+    return namespace(beams).vdot(beams, beams).real + energy_covariance.trace().real
 
 
-def spectral_efficiency(sinr: Reals) -> Reals:
+def spectral_efficiency(sinr: Tensor) -> Tensor:
     """log2(1 + sinr), in bit/s/Hz."""
-    rate: Reals = np.log1p(sinr) / np.log(2)
-    return rate
+    return namespace(sinr).log1p(sinr) / math.log(2)
 
 
-def energy_efficiency(
-    sinr: Reals, beams: Complexes, energy_covariance: Complexes, circuit_power: Reals
-) -> Reals:
-    """log2(1 + sinr[k]) / (|beams[k]|^2 + trace(energy_covariance) + circuit_power[k]), in bit/s/Hz/W."""
-    efficiency: Reals = spectral_efficiency(sinr) / (
-        beam_powers(beams) + energy_covariance.trace().real + circuit_power
-    )
-    return efficiency
+def energy_efficiency(rate: Tensor, beam_power: Tensor, energy_covariance: Tensor, circuit: Tensor) -> Tensor:
+    """rate[k] / (beam_power[k] + trace(energy_covariance) + circuit[k]), in bit/s/Hz/W."""
+    return ratio(rate, beam_power + energy_covariance.trace().real + circuit)
 
 
 def falls_short(value: Reals, target: Reals) -> Flags:

@@ -2,7 +2,7 @@
 
 from ..errors import InputError
 from ..files.writing import PathLike, check_writable, expanded, replacing
-from ..results.result import Result
+from ..simulation.result import Result
 from ..studies.sweeps import folder
 from ..studies.sweeps.findings import Findings
 from ..studies.sweeps.study import Study

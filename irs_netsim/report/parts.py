@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..results.picture import Picture
+    from ..figures.picture import Picture
 
 MOST_ROWS, FIRST_ROWS = 24, 10  # a longer table shows its first rows, and folds the rest away
 MOST_FOLDED = 2000

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..results.figure import RunFigure
+from ..figures.run_figure import RunFigure
+from ..figures.timelines import MOST_USERS
 from ..results.outages import slots_present
-from ..results.result import Result
-from ..results.timelines import MOST_USERS
 from ..results.windows import by_row
 from ..results.wording import amount, headlines, health, number, percent
+from ..simulation.result import Result
 from .outage_tables import Users, outage_parts
 from .parts import Code, Facts, Fold, Image, Page, Part, Text, counted, seconds, table_of
 from .spread import Spread

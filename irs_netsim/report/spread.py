@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..results import marks
-from ..results.picture import Picture
+from ..figures import marks
+from ..figures.picture import Picture
 
 MEASURES = {
     "uptime": ("Uptime", "%"),

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..results.result import Result
 from ..results.wording import percent
+from ..simulation.result import Result
 from ..studies.sweeps.charts import chart_of
 from ..studies.sweeps.findings import DONE, FAILED, NOT_RUN, Findings
 from ..studies.sweeps.tables import table_of as metric_table

@@ -1,1 +1,1 @@
-"""What a run leaves: its variables, summary, files and figure."""
+"""The log as data: its variables, its summary and its files."""

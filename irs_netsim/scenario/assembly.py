@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from ..allocation.allocator import ResourceAllocator
 from ..allocation.registry import ALLOCATORS
-from ..channels.obstacles import Wall
+from ..channels.models.obstacles import Wall
 from ..choices import CUSTOM, choice_table, choose
 from ..control.association import Association
 from ..control.knowledge import Knowledge

@@ -9,7 +9,7 @@ import numpy as np
 from ..network.traffic import Tally
 from ..physics.link import Reals
 from ..physics.storage import Ledger
-from .judge import Outcome
+from .block.judge import Verdict
 from .thinning import Columns
 
 LEDGER = [*(f"{flow}_energy" for flow in Ledger._fields[:-1]), "powered"]
@@ -27,13 +27,13 @@ class Chunk:
         self._block_length, self._duration = block_length, slot_duration
         self._queued, self._powered_before = queued, powered_before
         self._starts: list[int] = []
-        self._outcomes: list[Outcome] = []
+        self._verdicts: list[Verdict] = []
         self._hardware: list[dict[str, Any]] = []
 
-    def add_state(self, outcome: Outcome, hardware: dict[str, Any]) -> None:
+    def add_state(self, verdict: Verdict, hardware: dict[str, Any]) -> None:
         """What holds from the next slot on. `hardware` has a slot's values along cell or surface."""
         self._starts.append(self.slots)
-        self._outcomes.append(outcome)
+        self._verdicts.append(verdict)
         self._hardware.append(hardware)
 
     def expand(self, first_block: int = 0) -> tuple[Columns, Columns]:
@@ -70,8 +70,8 @@ class Chunk:
     def _states(self, first: int) -> Columns:
         skipped = bisect_right(self._starts, first) - 1
         current = np.searchsorted(self._starts[skipped:], np.arange(first, self.slots), side="right") - 1
-        outcomes, hardware = np.array(self._outcomes[skipped:]), self._hardware[skipped:]
-        slots = {name: outcomes[current, index] for index, name in enumerate(Outcome._fields)}
+        verdicts, hardware = np.array(self._verdicts[skipped:]), self._hardware[skipped:]
+        slots = {name: verdicts[current, index] for index, name in enumerate(Verdict._fields)}
         return slots | {
             name: np.array([state[name] for state in hardware], float)[current] for name in hardware[0]
         }

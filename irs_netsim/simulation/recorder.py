@@ -13,12 +13,12 @@ from ..control.surfaces import control_of, reflection_of
 from ..network.part import Change
 from ..physics.link import Reals
 from ..results.variables import ON_REQUEST, RECORDED, VARIABLES
+from .block.judge import Verdict
+from .block.plan import BlockPlan
 from .chunk import Chunk
 from .deployment import Deployment
-from .judge import Outcome
-from .orders import Orders
 from .settings import SimulationSettings
-from .thinning import Columns, Rows
+from .thinning import Columns, LogRows
 
 CHUNK_VALUES = 2**13  # slots times users; beyond it a chunk is turned into rows at the next block
 CHUNK_BLOCKS = 64  # the same, in blocks, for a run that records arrays
@@ -38,7 +38,7 @@ class Recorder:
         self._first_brownout = np.full(len(users), np.nan)
         self._last_cell = np.full(len(users), np.nan)
         self._queued = [index for index, user in enumerate(users) if user.queue is not None]
-        self._slot_rows, self._block_rows = Rows(settings.record_every), Rows(settings.blocks_per_row)
+        self._slot_rows, self._block_rows = LogRows(settings.record_every), LogRows(settings.blocks_per_row)
         self._events: list[tuple[int, str, str, str]] = []
         self._filed = 0  # slots before the chunk
         self.chunk = self._new_chunk(np.zeros(len(users)))
@@ -47,35 +47,35 @@ class Recorder:
     def slots(self) -> int:
         return self._filed + self.chunk.slots
 
-    def add_block(self, orders: Orders, statuses: Sequence[str], solve_times: Sequence[float]) -> None:
+    def add_block(self, plan: BlockPlan, statuses: Sequence[str], solve_times: Sequence[float]) -> None:
         many_arrays = self._settings.record and len(self.chunk.blocks) >= CHUNK_BLOCKS
-        if many_arrays or self.chunk.slots * max(len(orders.here), 4) >= CHUNK_VALUES:
+        if many_arrays or self.chunk.slots * max(len(plan.here), 4) >= CHUNK_VALUES:
             self._file()
-        known = np.where(orders.here, 1.0, np.nan)
-        serving = np.where(orders.served, orders.home, np.nan)
+        known = np.where(plan.here, 1.0, np.nan)
+        serving = np.where(plan.served, self._deployment.home, np.nan)
         row: dict[str, Any] = {
             "status": [STATUSES.index(status) for status in statuses],
             "solve_time": solve_times,
             "transmit_power": [station.transmit_power for station in self._network.base_stations],
-            "airtime": orders.airtime,
-            "min_sinr": np.where(orders.decoding, orders.min_sinr, np.nan),
-            "min_harvest": orders.min_harvest * known,
-            "min_rf_power": orders.min_rf_power * known,
+            "airtime": plan.airtime,
+            "min_sinr": np.where(plan.decoding, plan.min_sinr, np.nan),
+            "min_harvest": plan.min_harvest * known,
+            "min_rf_power": plan.min_rf_power * known,
             "out_of_reach": 0 * known,
             "serving_cell": serving,
-            "home": orders.home,
+            "home": self._deployment.home,
         }
         if "handovers" in self.names:
             row["handovers"], self._last_cell = (np.abs(serving - self._last_cell) > 0) * known, serving
         if "waiting" in self.names:
             has_data = np.array([user.wants_data for user in self._network.users], dtype=bool)
-            row["waiting"] = (has_data & ~orders.wants_data) * known
-        self.chunk.blocks.append(row | self._extras(orders, known))
+            row["waiting"] = (has_data & ~plan.wants_data) * known
+        self.chunk.blocks.append(row | self._extras(known))
 
-    def add_outcome(self, orders: Orders, outcome: Outcome) -> None:
+    def add_verdict(self, plan: BlockPlan, verdict: Verdict) -> None:
         """The state of the links and the hardware from the next slot on."""
         duration, cells = self._settings.slot_duration, self._deployment.cells
-        airtimes = list(zip(cells, orders.airtime.tolist(), strict=True))
+        airtimes = list(zip(cells, plan.airtime.tolist(), strict=True))
         hardware = {
             "surface_enabled": [surface.enabled for surface in self._network.surfaces],
             "radiated_energy": [
@@ -83,12 +83,12 @@ class Recorder:
             ],
             "supplied_energy": [cell.supply_power(share) * duration for cell, share in airtimes],
         }
-        self.chunk.add_state(outcome, hardware)
+        self.chunk.add_state(verdict, hardware)
         if not self.slots % self._settings.slots_per_block:
-            missed = outcome.sinr_outage + outcome.harvest_outage > 0
-            for own, plan in zip(orders.members, orders.plans, strict=True) if missed.any() else ():
+            missed = verdict.sinr_outage + verdict.harvest_outage > 0
+            for index, own in enumerate(cell.members for cell in cells) if missed.any() else ():
                 if missed[own].any():
-                    self.chunk.blocks[-1]["out_of_reach"][own] = plan.out_of_reach() & missed[own]
+                    self.chunk.blocks[-1]["out_of_reach"][own] = plan.out_of_reach(index) & missed[own]
 
     def add_change(self, change: Change) -> None:
         text = change.value if isinstance(change.value, str) else json.dumps(change.value)
@@ -203,7 +203,7 @@ class Recorder:
         )
         return slots, blocks, np.fmin(self._first_brownout, first)
 
-    def _extras(self, orders: Orders, known: Reals) -> dict[str, Any]:
+    def _extras(self, known: Reals) -> dict[str, Any]:
         """With several cells, the antennas of all base stations follow one another."""
         network, extras, row = self._network, self._settings.record, dict[str, Any]()
         if "beams" in extras:
@@ -213,7 +213,7 @@ class Recorder:
                 np.zeros((antennas,) * 2, complex),
                 0,
             )
-            for station, own in zip(network.base_stations, orders.members, strict=True):
+            for station, own in ((cell.base_station, cell.members) for cell in self._deployment.cells):
                 span, last = slice(last, last + station.antennas), last + station.antennas
                 beams[own, span], covariance[span, span] = station.beams, station.energy_covariance
             row |= {"beams": beams * known[:, None], "energy_covariance": covariance}
@@ -221,7 +221,7 @@ class Recorder:
         if "controls" in extras:
             row |= {"control": control_of(network.surfaces), "reflection": reflection_of(network.surfaces)}
         if "channels" in extras:
-            truth = self._deployment.air.snapshot()
+            truth = self._deployment.truth.snapshot()
             channels = truth.channels(network.base_stations, network.surfaces, np.arange(len(known)))
             row |= {
                 "direct": channels.direct * known[:, None],

@@ -14,26 +14,26 @@ from ..allocation.problem import Problem
 from ..allocation.registry import ALLOCATORS
 from ..choices import choose
 from ..control.association import Association
-from ..control.cell import per_user
 from ..control.knowledge import Knowledge
-from ..control.plan import Rules
 from ..control.policies import POLICIES, Policy
+from ..control.rules import Rules
 from ..control.schedulers import SCHEDULERS, Scheduler
 from ..errors import InputError, SimulationError
 from ..network.network import Network
 from ..parameters import listed, settings_of
-from ..results.result import Result, result_of
 from ..results.summary import block_measures
 from . import preflight
+from .block.apply import accept, apply
+from .block.plan import BlockPlan, per_user
+from .block.solve import Solvers
 from .clock import Clock
 from .deployment import Deployment
 from .events import Event
 from .interrupts import Interrupts
-from .orders import Orders
 from .recorder import Recorder
+from .result import Result, result_of
 from .settings import SimulationSettings
 from .slots import Slots
-from .solvers import Solvers
 
 
 class Simulation:
@@ -95,7 +95,9 @@ class Simulation:
         self._slots = Slots(self._deployment, self._recorder, self.settings)
         self._slots.switch_on()
         self._interrupts = Interrupts()
-        self._planned: tuple[Orders, float] | None = None  # a block that awaits its answers, and since when
+        self._planned: tuple[BlockPlan, float] | None = (
+            None  # a block that awaits its answers, and since when
+        )
         self._block_end = 0  # the first slot that no allocation covers yet
         self._by_hand = self._stepped = self._infeasible = False
         self._stopped_by = self._stop_condition = ""
@@ -193,9 +195,11 @@ class Simulation:
             if not self.slot:
                 self._slots.switch_on()  # again, since a load may have changed at time 0
             self._slots.admit_packets(self.slot, new_block=True)
-            self._planned = self._deployment.plan(self.slot), perf_counter()
+            self._deployment.begin_block(self.slot)
+            number = self.slot // self.settings.slots_per_block
+            self._planned = BlockPlan(self._deployment, number), perf_counter()
         self._stop_condition = ""
-        return [plan.problem for plan in self._planned[0].plans]
+        return list(self._planned[0].problems)
 
     def set_demands(self, min_harvest: ArrayLike) -> list[Problem]:
         """After `begin_block`: demand these watts of the network's users, whatever the policy says.
@@ -205,7 +209,8 @@ class Simulation:
         if self._planned is None:
             raise SimulationError("set_demands needs a begin_block before it")
         demands = per_user(min_harvest, len(self.network.users), "min_harvest")
-        self._planned, self._by_hand = (self._deployment.plan_again(demands), self._planned[1]), True
+        self._planned[0].pose(demands)
+        self._by_hand = True
         return self.begin_block()
 
     def finish_block(self, allocations: Sequence[Allocation]) -> None:
@@ -248,11 +253,11 @@ class Simulation:
 
     def _apply(self, allocations: Sequence[Allocation], maker: str, seconds: Sequence[float]) -> None:
         assert self._planned is not None
-        orders = self._planned[0]
-        checked = self._deployment.accept(orders, allocations, maker)
-        self._infeasible = self._deployment.apply(orders, checked)
-        self._recorder.add_block(orders, [allocation.status for allocation in checked], seconds)
-        self._slots.begin(orders)
+        plan = self._planned[0]
+        checked = accept(plan, allocations, maker)
+        self._infeasible = apply(self._deployment, plan, checked, self.settings.on_infeasible)
+        self._recorder.add_block(plan, [allocation.status for allocation in checked], seconds)
+        self._slots.begin(plan)
         self.network.journal.retuned, self._planned = False, None
         self._block_end += self.settings.slots_per_block
 
@@ -281,7 +286,7 @@ class Simulation:
             journal.changes[0].part.check(self.settings.slot_duration)
             change = journal.changes.pop(0)
             self._recorder.add_change(change)
-            self._deployment.air.note(change, self.slot * self.settings.slot_duration)
+            self._deployment.truth.note(change, self.slot * self.settings.slot_duration)
             self._slots.judge_again()
             self._by_hand |= by_hand
 

@@ -11,9 +11,9 @@ from ..network.traffic import Tally
 from ..network.user import User
 from ..physics.storage import Ledger
 from ..units import readable
+from .block.judge import Verdict, calibrate, judge
+from .block.plan import BlockPlan
 from .deployment import Deployment
-from .judge import Outcome, judge
-from .orders import Orders
 from .recorder import Recorder
 from .settings import SimulationSettings
 
@@ -24,8 +24,8 @@ _NO_TALLY = [math.nan] * len(Tally._fields)
 class Slots:
     """Runs the slots of the block given to `begin`. The links are judged again only if an input changed."""
 
-    _orders: Orders
-    _outcome: Outcome
+    _plan: BlockPlan
+    _verdict: Verdict
 
     def __init__(self, deployment: Deployment, recorder: Recorder, settings: SimulationSettings) -> None:
         self._deployment, self._recorder, self._settings = deployment, recorder, settings
@@ -40,12 +40,12 @@ class Slots:
 
     def admit_packets(self, slot: int, new_block: bool) -> None:
         for index, queue in self._queues:
-            here = self._network.users[index].present and (new_block or self._orders.here[index])
+            here = self._network.users[index].present and (new_block or self._plan.here[index])
             queue.admit(slot * self._settings.slot_duration, here)
 
-    def begin(self, orders: Orders) -> None:
-        self._orders, self._duties = orders, None
-        for problem in (plan.problem for plan in orders.plans if not plan.airtime):
+    def begin(self, plan: BlockPlan) -> None:
+        self._plan, self._duties = plan, None
+        for problem in compress(plan.problems, plan.airtime == 0):
             self._warn_once("pilots", f"the pilots of the users of {problem.cell} fill block {problem.block}")
 
     def judge_again(self) -> None:
@@ -56,14 +56,14 @@ class Slots:
         deployment, settings, chunk = self._deployment, self._settings, self._recorder.chunk
         duration, (block, within) = settings.slot_duration, divmod(slot, settings.slots_per_block)
         if within:
-            if deployment.air.advance(slot * duration, new_block=False):
+            if deployment.truth.advance(slot * duration, new_block=False):
                 self._duties = None
             deployment.estimator.watch(slot)
             self.admit_packets(slot, new_block=False)
         duties = self._judge() if self._duties is None else self._duties
         # One slot of each block, in turn, since the later ones have the larger errors.
         if deployment.rules.knowledge.outage_target and within == block % settings.slots_per_block:
-            deployment.calibrate(self._orders, self._outcome)
+            calibrate(deployment, self._plan, self._verdict)
         for user, (here, harvested_power, rate) in zip(self._network.users, duties, strict=True):
             if not here:
                 chunk.ledgers.extend(_NO_LEDGER)
@@ -76,13 +76,13 @@ class Slots:
                 chunk.tallies.extend(tally)
             if was_powered and not ledger.paid:
                 self._note_brownout(user, rate)
-        for station, plan in zip(self._network.base_stations, self._orders.plans, strict=True):
-            station.radiate(duration * plan.airtime)
+        for station, airtime in zip(self._network.base_stations, self._plan.airtime.tolist(), strict=True):
+            station.radiate(duration * airtime)
         chunk.slots += 1
         return settings.stop_when if settings.stop_when and self._should_stop() else ""
 
     def _should_stop(self) -> bool:
-        users, condition = list(compress(self._network.users, self._orders.here)), self._settings.stop_when
+        users, condition = list(compress(self._network.users, self._plan.here)), self._settings.stop_when
         if condition == "all_full":
             return bool(users) and all(user.stored_energy >= user.capacity for user in users)
         return bool(users) and (any if condition == "first_brownout" else all)(
@@ -90,25 +90,24 @@ class Slots:
         )
 
     def _judge(self) -> list[tuple[bool, float, float]]:
-        deployment, orders, users = self._deployment, self._orders, self._network.users
-        orders.here &= np.array([user.present for user in users], dtype=bool)
-        fixed_rate = deployment.rules.knowledge.rate_model == "fixed"
-        outcome = judge(self._network, deployment.cells, deployment.air.snapshot(), orders, fixed_rate)
-        self._recorder.add_outcome(orders, outcome)
-        deployment.hear(outcome)
-        gaining = outcome.harvested_power > outcome.rf_power * (1 + 1e-12)
+        deployment, plan, users = self._deployment, self._plan, self._network.users
+        plan.here &= np.array([user.present for user in users], dtype=bool)
+        verdict = judge(deployment, plan)
+        self._recorder.add_verdict(plan, verdict)
+        deployment.hear(verdict.interference, verdict.foreign_rf_power)
+        gaining = verdict.harvested_power > verdict.rf_power * (1 + 1e-12)
         if gaining.any():
             index = gaining.argmax()
             gives, gets = (
-                readable(watts[index], "W") for watts in (outcome.harvested_power, outcome.rf_power)
+                readable(watts[index], "W") for watts in (verdict.harvested_power, verdict.rf_power)
             )
             self._warn_once(
                 "gain",
                 f"the harvester of {users[index].name} gives {gives} from {gets} of RF: "
                 "more than it gets, so its parameters are not physical at this power",
             )
-        duties = orders.here.tolist(), outcome.harvested_power.tolist(), outcome.throughput.tolist()
-        self._outcome, self._duties = outcome, list(zip(*duties, strict=True))
+        duties = plan.here.tolist(), verdict.harvested_power.tolist(), verdict.throughput.tolist()
+        self._verdict, self._duties = verdict, list(zip(*duties, strict=True))
         return self._duties
 
     def _note_brownout(self, user: User, rate: float) -> None:

@@ -10,7 +10,7 @@ from ..results.variables import THINNING
 Columns = dict[str, NDArray[Any]]  # the first axis of each runs over slots, blocks or rows
 
 
-class Rows:
+class LogRows:
     """Takes items in batches, and keeps one row for each `width` of them. NaN counts as no value."""
 
     def __init__(self, width: int) -> None:

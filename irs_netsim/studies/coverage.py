@@ -7,15 +7,15 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter
 
+from ..channels.links.scene import Node, Scene, place
 from ..errors import InputError, suggest
 from ..network.network import Network
 from ..network.user import User
 from ..parameters import Length, Settings, settings_of
 from ..physics.link import Reals
-from ..results.coverage import CoverageMap, map_of
 from ..scenario.scenario import Scenario
-from ..simulation.scene import Node, Scene, place
 from ..simulation.simulation import Simulation
+from .coverage_map import CoverageMap, map_of
 from .link_budget import DRAWS
 from .survey import Prospects, Survey, at_start, departures, pinned
 

@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from ..errors import InputError, ModelWarning
+from ..figures.harvester_fit import FitFigure, parameter_text
+from ..figures.harvester_fit import HarvesterFit as HarvesterFit
 from ..files.reading import InputFile
 from ..files.writing import PathLike
 from ..parameters import Frequency, Power, Settings
 from ..physics.harvesters import SigmoidHarvester, sigmoid_share
 from ..physics.link import Reals
 from ..physics.measurements import read_rectifier
-from ..results.harvester_fit import FitFigure, parameter_text
-from ..results.harvester_fit import HarvesterFit as HarvesterFit
 from ..units import readable
 
 FEWEST_LEVELS = 5  # one more than the parameters

@@ -227,7 +227,7 @@ def _best_gain(problem: Problem, user: int) -> float:
             if states is not None:
                 members, choices = hardware.kind == index, _spread_along(states)
                 reflection[members] = choices[np.outer(paths[members], choices).real.argmax(axis=1)]
-        beam = (direct + reflection @ cascade).conj()
+        beam = link.effective_channel(direct, channels.bs_irs, channels.irs_user[user], reflection).conj()
     return float(np.vdot(beam, beam).real)
 
 

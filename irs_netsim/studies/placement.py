@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..channels.links.scene import place
 from ..errors import InputError, suggest
 from ..network.irs import IRS
 from ..network.network import Network
 from ..physics.link import Reals
 from ..scenario.scenario import Scenario
-from ..simulation.scene import place
 from .survey import Prospects, Survey, at_start, departures, pinned
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..channels.arrays import Array
-from ..channels.channels import Channels
-from ..channels.propagation import LinkKind, LinkStatistics
+from ..channels.links.scene import Node, Scene, place
+from ..channels.models.arrays import Array
+from ..channels.models.propagation import LinkKind, LinkStatistics
 from ..control.state import aligned_gains
 from ..control.surfaces import amplitudes_of
 from ..errors import InputError, ModelWarning
@@ -18,10 +18,10 @@ from ..network.link import Link
 from ..network.network import Network
 from ..network.user import User
 from ..physics import link
+from ..physics.channels import Channels
 from ..physics.link import Complexes, Reals
 from ..randomness import complex_normal, stream
 from ..scenario.scenario import Scenario
-from ..simulation.scene import Node, Scene, place
 from ..simulation.simulation import Simulation
 from .link_budget import DRAWS, needed_power
 
@@ -139,17 +139,17 @@ class Survey:
         feeds = [self._link(station, [irs], scene.array(irs), "bs_irs") for irs in surfaces]
         return _Cell(
             station.max_power,
-            self._fan(station, users, "direct"),
+            self._to_users(station, users, "direct"),
             [
                 _Hop(feed, self._fading(station, irs.name, feed.mean.shape))
                 for irs, feed in zip(surfaces, feeds, strict=True)
             ],
-            [self._fan(irs, users, "irs_user") for irs in surfaces],
+            [self._to_users(irs, users, "irs_user") for irs in surfaces],
             # A stuck element adds at a random phase, which is next to nothing beside the aligned ones.
             [amplitudes_of([irs]) * ~np.isin(np.arange(irs.elements), list(irs.stuck)) for irs in surfaces],
         )
 
-    def _fan(self, sender: Node, users: tuple[User, ...], kind: LinkKind) -> "_Hop":
+    def _to_users(self, sender: Node, users: tuple[User, ...], kind: LinkKind) -> "_Hop":
         """To many users at once. A link that is out of reach is 0."""
         shape = len(users), len(self._scene.array(sender).points)
         mean, deviation = np.zeros(shape, complex), np.zeros(shape)
@@ -223,4 +223,4 @@ class _Cell(NamedTuple):
             gains[draw] = np.maximum(
                 gains[draw], aligned_gains(channels, np.concatenate(self.amplitudes), ROUNDS)
             )
-        return self.max_power * gains
+        return np.asarray(self.max_power * gains)

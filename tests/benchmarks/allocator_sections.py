@@ -25,7 +25,7 @@ MISSED = " (missed)"
 
 @cache
 def families():
-    return {path.stem: list(score.read_family(path)) for path in sorted((HERE / "blocks").glob("*.npz"))}
+    return {path.stem: list(score.read_family(path)) for path in sorted(score.BLOCKS.glob("*.npz"))}
 
 
 def table(header, rows):

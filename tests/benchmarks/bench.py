@@ -14,6 +14,8 @@ import sys
 import time
 from pathlib import Path
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "reference"))
+
 
 def sections():
     """Each section's name, and the module and function that run it."""

@@ -10,15 +10,18 @@ python tests/benchmarks/paper.py size penalty scs 128 --antennas 8
 import argparse
 import logging
 import resource
+import sys
 import time
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "reference"))
+
 import cvxpy as cp
 import numpy as np
-from score import LIMITS, LINKS, read_family, score
+from score import BLOCKS, LIMITS, LINKS, read_family, score
 
 import irs_netsim as ns
 from irs_netsim.allocation.paper import beams, conic, joint, methods, rows, search, surface
@@ -28,7 +31,7 @@ from irs_netsim.allocation.paper.options import BeamOptions
 
 
 def blocks(family, count):
-    return list(read_family(Path(__file__).parent / "blocks" / f"{family}.npz"))[:count]
+    return list(read_family(BLOCKS / f"{family}.npz"))[:count]
 
 
 def problem_of(block):

@@ -1,8 +1,6 @@
-"""The `fast` allocator: an augmented Lagrangian with L-BFGS, compiled by Numba.
+"""The `fast` allocator: an augmented Lagrangian with L-BFGS.
 
-In Python, from the outside in: `allocator` and `options`, `strategy` (which starts), `best_effort`
-(which solves), `search` (one solve), and `surface` and `curves` (the hardware).
-
-Compiled: `kernel` (the entry), `start`, `descent`, `lbfgs`, `lagrangian`, `elements` and `outcome`,
-which work on the arrays of `model` with `matrices` and `packs`.
+`allocator` and `options` are its entry. `strategy/` decides which solves answer a block, and an
+`engine` does each of them: `kernel/`, compiled by Numba. `tuning` and `curves` turn the hardware
+into angles that a gradient can move.
 """

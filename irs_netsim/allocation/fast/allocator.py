@@ -1,6 +1,5 @@
 """The `fast` allocator's entry."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from numbers import Real
@@ -9,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...channels.channels import Channels
 from ...errors import InputError
+from ...physics.channels import Channels
 from ..allocation import Allocation
 from ..allocator import ResourceAllocator
 from ..problem import Problem
 from .options import FastOptions
+from .strategy.block import MakeEngine, solve_block
 
 __all__ = ["FastAllocator", "FastOptions", "solve"]
 
@@ -30,7 +30,7 @@ class FastAllocator(ResourceAllocator):
         self.options = FastOptions(**options)
 
     def prepare(self) -> None:
-        _solver()
+        _kernel()
 
     def allocate(self, problem: Problem) -> Allocation:
         return solve(problem, self.options)
@@ -47,6 +47,8 @@ def solve(
     """
     if split is not None and not (isinstance(split, Real) and 0 < split <= 1):
         raise InputError(f"split is {split!r}; expected a share above 0 and at most 1")
+    if options.objective == "max_harvest":
+        problem = replace(problem, objective=options.objective)
     channels = problem.channels
     if reflection is not None:
         wanted = np.asarray(reflection)
@@ -60,7 +62,7 @@ def solve(
         fixed = replace(problem, channels=Channels(channels.effective(frozen)), states=None, groups=None)
         return replace(solve(fixed, options, split=split), reflection=frozen if channels.elements else None)
     if options.design_for == "real" or problem.states is None or not channels.elements:
-        return _solver()(problem, options, float(split or 0))
+        return solve_block(problem, options, float(split or 0), _kernel())
     ideal = solve(replace(problem, states=None), options, split=split)
     if options.design_for == "ideal_phases":
         again = solve(replace(problem, previous=None), options, reflection=ideal.reflection, split=split)
@@ -72,13 +74,9 @@ def solve(
 
 
 @cache
-def _solver() -> Callable[[Problem, FastOptions, float], Allocation]:
-    """What solves a block, with its kernel compiled. Importing it loads Numba, which is slow."""
-    from . import compiled, kernel, strategy
+def _kernel() -> MakeEngine:
+    """The kernel, compiled. Importing it loads Numba, which is slow."""
+    from .kernel import engine
 
-    limits: dict[str, Any] = dict.fromkeys(("antenna_noise", "min_sinr", "min_rf_power"), 0.0)
-    limits |= dict.fromkeys(("decoder_noise", "circuit_power", "max_power"), 1.0)
-    with compiled.announcing(kernel.solve_once):
-        strategy.solve_block(Problem(Channels([[1.0]]), **limits), FastOptions(), 0.0)
-    compiled.keep_to_signature(kernel.solve_once)
-    return strategy.solve_block
+    engine.prepare()
+    return engine.KernelEngine

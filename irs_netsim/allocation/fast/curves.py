@@ -13,7 +13,7 @@ TURN = 2 * np.pi
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class StateCurve:
     """Runs through the states in control order, and back across the gap, in one turn of its angle.
 
     The angle is proportional to arc length, not phase, since a lossy element's phase turns back.
@@ -37,20 +37,22 @@ class Curve:
         return self.knots[select_states(self.states, reflection)]
 
 
-def curve_through(states: Complexes | None) -> Curve:
+def curve_through(states: Complexes | None) -> StateCurve:
     """The curve for `states`, or the unit circle for `None`."""
     return _curve(None if states is None else states.tobytes())
 
 
 @lru_cache(maxsize=256)
-def _curve(content: bytes | None) -> Curve:
+def _curve(content: bytes | None) -> StateCurve:
     edges = np.linspace(0, TURN, PIECES + 1)
     if content is None:
-        return Curve(_hermite(np.exp(1j * edges), 1j * np.exp(1j * edges)), np.empty(0, complex), np.empty(0))
+        return StateCurve(
+            _hermite(np.exp(1j * edges), 1j * np.exp(1j * edges)), np.empty(0, complex), np.empty(0)
+        )
     states = np.frombuffer(content, dtype=complex)
     chords = np.abs(np.roll(states, -1) - states)
     if chords.max() < 1e-12:
-        return Curve(
+        return StateCurve(
             _hermite(np.full(PIECES + 1, states[0]), np.zeros(PIECES + 1, complex)), states[:1], np.zeros(1)
         )
     from scipy.interpolate import CubicSpline
@@ -59,7 +61,7 @@ def _curve(content: bytes | None) -> Curve:
     states, lengths = states[distinct], np.concatenate([[0.0], np.cumsum(chords[distinct])])
     knots = lengths * (TURN / lengths[-1])
     spline = CubicSpline(knots, np.append(states, states[0]), bc_type="periodic")
-    return Curve(_hermite(spline(edges), spline(edges, 1)), states, knots[:-1], np.sort(chords)[-2])
+    return StateCurve(_hermite(spline(edges), spline(edges, 1)), states, knots[:-1], np.sort(chords)[-2])
 
 
 def _hermite(values: Complexes, slopes: Complexes) -> Complexes:

@@ -35,7 +35,6 @@ class Block:
     noise: Reals
     min_sinr: Reals
     demand: Reals
-    threshold: Reals
     circuit_power: Reals
     decoding: Flags
     split: float | None
@@ -49,7 +48,6 @@ class Block:
             noise=(problem.antenna_noise + problem.interference) / unit,
             min_sinr=problem.min_sinr * problem.decoding,
             demand=problem.min_rf_power / unit,
-            threshold=problem.rf_threshold / unit,
             circuit_power=problem.circuit_power / problem.max_power,
             decoding=problem.decoding,
             split=split,
@@ -77,7 +75,8 @@ class Point:
         else:
             self.split = least = np.where(block.decoding, block.split, 0.0)
         sinr = reception.sinr(self.split, block.noise, one)
-        efficiency = link.energy_efficiency(sinr, self.beams, self.covariance, block.circuit_power)
+        rate, powers = link.spectral_efficiency(sinr), link.beam_powers(self.beams)
+        efficiency = link.energy_efficiency(rate, powers, self.covariance, block.circuit_power)
         spare = reception.signal - target * reception.interference
         self.worth = {
             Goal.SINR: _least_ratio(spare, target * (block.noise + 1 / (block.split or 1))),

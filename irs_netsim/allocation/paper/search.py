@@ -1,17 +1,19 @@
 """The loop that the methods share: reach a feasible point or the best effort, then raise the EE."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
 from ...physics import link
-from ...physics.link import Complexes
+from ...physics.link import Complexes, Reals
 from ..allocation import Allocation, Iteration, Status
+from ..best_effort import Requirements, give_way
 from ..problem import Problem
 from .beams import BeamSolver
-from .best_effort import best_effort
 from .block import Block, Goal, Point, best
 from .conic import Solver
 from .elements import Elements
@@ -22,6 +24,15 @@ from .starts import first_guess, zero_forcing_surface
 JAMMED = 1e-6  # below this, no power meets the SINR targets, and the beams are too faint to guide a step
 
 progress = logging.getLogger("irs_netsim.progress")
+
+
+class _Attempt(NamedTuple):
+    """A point, as the rule of the best effort reads it."""
+
+    point: Point
+    sinr_met: bool
+    sinr_share: float
+    rf_power: Reals
 
 
 class FixedSurface:
@@ -44,8 +55,24 @@ class FixedSurface:
     def _on_states(self, surface: Complexes) -> Point:
         """The best point with the elements at the states nearest to `surface`."""
         surface = self.elements.surface(self.elements.reflection(surface))
-        reach = link.beam_powers(surface @ self.block.cascade)
-        return best_effort(self.block, surface, reach, self._solve_beams)
+        reach = link.beam_powers(surface @ self.block.cascade) * self.problem.decoder_noise
+        return self._best_effort(surface, reach, self._solve_beams)
+
+    def _best_effort(self, surface: Complexes, reach: Reals, improve: Callable[[Point], Point]) -> Point:
+        """The point's own block holds the targets that were kept. `reach` is in watts."""
+        problem, unit = self.problem, self.problem.decoder_noise
+
+        def attempt(kept: Requirements) -> _Attempt:
+            nonlocal surface
+            min_sinr, demand = self.block.min_sinr * kept.decoding, kept.demand / unit
+            block = replace(self.block, decoding=kept.decoding, min_sinr=min_sinr, demand=demand)
+            point = improve(first_guess(block, surface))
+            surface, rf_power = point.surface, point.reception.rf_power(point.split) * unit
+            return _Attempt(point, point.goal is not Goal.SINR, point.worth[Goal.SINR], rf_power)
+
+        asked = Requirements(problem.decoding, problem.min_rf_power)
+        useful, split = np.minimum(problem.rf_threshold, problem.min_rf_power), self.block.split or 0.0
+        return give_way(problem, asked, attempt, reach=reach, useful=useful, split=split).point
 
     def _allocation(self, point: Point, ended: bool) -> Allocation:
         """`point` in SI units, with a status that `Problem.evaluate` bears out."""
@@ -86,8 +113,7 @@ class MovingSurface(FixedSurface):
         else:
             if self._start == "zero_forcing":
                 surface = zero_forcing_surface(self.block, surface)
-            reach = self.problem.reach() / self.problem.decoder_noise
-            point = best_effort(self.block, surface, reach, self._improve)
+            point = self._best_effort(surface, self.problem.reach(), self._improve)
         point = self._answer or self._applied(point)
         return replace(
             self._allocation(point, self._ended and self.beams.ended), history=tuple(self._history)

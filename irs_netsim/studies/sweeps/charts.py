@@ -9,8 +9,8 @@ import numpy as np
 
 from ...allocation.registry import ALLOCATORS
 from ...errors import InputError
+from ...figures.chart import Chart, Curve
 from ...physics.link import Reals
-from ...results.chart import Chart, Curve
 from ...results.wording import scaled
 from .axes import METHOD, Axis, titles_of
 from .findings import HISTORY, Findings

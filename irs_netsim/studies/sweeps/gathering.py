@@ -14,8 +14,8 @@ import numpy as np
 
 from ...errors import InputError, ModelWarning, suggest
 from ...physics.link import Reals
-from ...results.result import Result
 from ...results.summary import MEASURES, block_of_slots
+from ...simulation.result import Result
 from .axes import compared_axis
 from .findings import DETAILS, DONE, FAILED, HISTORY, NOT_RUN
 from .folder import FORMAT, FORMAT_KEY, Entry, Folder, file_of

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from ...errors import InputError
 from ...files.writing import PathLike, expanded
 from ...results.formats import write_netcdf
-from ...results.result import Result
 from ...results.rows import write_rows
+from ...simulation.result import Result
 from . import folder
 from .charts import chart_of
 from .findings import DONE, FAILED, NOT_RUN, Findings, Row
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     import xarray as xr
 
-    from ...results.picture import Panels, SomePanels
+    from ...figures.picture import Panels, SomePanels
 
 
 class Study:

@@ -23,7 +23,7 @@ from ...allocation.allocator import ResourceAllocator
 from ...allocation.problem import Problem
 from ...errors import ModelWarning, NetsimError, SimulationError
 from ...files.writing import replacing
-from ...results.result import Result
+from ...simulation.result import Result
 from ...simulation.simulation import Simulation
 from .parcels import file_hash, package_code
 from .points import Point, Run

@@ -1,0 +1,97 @@
+"""What the strategy asks of an engine, and what it gets back."""
+
+from typing import Any, NamedTuple, Protocol
+
+from ...physics.link import Complexes, Flags, Reals
+from ..best_effort import Requirements
+
+# Goals of one solve. OBJECTIVE is the problem's own. SINR is the least SINR over its target, with no
+# demands. SHARE is the least RF power over its demand. POWER is the least power that keeps the objective.
+OBJECTIVE, SINR, SHARE, POWER = range(4)
+# What the surface does: move along its curves, stay at the nearest states, or search among the states.
+CONTINUOUS, FIXED, DISCRETE = range(3)
+
+ALMOST = 1 - 1e-9  # of a target counts as meeting it
+MARGIN = 3e-4  # constraints are aimed this far inside their limits, so that the iterates reach them
+WEIGHT_OF_A_RATIO = 0.3  # SINR and power move about three times as much as a rate does
+FEW_STATES = 8  # an element with no more tries them all in a sweep; any other, its four neighbours
+SWEEPS = 8  # that move something; with changing multipliers, moves could go round in circles
+SIMILAR = 0.5  # the relative change of a user's channel up to which the last beams are a good start
+LARGEST_GAIN = 1e9  # beyond it, H H^H + I loses its identity to rounding
+CROWDED_GAIN = 100.0  # with more decoders than antennas there are no deep nulls
+
+
+class Request(NamedTuple):
+    """What one solve is for, and how hard it tries."""
+
+    goal: int
+    mode: int
+    split: float  # of every decoder; 0 where the splits are free
+    start_odds: float  # a cold start's harvested over decoded power; 0 for what the demands need
+    tolerance: float
+    give_up: float  # with no feasible point yet, constraint multipliers this large mean that there is none
+    enough: float  # stop at a feasible point whose merit reaches this
+    incumbent: float  # stop when it is clear that the merit will stay below this
+    max_evaluations: int
+
+
+class Design(NamedTuple):
+    """A finished solve, within the budget.
+
+    Attributes:
+        change: of the channels since the last block, relative; infinite unless its beams were the start.
+        iterate: the angles, and then whatever its engine needs to resume a similar problem.
+        merit: the logarithm of the goal, times its weight; minus infinity if a constraint is broken.
+        sinr_share: the least SINR over its target; infinite if there is none.
+        share: the same for RF power over demand.
+        value: of the problem's objective, with the sign at which more is better.
+        reflected_share: how much of the users' channels comes from the surface, from 0 to 1.
+        relaxed: whether real elements may lie between their states.
+        ended: false if the evaluation limit stopped it.
+    """
+
+    goal: int
+    targets: Requirements
+    change: float
+    iterate: tuple[Any, ...]
+    reflection: Complexes
+    beams: Complexes
+    energy_covariance: Complexes
+    split: Reals
+    rf_power: Reals
+    merit: float
+    sinr_share: float
+    share: float
+    value: float
+    reflected_share: float
+    relaxed: bool
+    ended: bool
+    evaluations: int
+
+    @property
+    def sinr_met(self) -> bool:
+        return self.sinr_share >= ALMOST
+
+    @property
+    def feasible(self) -> bool:
+        return self.sinr_share >= ALMOST and self.share >= ALMOST
+
+
+class ColdStart(NamedTuple):
+    """A surface to begin from. With `odds` (harvested over decoded power), energy beams start strong."""
+
+    angles: Reals
+    odds: float = 0.0
+
+
+Start = Design | ColdStart
+
+
+class Engine(Protocol):
+    """Does single solves of one problem."""
+
+    def solve(self, request: Request, targets: Requirements, start: Start) -> Design:
+        """Go on from the surface of `start`, and from its beams if they fit the channel and the targets."""
+
+    def has_objective(self, decoding: Flags) -> bool:
+        """Whether the goal OBJECTIVE can be solved with these decoders."""

@@ -1,0 +1,111 @@
+"""One block, from the last one's answer to its own, whichever engine does the solves."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from ...allocation import Allocation, Status
+from ...best_effort import Requirements
+from ...objectives import MAX_HARVEST
+from ...problem import Problem
+from ..engine import FIXED, OBJECTIVE, POWER, SHARE, ColdStart, Design, Engine, Start
+from ..options import FastOptions
+from ..tuning import Tuning, tuning_of
+from .explore import explore, rounded
+from .search import Search
+from .starts import LARGE, SLIGHT
+
+ROUNDING_LOSS = 0.02  # in merit; beyond it, a quick solve searches even among close states
+TRACKING = 5  # times the tolerance, for a quick solve that goes on from the last block's
+LARGE_SURFACE = 10  # the same, for a quick solve of a large surface
+FINEST = 1e-10  # the tolerance for the least power, of which a user far above the others has little
+
+MakeEngine = Callable[[Problem, Tuning], Engine]
+
+
+class Memory(NamedTuple):
+    """What a block leaves for the next one's warm start.
+
+    `age` counts the blocks before it. `drifting` is false if it could not go on from the one before.
+    """
+
+    user_names: tuple[str, ...]
+    signature: tuple[object, ...]  # of the engine, the objective and the surface
+    design: Design
+    age: int
+    drifting: bool
+
+
+def solve_block(problem: Problem, options: FastOptions, split: float, engine: MakeEngine) -> Allocation:
+    """`split` is 0 where the splits are free."""
+    tuning, max_harvest = tuning_of(problem.hardware), problem.criterion is MAX_HARVEST
+    search = Search(
+        problem,
+        tuning,
+        engine(problem, tuning),
+        options.tolerance,
+        options.max_evaluations,
+        split,
+        max_harvest,
+    )
+    targets = Requirements(problem.decoding, problem.min_rf_power)
+    if max_harvest and not problem.min_rf_power.any():
+        targets = targets._replace(demand=np.full(len(problem.decoding), problem.reach().max(initial=0.0)))
+    signature = engine, problem.criterion.name, tuning.signature
+    start, age, drifting = _first_start(search, signature, problem.previous if options.warm_start else None)
+    if options.effort == "quick":
+        # While channels drift, what one block leaves undone the next ones finish.
+        search.tolerance *= (
+            LARGE_SURFACE if problem.channels.elements > LARGE else TRACKING if drifting else 1
+        )
+    design = relaxed = explore(search, targets, start, options.effort, age)
+    if relaxed.relaxed and tuning.discrete:
+        design = rounded(search, relaxed, ROUNDING_LOSS if options.effort == "quick" else 0.0)
+    if options.least_power and design.goal == OBJECTIVE:
+        design = _least_power(search, design)
+    covariance = design.energy_covariance
+    if design.goal == SHARE and not max_harvest and not search.ends_at_objective(design.targets):
+        covariance = covariance / max(design.share, 1.0)  # the least power that meets the demands
+    status: Status = "converged" if design.ended and relaxed.ended else "iteration_limit"
+    reflection = design.reflection if len(design.reflection) else None
+    memory = Memory(problem.user_names, signature, relaxed, age, age == 0 or relaxed.change < SLIGHT)
+    allocation = Allocation(design.beams, reflection, design.split, covariance, status=status, memory=memory)
+    if (design.feasible and design.targets is targets) or _met_all_the_same(problem, design, allocation):
+        return allocation
+    return replace(allocation, status="no_feasible_point")
+
+
+def _first_start(
+    search: Search, signature: tuple[object, ...], previous: Allocation | None
+) -> tuple[Start, int, bool]:
+    """The last block's design, or at least its surface; this block's age; and whether the channels drift."""
+    problem = search.problem
+    if previous is not None:
+        memory, reflection = previous.memory, previous.reflection
+        if (
+            isinstance(memory, Memory)
+            and memory.signature == signature
+            and memory.user_names == problem.user_names
+            and memory.design.beams.shape == problem.channels.direct.shape
+        ):
+            return memory.design._replace(change=0.0), memory.age + 1, memory.drifting
+        if reflection is not None and reflection.shape == (problem.channels.elements,):
+            return ColdStart(search.tuning.angles_of(np.nan_to_num(reflection))), 0, False
+    return ColdStart(search.tuning.scattered_angles(0)), 0, False
+
+
+def _least_power(search: Search, design: Design) -> Design:
+    """Keep the surface and all but a sliver of the objective, and spend the least power."""
+    finest = replace(search, mode=FIXED, tolerance=min(search.tolerance, FINEST))
+    frugal = finest.solve(POWER, design.targets, design, insist=True)
+    return frugal._replace(ended=design.ended) if frugal.merit > -inf else design
+
+
+def _met_all_the_same(problem: Problem, design: Design, allocation: Allocation) -> bool:
+    """What was given up may be met, and what was missed may be within the tolerance."""
+    pairs = zip(design.rf_power.tolist(), problem.min_rf_power.tolist(), strict=True)
+    nearly = all(delivered >= 0.999 * wanted for delivered, wanted in pairs)  # spares most an evaluation
+    return nearly and problem.evaluate(allocation).feasible

@@ -1,0 +1,54 @@
+"""Which goals lead from one start to an answer: to the problem itself, or else to the best effort."""
+
+from ...best_effort import Requirements, give_way, snr_over_target
+from ..engine import OBJECTIVE, SHARE, SINR, Design, Start
+from .search import Search
+
+FAR_SHORT = 0.8  # a share of the SINR targets below which they are the trouble, and not the demands
+
+
+def best_from(search: Search, targets: Requirements, start: Start) -> Design:
+    """The best objective if `targets` can be met from `start`, and else the best effort."""
+    problem, tried = search.problem, None
+    short_before = isinstance(start, Design) and start.goal == SHARE
+    if search.ends_at_objective(targets) and not short_before:
+        start = tried = search.solve(OBJECTIVE, targets, start)
+        if tried.feasible:
+            return tried  # most blocks end here, and need no bound
+    reach = problem.reach()
+    margins = snr_over_target(problem, reach, search.split)
+    # Whatever the power, sum(sinr / (1 + sinr)) stays below the number of antennas.
+    room = problem.min_sinr / (1 + problem.min_sinr)
+
+    def attempt(kept: Requirements) -> Design | None:
+        nonlocal start
+        if min(margins[kept.decoding].tolist(), default=1) < 1:
+            return None
+        if room.dot(kept.decoding) >= problem.channels.antennas:
+            return None
+        start = _meet(search, kept, start, tried)
+        return start
+
+    return give_way(problem, targets, attempt, reach=reach, useful=search.useful(targets), split=search.split)
+
+
+def _meet(search: Search, targets: Requirements, start: Start, tried: Design | None) -> Design:
+    """The best objective if `targets` can be met, else the largest share of the demands.
+
+    `tried` is a solve for the objective that failed, perhaps for more targets.
+    """
+    if not search.engine.has_objective(targets.decoding):
+        return search.solve(SHARE, targets, start)
+    demands = any(targets.demand.tolist())
+    if tried is not None and tried.targets is targets and (tried.sinr_share < FAR_SHORT or not demands):
+        design = tried
+    else:
+        design = search.solve(SHARE if demands else OBJECTIVE, targets, start)
+    if not design.sinr_met:
+        design = search.solve(SINR, targets, design)
+        if design.sinr_met and demands:
+            design = search.solve(SHARE, targets, design, insist=True)
+    if search.can_do_better(design):
+        improved = search.solve(OBJECTIVE, targets, design, insist=True)
+        return improved if improved.feasible else design._replace(ended=False)
+    return design

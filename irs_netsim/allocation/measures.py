@@ -1,0 +1,132 @@
+"""What an allocation gives to each user. Objectives and limits are functions of it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, suggest
+from ..physics import link
+from ..physics.harvesters import Harvester
+from ..physics.link import Reals, Tensor
+
+Harvest = Callable[[Tensor], Tensor]  # each user's harvested watts, from each one's RF watts
+
+
+class Receivers(NamedTuple):
+    """A cell's users, as the link needs them. Arrays are (users,), with the meanings of `Problem`.
+
+    `noise` is all that disturbs a decoder before the splitter, and `foreign_power` the watts of other
+    cells that reach an antenna.
+    """
+
+    noise: Tensor
+    decoder_noise: Tensor
+    circuit_power: Tensor
+    min_rf_power: Tensor
+    decoding: Tensor
+    weights: Tensor
+    foreign_power: Tensor = 0.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Measures:
+    """What an objective or a limit is a function of. Arrays are (users,) unless stated, in SI units.
+
+    Attributes:
+        sinr: linear; 0 for a user that does not decode.
+        rate: log2(1 + sinr), in bit/s/Hz.
+        received_power: watts at the antenna, before the splitter, with the energy signal.
+        rf_power: watts at the harvester.
+        harvested_power: watts out of the harvester; `rf_power` if the problem has no `harvesters`.
+        beam_power: watts in each user's beam.
+        gain: (users, users); `gain[k, i]` is the watts of beam i at the antenna of user k.
+        transmit_power: one number, the watts of all beams and the energy signal.
+        beams: (users, antennas) complex, in square-root watts.
+        energy_covariance: (antennas, antennas) complex, in watts.
+        reflection: (elements,) complex; zeros if nothing is reflected.
+        decoding: whether each user decodes.
+        weights: each user's weight.
+        circuit_power: each user's static watts.
+        min_rf_power: each user's demand, in watts at the harvester.
+        user_names: in the order of the arrays.
+    """
+
+    sinr: Tensor
+    rate: Tensor
+    received_power: Tensor
+    rf_power: Tensor
+    harvested_power: Tensor
+    beam_power: Tensor
+    gain: Tensor
+    transmit_power: Tensor
+    beams: Tensor
+    energy_covariance: Tensor
+    reflection: Tensor
+    decoding: Tensor
+    weights: Tensor
+    circuit_power: Tensor
+    min_rf_power: Tensor
+    user_names: tuple[str, ...] = ()
+
+    @property
+    def energy_efficiency(self) -> Tensor:
+        """rate / (beam_power + the energy signal's power + circuit_power), in bit/s/Hz/W."""
+        return link.energy_efficiency(self.rate, self.beam_power, self.energy_covariance, self.circuit_power)
+
+    def index(self, name: str) -> int:
+        """The position of a user in the arrays. In a run it can change, since users come and go."""
+        if name not in self.user_names:
+            raise InputError(
+                f"no user named {name!r} is in this cell now; {suggest(name, self.user_names)} "
+                f"(a function can ask first: {name!r} in m.user_names)"
+            )
+        return self.user_names.index(name)
+
+
+def measure(
+    channel: Tensor,
+    reflection: Tensor,
+    beams: Tensor,
+    energy_covariance: Tensor,
+    split: Tensor,
+    receivers: Receivers,
+    harvest: Harvest,
+    user_names: tuple[str, ...] = (),
+) -> Measures:
+    """Send through the effective `channel`, (users, antennas), which holds the `reflection` already."""
+    reception = link.Reception.of(channel, beams, energy_covariance)
+    sinr = reception.sinr(split, receivers.noise, receivers.decoder_noise)
+    rf_power = reception.rf_power(split) + (1 - split) * receivers.foreign_power
+    return Measures(
+        sinr=sinr,
+        rate=link.spectral_efficiency(sinr),
+        received_power=reception.total + receivers.foreign_power,
+        rf_power=rf_power,
+        harvested_power=harvest(rf_power),
+        beam_power=link.beam_powers(beams),
+        gain=reception.gain,
+        transmit_power=link.transmit_power(beams, energy_covariance),
+        beams=beams,
+        energy_covariance=energy_covariance,
+        reflection=reflection,
+        decoding=receivers.decoding,
+        weights=receivers.weights,
+        circuit_power=receivers.circuit_power,
+        min_rf_power=receivers.min_rf_power,
+        user_names=user_names,
+    )
+
+
+def harvest_with(harvesters: Sequence[Harvester] | None) -> Harvest:
+    """Each user's own curve, on NumPy arrays. With none, the RF power counts as it is."""
+
+    def harvest(rf_power: Reals) -> Reals:
+        if harvesters is None:
+            return rf_power
+        return np.array(
+            [curve(watts) for curve, watts in zip(harvesters, rf_power.tolist(), strict=True)], float
+        )
+
+    return harvest

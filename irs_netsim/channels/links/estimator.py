@@ -1,0 +1,77 @@
+"""What each base station believes its channels to be."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...network.base_station import BaseStation
+from ...network.irs import IRS
+from ...network.network import Network
+from ...network.user import User
+from ...physics.channels import Channels
+from ...physics.link import Complexes, Indices
+from .scene import Node
+from .snapshot import Snapshot, switched
+from .truth import TrueChannels
+
+
+class Estimator:
+    """estimate = the channel `delay` slots ago + sqrt(error mean power) unit Gaussian noise.
+
+    The error is on the links to the users, so a reflected path has that same relative error.
+    Before the run is as old as the delay, the channels of its first slot stand in.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        truth: TrueChannels,
+        *,
+        error: float,
+        delay: int,
+        block_length: int,
+        stale_when_unpowered: bool,
+    ) -> None:
+        self._users, self._truth, self._error, self._stale = network.users, truth, error, stale_when_unpowered
+        self._delay, self._block_length, self._slot = delay, block_length, 0
+        self._past: deque[tuple[int, Snapshot]] = deque()
+        self._last: dict[str, tuple[BaseStation, Complexes, Complexes]] = {}  # each user's rows, by its name
+
+    def watch(self, slot: int) -> None:
+        """Go to `slot`. Keep its channels, if they are what a block will be planned on."""
+        self._slot = slot
+        if self._delay and (slot == 0 or (slot + self._delay) % self._block_length == 0):
+            self._past.append((slot, self._truth.snapshot()))
+
+    def channels(self, station: BaseStation, surfaces: Sequence[IRS], members: Indices) -> Channels:
+        """The present belief of `station`, about its `surfaces` and these of the network's users."""
+        while len(self._past) > 1 and self._past[1][0] <= self._slot - self._delay:
+            self._past.popleft()
+        seen = self._past[0][1] if self._past else self._truth.snapshot()
+        direct, irs_user = seen.to_users([station], members), seen.to_users(surfaces, members)
+        users = [self._users[index] for index in members.tolist()]
+        if self._error:
+            edges = np.cumsum([surface.elements for surface in surfaces], dtype=int)
+            self._blur([station, *surfaces], users, [direct, *np.split(irs_user, edges, axis=1)])
+        if self._stale:
+            self._keep_stale(station, users, direct, irs_user)
+        return Channels(direct, seen.to_surfaces(station, surfaces), switched(irs_user, surfaces))
+
+    def _blur(self, senders: list[Node], users: list[User], views: list[Complexes]) -> None:
+        size = math.sqrt(self._error)
+        for sender, rows in zip(senders, views, strict=False):
+            for row, user in zip(rows, users, strict=True):
+                if path := self._truth.path(sender, user):
+                    row += size * path.error()[0]
+
+    def _keep_stale(
+        self, station: BaseStation, users: list[User], direct: Complexes, irs_user: Complexes
+    ) -> None:
+        """A cell's first estimate of a user is always taken, or one that starts empty could never charge."""
+        for index, user in enumerate(users):
+            if user.powered or self._last.get(user.name, [None])[0] is not station:
+                self._last[user.name] = station, direct[index].copy(), irs_user[index].copy()
+            else:
+                _, direct[index], irs_user[index] = self._last[user.name]

@@ -1,0 +1,125 @@
+"""The true channel of one link, over time."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ...errors import InputError
+from ...network.irs import IRS
+from ...network.network import size_of
+from ...physics.link import Complexes
+from ...randomness import complex_normal, stream
+from ..models.fading import COHERENT_CYCLES, JakesFading, correlation_root
+from ..models.obstacles import Blocker
+from ..models.propagation import LinkStatistics, Propagation
+from .scene import Node, Scene, place
+
+
+class Path:
+    """One link. Its fading, its blockage and the error of its estimate each have a stream of their own.
+
+    Attributes:
+        fading: the present unit-variance draw, (receiver, sender). A change within a block keeps it.
+        blocker: `None` if the link has no blockage.
+    """
+
+    def __init__(self, scene: Scene, sender: Node, receiver: Node) -> None:
+        self.sender, self.receiver, self._scene = sender, receiver, scene
+        self.edge = scene.network.join(sender, receiver)
+        self.fading: Complexes | None = None
+        self.blocker: Blocker | None = None
+        self._shape = size_of(receiver), size_of(sender)
+        self._generator = self._stream("fading")
+        self._jakes: JakesFading | None = None
+        self._last = 0.0, place(sender), place(receiver)  # of the last fading
+        self.forget()
+
+    def forget(self) -> None:
+        """Work the link out again, since one of its ends or its settings changed."""
+        general: Propagation = getattr(self._scene.network.channel, self.edge["kind"])
+        self._settings = self.edge["link"].over(general) if "link" in self.edge else general
+        blockage = self._settings.blockage
+        if blockage != (self.blocker and self.blocker.blockage):
+            self.blocker = None if blockage is None else Blocker(blockage, self._stream("blockage"))
+        for name in ("_statistics", "_clear_gain"):
+            vars(self).pop(name, None)
+
+    def fade(self, time: float) -> None:
+        """Draw the next block's fading, or under Jakes that at `time`."""
+        model = self._scene.network.channel
+        if model.time_correlation == "none":
+            white = complex_normal(self._generator, self._shape)
+        else:
+            self._jakes = self._jakes or JakesFading(self._generator, self._shape)
+            (before, *ends), self._last = self._last, (time, place(self.sender), place(self.receiver))
+            walked = math.dist(ends[0], self._last[1]) + math.dist(ends[1], self._last[2])
+            standing = COHERENT_CYCLES * (time - before) / (model.coherence_time or math.inf)
+            cycles = max(walked / self._scene.network.wavelength, standing)
+            if not cycles and self.fading is not None:
+                return
+            white = self._jakes.advance(cycles)
+        self.fading = self._correlated(white) if model.spatial_correlation else white
+
+    def channel(self) -> Complexes:
+        assert self.fading is not None
+        clear = self._statistics.channel(self.fading)
+        return clear if self.blocker is None else clear / math.sqrt(self.blocker.loss)
+
+    def gain(self) -> float:
+        """The mean power of an entry."""
+        return self._clear_gain / (self.blocker.loss if self.blocker else 1.0)
+
+    def error(self) -> Complexes:
+        """A new Gaussian draw with the power of this channel, to scale into an estimate's error."""
+        gain = float(np.mean(np.abs(self.channel()) ** 2)) if self._is_stored() else self.gain()
+        return math.sqrt(gain) * complex_normal(self._errors, self._shape)
+
+    @cached_property
+    def _errors(self) -> np.random.Generator:
+        return self._stream("estimation")
+
+    @cached_property
+    def _statistics(self) -> LinkStatistics:
+        scene, settings = self._scene, self._settings
+        if self._is_stored():
+            free = LinkStatistics(
+                np.zeros(self._shape, complex), np.full(self._shape, settings.extra_loss**-0.5)
+            )
+        else:
+            ends = scene.array(self.sender), scene.array(self.receiver)
+            free = scene.network.channel.statistics(settings, *ends, scene.network.wavelength)
+            self._check(free)
+        amplitude = scene.loss(self.sender, self.receiver, settings) ** -0.5
+        return LinkStatistics(free.mean * amplitude, free.deviation * amplitude)
+
+    @cached_property
+    def _clear_gain(self) -> float:
+        power = self._statistics.power()
+        return float(power.sum()) / max(power.size, 1)
+
+    def _check(self, given: LinkStatistics) -> None:
+        """A user's model may give shapes that would broadcast to something else."""
+        shapes = [np.shape(getattr(given, name, 0.0)) for name in ("mean", "deviation")]
+        if shapes != [self._shape] * 2:
+            raise InputError(
+                f"{type(self._scene.network.channel).__name__}.statistics gave shapes {shapes} from "
+                f"{self.sender.name} to {self.receiver.name}; expected a LinkStatistics whose mean and "
+                f"deviation are both (receiver, sender), {self._shape}"
+            )
+
+    def _is_stored(self) -> bool:
+        trace = self._scene.network.settings.trace
+        return trace is not None and trace.holds == "channels"
+
+    def _correlated(self, white: Complexes) -> Complexes:
+        surface = self.sender if isinstance(self.sender, IRS) else self.receiver
+        if not isinstance(surface, IRS) or not surface.elements:
+            return white
+        spacing = 0.5 if surface.spacing is None else surface.spacing / self._scene.network.wavelength
+        columns = white.reshape(surface.elements, -1).view(float)  # a real product is four times quicker
+        fading: Complexes = (correlation_root(surface.shape, spacing) @ columns).view(complex)
+        return fading.reshape(self._shape)
+
+    def _stream(self, purpose: str) -> np.random.Generator:
+        return stream(self._scene.seed, purpose, self.sender.name, self.receiver.name)

@@ -1,0 +1,95 @@
+"""Where everything stands: positions over time, arrays, and what lies between two nodes."""
+
+import math
+
+import numpy as np
+
+from ...network.base_station import BaseStation
+from ...network.irs import IRS
+from ...network.motion import Still, Walker
+from ...network.network import Network
+from ...network.placement import Place
+from ...network.user import User
+from ...randomness import stream
+from ...units import decibels
+from ..models.arrays import Array
+from ..models.obstacles import ShadowingField
+from ..models.propagation import Propagation
+
+Node = BaseStation | IRS | User
+
+
+class Scene:
+    """Places and moves the users, each from its own keyed streams."""
+
+    def __init__(self, network: Network, seed: int) -> None:
+        self.network, self.seed = network, seed
+        self._arrays: dict[str, Array] = {}
+        self._fields: dict[str, ShadowingField] = {}
+        self._streams: dict[tuple[str, str], np.random.Generator] = {}
+        self._walkers: dict[User, Walker] = {}
+        self._redrawn = [user for user in network.users if user.area and user.area.redraw]
+        for user in network.users:
+            if user.open_area is not None:
+                user.settle("position", user.open_area.draw(self._stream("position", user)))
+            self.set_off(user, 0.0)
+        self.move(0.0, redraw=False)
+
+    def set_off(self, user: User, time: float) -> None:
+        """Begin its motion anew: from a position that was assigned, or from where the last motion took it."""
+        walker = self._walkers.pop(user, None)
+        if walker is not None and walker.latest == user.position:
+            user.settle("position", walker.position(time))
+        if not isinstance(user.motion, Still):
+            self._walkers[user] = Walker(user.motion.route(user.position, time, self._stream("motion", user)))
+
+    def move(self, time: float, redraw: bool) -> list[User]:
+        """Put the users where they are at `time`, and return those that moved."""
+        places = {user: walker.position(time) for user, walker in self._walkers.items()}
+        for user in self._redrawn if redraw else ():
+            if user.open_area is not None:
+                places[user] = user.open_area.draw(self._stream("position", user))
+        moved = [user for user, place in places.items() if place != user.position]
+        for user in moved:
+            user.settle("position", places[user])
+        return moved
+
+    def array(self, node: Node) -> Array:
+        if node.name not in self._arrays:
+            self._arrays[node.name] = node.array(self.network.wavelength)
+        return self._arrays[node.name]
+
+    def forget(self, name: str) -> None:
+        self._arrays.pop(name, None)
+
+    def loss(self, sender: Node, receiver: Node, settings: Propagation) -> float:
+        """Of walls and shadowing, as a ratio. A sender has one field, so neighbours share a shadow."""
+        start, end = place(sender), place(receiver)
+        loss = math.prod(wall.loss for wall in self.network.walls if wall.separates(start, end))
+        if settings.shadowing is None:
+            return loss
+        if sender.name not in self._fields:
+            scale = self.network.channel.shadowing_distance
+            self._fields[sender.name] = ShadowingField(scale, self._stream("shadowing", sender))
+        return loss * math.pow(10, decibels(settings.shadowing) * self._fields[sender.name].at(end) / 10)
+
+    def pairs(self, senders: tuple[Node, ...], receivers: tuple[Node, ...]) -> list[list[int]]:
+        """For each sender, the positions in `receivers` of those within `max_link_length`."""
+        longest = self.network.channel.max_link_length
+        if longest is None:
+            return [list(range(len(receivers)))] * len(senders)
+        places = np.array([place(node) for node in receivers]).reshape(-1, 3)
+        return [
+            np.flatnonzero(np.linalg.norm(places - place(node), axis=1) <= longest).tolist()
+            for node in senders
+        ]
+
+    def _stream(self, purpose: str, node: Node) -> np.random.Generator:
+        if (purpose, node.name) not in self._streams:
+            self._streams[purpose, node.name] = stream(self.seed, purpose, node.name)
+        return self._streams[purpose, node.name]
+
+
+def place(node: Node) -> Place:
+    assert node.position is not None, "the scene sets it"
+    return node.position

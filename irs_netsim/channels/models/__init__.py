@@ -1,0 +1,1 @@
+"""What a scenario says of its channels: arrays, path loss, fading, obstacles and traces."""

@@ -1,0 +1,145 @@
+"""Path loss and Rician fading between two arrays."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator
+
+from ...parameters import Length, Number, Ratio, Settings, Time
+from ...physics.link import Complexes, Reals
+from .arrays import SPEED_OF_LIGHT, Array
+from .obstacles import Blockage
+
+LinkKind = Literal["direct", "bs_irs", "irs_user"]
+PathLoss = Literal["power_law", "indoor_los", "indoor_nlos"]
+
+
+class Propagation(Settings):
+    """How a link attenuates and fades. What is not given is taken from its kind of link."""
+
+    path_loss: PathLoss | None = Field(
+        default=None, description="power_law, or 3GPP TR 38.901's indoor office: indoor_los or indoor_nlos"
+    )
+    exponent: Number | None = Field(default=None, ge=0, le=10, description="of the power law")
+    rician_factor: Ratio | None = Field(
+        default=None, ge=0, description='line-of-sight over scattered power; "0 linear" is Rayleigh'
+    )
+    extra_loss: Ratio = Field(default=1.0, ge=1e-6, description="loss on top of the path loss")
+    shadowing: Ratio | None = Field(
+        default=None, ge=1, le=1e3, description='standard deviation of log-normal shadowing, such as "3 dB"'
+    )
+    blockage: Blockage | None = Field(default=None, description="a loss that comes and goes")
+
+    def over(self, general: "Propagation") -> "Propagation":
+        """Internal: these settings where given, else the `general` ones. The losses multiply."""
+        values = dict(general) | {
+            key: value for key in Propagation.model_fields if (value := getattr(self, key)) is not None
+        }
+        if self.path_loss is None and self.exponent is not None:
+            values["path_loss"] = "power_law"
+        values["extra_loss"] = self.extra_loss * general.extra_loss
+        return Propagation.model_construct(**values)
+
+    def path_gain(self, distance: Reals, wavelength: float) -> Reals:
+        """Power gain between isotropic antennas `distance` metres apart, or 1 m if they are nearer.
+
+        With d in metres and f in GHz, the loss in dB is
+
+            power_law:    20 log10(4 pi / wavelength) + 10 exponent log10(d)
+            indoor_los:   32.4 + 17.3 log10(d) + 20 log10(f)
+            indoor_nlos:  the larger of that and 17.3 + 38.3 log10(d) + 24.9 log10(f)
+        """
+        distance, gigahertz = np.maximum(distance, 1.0), SPEED_OF_LIGHT / wavelength / 1e9
+        if self.path_loss == "power_law":
+            assert self.exponent is not None
+            return (wavelength / (4 * np.pi)) ** 2 * distance**-self.exponent
+        gain: Reals = 10**-3.24 * gigahertz**-2 * distance**-1.73
+        if self.path_loss == "indoor_nlos":
+            gain = np.minimum(gain, 10**-1.73 * gigahertz**-2.49 * distance**-3.83)
+        return gain
+
+
+_OBSTRUCTED = Propagation(path_loss="power_law", exponent=3.6, rician_factor=0.0)
+_IN_SIGHT = Propagation(path_loss="power_law", exponent=2.2, rician_factor=10**0.5)  # 5 dB
+
+
+@dataclass(frozen=True, eq=False)
+class LinkStatistics:
+    """A link's `mean` and the standard `deviation` of its scattered part, both (receiver, sender)."""
+
+    mean: Complexes
+    deviation: Reals
+
+    def channel(self, fading: Complexes) -> Complexes:
+        """The channel for unit-variance `fading`."""
+        return self.mean + self.deviation * fading
+
+    def power(self) -> Reals:
+        """The mean squared magnitude of each entry."""
+        power: Reals = np.abs(self.mean) ** 2 + self.deviation**2
+        return power
+
+
+class ChannelModel(Settings):
+    """Path loss with Rician fading. For each pair of an antenna and an element, at their exact distance d:
+
+        gain = path_gain(d) element_gain / extra_loss
+        h = sqrt(gain / (factor + 1)) (sqrt(factor) exp(-j 2 pi d / wavelength) + fading)
+
+    Walls, shadowing and blockage scale a whole link. For another model, subclass it and write
+    `statistics`. The fading is always Gaussian.
+    """
+
+    direct: Propagation = Field(default=_OBSTRUCTED, description="base station to user: 3.6, Rayleigh")
+    bs_irs: Propagation = Field(default=_IN_SIGHT, description="base station to surface: 2.2, 5 dB")
+    irs_user: Propagation = Field(default=_IN_SIGHT, description="surface to user: 2.2, 5 dB")
+    time_correlation: Literal["none", "jakes"] = Field(
+        default="none", description="none: fading is independent between blocks; jakes: it follows the speed"
+    )
+    coherence_time: Time | None = Field(
+        default=None,
+        gt=0,
+        description="with jakes: when a link whose ends stand still has correlation 0.5; never if not given",
+    )
+    each_slot: bool = Field(default=False, description="move users and Jakes fading in every slot, not block")
+    spatial_correlation: bool = Field(
+        default=False, description="elements d apart fade with correlation sinc(2 d / wavelength)"
+    )
+    shadowing_distance: Length = Field(
+        default=10.0, ge=1e-3, description="over which the shadowing's correlation falls to 1 / e"
+    )
+    max_link_length: Length | None = Field(
+        default=None, gt=0, description="longer links are left out, which makes large networks cheap"
+    )
+
+    @field_validator("direct", "bs_irs", "irs_user")
+    @classmethod
+    def _complete(cls, given: Propagation, info: ValidationInfo) -> Propagation:
+        return given.over(_OBSTRUCTED if info.field_name == "direct" else _IN_SIGHT)
+
+    @field_validator("coherence_time")
+    @classmethod
+    def _has_an_effect(cls, time: float | None, info: ValidationInfo) -> float | None:
+        if time is not None and info.data.get("time_correlation") == "none":
+            raise ValueError('it needs time_correlation = "jakes"')
+        return time
+
+    def statistics(
+        self, propagation: Propagation, sender: Array, receiver: Array, wavelength: float
+    ) -> LinkStatistics:
+        """The statistics of one link, whose own `propagation` has been completed from that of its kind."""
+        factor = propagation.rician_factor
+        assert factor is not None
+        offsets = receiver.points[:, None] - sender.points
+        distance = np.linalg.norm(offsets, axis=2)
+        directions = offsets / np.maximum(distance, 1e-12)[..., None]
+        gain = propagation.path_gain(distance, wavelength)
+        gain = gain * sender.gain(directions) * receiver.gain(-directions) / propagation.extra_loss
+        deviation = np.sqrt(gain / (factor + 1))
+        return LinkStatistics(
+            deviation * np.sqrt(factor) * np.exp(-2j * np.pi * distance / wavelength), deviation
+        )
+
+
+CHANNEL_MODELS: dict[str, type[ChannelModel]] = {"rician": ChannelModel}

@@ -1,0 +1,42 @@
+"""What all cells share."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..network.irs import IRS
+from ..network.user import User
+from ..physics.link import Reals
+from .knowledge import Knowledge, Margin
+from .policies import Policy
+from .schedulers import Scheduler
+
+
+@dataclass(eq=False)
+class Rules:
+    """How every cell is run. `margins` holds each user's for the SINR and for the RF power, by its name."""
+
+    policy: Policy
+    scheduler: Scheduler
+    knowledge: Knowledge
+    block_duration: float
+    tunes_surface: bool
+    margins: dict[str, tuple[Margin, Margin]] = field(default_factory=dict)
+
+    def pilots(self, surfaces: Iterable[IRS]) -> int:
+        """What a user sends in a block that sets these surfaces."""
+        return 1 + sum(surface.group_count for surface in surfaces) * self.tunes_surface
+
+    def margins_of(self, user: User) -> tuple[Margin, Margin]:
+        if user.name not in self.margins:
+            outage, error = self.knowledge.outage_target, self.knowledge.estimation_error
+            assert outage is not None
+            self.margins[user.name] = Margin(outage, error), Margin(outage, error)
+        return self.margins[user.name]
+
+    def factors(self, users: Sequence[User]) -> Reals:
+        """(2, users): the margins on the SINR and on the RF power; 1 outside robust mode."""
+        if self.knowledge.outage_target is None or not users:
+            return np.ones((2, len(users)))
+        return np.array([[margin.factor() for margin in self.margins_of(user)] for user in users]).T

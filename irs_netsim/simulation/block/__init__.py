@@ -1,0 +1,1 @@
+"""The four steps of a block: `plan`, `solve`, `apply` and `judge`."""

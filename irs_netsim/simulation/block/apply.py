@@ -1,0 +1,81 @@
+"""The third step of a block: check the allocators' answers, and set beams, surfaces and splitters."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
+
+from ...allocation.allocation import Allocation
+from ...allocation.problem import Problem
+from ...control.cell import Cell
+from ...errors import AllocationError
+from ...physics import link
+from ..deployment import Deployment
+from .plan import BlockPlan
+
+
+def accept(plan: BlockPlan, allocations: Sequence[Allocation], maker: str) -> list[Allocation]:
+    """Checked copies, which their `maker` cannot change; or an `AllocationError` that names it."""
+    checked = []
+    for cell, problem, allocation in zip(plan.cells, plan.problems, allocations, strict=True):
+        try:
+            checked.append(_checked(problem, allocation))
+        except AllocationError as error:
+            where = f"block {problem.block}" + f" of {problem.cell}" * (len(plan.cells) > 1)
+            raise AllocationError(f"{maker} gave an impossible answer in {where}: {error}") from None
+        cell.remember(allocation)
+    return checked
+
+
+def apply(
+    deployment: Deployment, plan: BlockPlan, allocations: Sequence[Allocation], on_infeasible: str
+) -> bool:
+    """Put checked answers into effect. Returns whether `on_infeasible` makes this block the last."""
+    knowledge, is_last = deployment.rules.knowledge, False
+    looks = on_infeasible != "best_effort" or knowledge.rate_model == "fixed" or knowledge.outage_target
+    for user in compress(deployment.network.users, ~plan.served):
+        user.begin_block(False, 0.0, 0.0)
+    for cell, problem, allocation in zip(plan.cells, plan.problems, allocations, strict=True):
+        if looks:
+            believed, own = problem.evaluate(allocation), cell.members
+            if on_infeasible == "stop" and not believed.feasible:
+                is_last = True
+                _say_why_last(problem, allocation)
+            if on_infeasible == "idle" and not believed.feasible:
+                allocation = problem.silence()
+            else:
+                plan.believed_sinr[own] = believed.sinr
+                plan.believed_rf_power[own] = believed.rf_power + plan.counted_rf_power[own]
+        _set_hardware(cell, plan, allocation)
+    return is_last
+
+
+def _checked(problem: Problem, given: Allocation) -> Allocation:
+    if not isinstance(given, Allocation):
+        raise AllocationError(f"expected an Allocation, found {type(given).__name__}")
+    allocation = replace(given)
+    allocation.check(problem.channels, problem.max_power)
+    power = link.transmit_power(allocation.beams, allocation.energy_covariance)
+    if power > problem.max_power * (1 + link.TOLERANCE):
+        raise AllocationError(f"it sends {power:.7g} W, above the budget of {problem.max_power:.7g} W")
+    return allocation
+
+
+def _set_hardware(cell: Cell, plan: BlockPlan, allocation: Allocation) -> None:
+    cell.base_station.steer(allocation.beams, allocation.energy_covariance)
+    first = 0
+    for surface in cell.surfaces if plan.sets_surface else ():
+        last = first + surface.elements
+        surface.configure(None if allocation.reflection is None else allocation.reflection[first:last])
+        first = last
+    decoding, pilot_energy = plan.decoding[cell.members], plan.pilot_energy[cell.members]
+    settings = decoding.tolist(), (allocation.split * decoding).tolist(), pilot_energy.tolist()
+    for user, *own in zip(cell.users, *settings, strict=True):
+        user.begin_block(*own)
+
+
+def _say_why_last(problem: Problem, allocation: Allocation) -> None:
+    causes = "".join(f"\n  {cause}" for cause in problem.diagnose(allocation))
+    logging.getLogger("irs_netsim").warning(
+        f"Block {problem.block} of {problem.cell} is infeasible, so it is the last:{causes}"
+    )

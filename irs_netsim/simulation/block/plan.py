@@ -1,0 +1,178 @@
+"""The first step of a block: from the network's state to each cell's problem."""
+
+from collections.abc import Iterable
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from ...allocation.problem import Problem
+from ...control.cell import Cell
+from ...control.demands import rf_needed, rf_to_ask
+from ...control.schedulers import Scheduler
+from ...control.state import CellState
+from ...control.surfaces import reflection_of
+from ...errors import InputError
+from ...physics import link
+from ...physics.channels import Channels
+from ...physics.link import Flags, Reals
+from ..deployment import Deployment
+
+
+class BlockPlan:
+    """What one block asks of the allocators, and is judged by. Arrays cover all the network's users.
+
+    Attributes:
+        problems: one for each cell.
+        airtime: (cells,), the share of the block that the pilots leave.
+        sets_surface: false between the surfaces' updates.
+        here: present since the block began.
+        served: has a cell.
+        left_out: has none, though it is ready to decode.
+        decoding: was chosen to decode.
+        wants_data: has data and is not waiting for its turn, whether it is powered or not.
+        min_sinr: the targets, with no margin.
+        min_harvest: the demands, in watts over the whole block.
+        min_rf_power: what such a demand needs of the true harvester, while the base station sends.
+        sinr_margin: by which a fixed rate stays under the believed SINR.
+        counted_rf_power: other cells' watts that a problem's demand relies on.
+        pilot_energy: joules.
+        believed_sinr: what the allocation promised, if anything needs it; likewise `believed_rf_power`.
+    """
+
+    def __init__(self, deployment: Deployment, number: int) -> None:
+        self.number, self.cells, self._deployment = number, deployment.cells, deployment
+        users, self._rules = deployment.network.users, deployment.rules
+        self.sets_surface = number % self._rules.knowledge.surface_period == 0
+        self.here: Flags = np.array([user.present for user in users], dtype=bool)
+        self.served, self.left_out, self.wants_data, self.decoding = np.zeros((4, len(users)), dtype=bool)
+        self.min_sinr, self.min_harvest, self.min_rf_power, self.sinr_margin = np.zeros((4, len(users)))
+        self.counted_rf_power, self.pilot_energy = np.zeros((2, len(users)))
+        self.believed_sinr, self.believed_rf_power = np.zeros((2, len(users)))
+        self.airtime: Reals = np.ones(len(self.cells))
+        # Policy and scheduler are asked once, since they remember.
+        self._states = [self._ask(cell) for cell in self.cells]
+        self._note_unserved()
+        self.pose(self.min_harvest)
+
+    def pose(self, min_harvest: Reals) -> None:
+        """Make the `problems` for these demands, in watts."""
+        self.problems = [
+            self._problem(index, min_harvest[cell.members]) for index, cell in enumerate(self.cells)
+        ]
+
+    def out_of_reach(self, index: int) -> Flags:
+        """For a cell's users: where a bound on the believed channel proves that a target cannot be met."""
+        problem, own = self.problems[index], self.cells[index].members
+        reach, noise = problem.reach(), problem.antenna_noise + problem.decoder_noise + problem.interference
+        too_weak = link.falls_short(reach, noise * self.min_sinr[own] * problem.decoding)
+        return too_weak | link.falls_short(reach, self.min_rf_power[own])
+
+    def _ask(self, cell: Cell) -> CellState:
+        """Have the policy set the cell's targets, and the scheduler choose who decodes."""
+        deployment, rules, own = self._deployment, self._rules, cell.members
+        channels = deployment.estimator.channels(cell.base_station, cell.surfaces, own)
+        if not self.sets_surface:  # what it reflects is then a part of the direct path
+            held = channels.effective(reflection_of(cell.surfaces))
+            channels = Channels(held, channels.bs_irs, np.zeros(channels.irs_user.shape))
+        state = CellState(
+            base_station=cell.base_station,
+            users=cell.users,
+            channels=channels,
+            block=self.number,
+            time=self.number * rules.block_duration,
+            duration=rules.block_duration,
+            throughput=deployment.throughput[own],
+            element_amplitude=cell.amplitudes,
+            memory=cell.memory,
+        )
+        targets, source = rules.policy.targets(state), type(rules.policy).__name__
+        self.min_sinr[own], self.min_harvest[own] = (
+            per_user(getattr(targets, name, None), len(own), f"{name} from {source}")
+            for name in ("min_sinr", "min_harvest")
+        )
+        self.served[own] = True
+        self.decoding[own], self.wants_data[own] = _scheduled(rules.scheduler, state)
+        return state
+
+    def _note_unserved(self) -> None:
+        """One that no cell serves is judged by its own settings."""
+        for index, user in compress(enumerate(self._deployment.network.users), self.here & ~self.served):
+            demand = user.min_harvest if user.powered else max(user.min_harvest, user.demand_while_out)
+            self.min_harvest[index], self.min_rf_power[index] = demand, rf_needed(user.harvester, demand)
+            self.wants_data[index], self.min_sinr[index] = user.wants_data, user.min_sinr
+            self.left_out[index] = user.wants_data and user.powered
+
+    def _pay_pilots(self, index: int) -> float:
+        """Set what the cell's pilots cost in energy and in time. Returns its airtime."""
+        cell, rules, knowledge = self.cells[index], self._rules, self._rules.knowledge
+        each = rules.pilots(surface for surface in cell.surfaces if surface.enabled and self.sets_surface)
+        sending = [user.powered or not knowledge.stale_when_unpowered for user in cell.users]
+        self.pilot_energy[cell.members] = np.multiply(sending, each * knowledge.pilot_energy)
+        seconds = each * sum(sending) * knowledge.pilot_time
+        self.airtime[index] = airtime = max(1 - seconds / rules.block_duration, 0.0)
+        return airtime
+
+    def _problem(self, index: int, min_harvest: Reals) -> Problem:
+        """A browned-out user asks at least its recovery harvest."""
+        cell, state, knowledge = self.cells[index], self._states[index], self._rules.knowledge
+        users, own, deployment = cell.users, cell.members, self._deployment
+        recovery = [0.0 if user.powered else user.demand_while_out for user in users]
+        self.min_harvest[own] = min_harvest = np.maximum(min_harvest, recovery)
+        while_sending = min_harvest / max(self._pay_pilots(index), 1e-9)
+        demands = list(zip(users, while_sending.tolist(), strict=True))
+        self.min_rf_power[own] = [rf_needed(user.harvester, demand) for user, demand in demands]
+        margins = self._rules.factors(users)
+        self.sinr_margin[own] = margins[0]
+        sinr_margin, rf_margin = np.minimum(margins, knowledge.max_margin)
+        asked = rf_margin * [rf_to_ask(user.assumed_harvester, demand) for user, demand in demands]
+        self.counted_rf_power[own] = counted = deployment.foreign_rf_power[own] * knowledge.count_foreign_rf
+        return Problem(
+            state.channels,
+            antenna_noise=state.each("antenna_noise"),
+            decoder_noise=state.each("decoder_noise"),
+            min_sinr=self.min_sinr[own] * sinr_margin,
+            min_rf_power=np.maximum(asked - counted, 0.0),
+            circuit_power=state.each("circuit_power"),
+            max_power=cell.base_station.max_power,
+            states=cell.states,
+            groups=cell.groups,
+            decoding=self.decoding[own],
+            rf_threshold=np.array([user.assumed_harvester.threshold for user in users]),
+            interference=deployment.interference[own],
+            user_names=cell.user_names,
+            cell=cell.base_station.name,
+            block=self.number,
+            previous=cell.previous(),
+            stored_energy=state.each("stored_energy"),
+            queued_bits=state.each("queued_bits"),
+            rng=cell.rng,
+        )
+
+
+def _scheduled(scheduler: Scheduler, state: CellState) -> tuple[Flags, Flags]:
+    """Who decodes, and who wants data without waiting for a turn."""
+    wants = state.each("wants_data") > 0
+    ready, decoding = wants & (state.each("powered") > 0), np.zeros(len(wants), dtype=bool)
+    allowed = np.flatnonzero(ready)
+    selected = scheduler.select(state, allowed)
+    chosen = list(selected) if isinstance(selected, Iterable) else [selected]
+    whole = all(type(one) is int or isinstance(one, np.integer) for one in chosen)
+    if not (whole and set(allowed.tolist()).issuperset(chosen)):
+        raise InputError(f"{type(scheduler).__name__} selected {chosen}; expected some of {allowed.tolist()}")
+    decoding[chosen] = True
+    return decoding, decoding | (wants & ~ready)
+
+
+def per_user(given: Any, users: int, what: str) -> Reals:
+    """(users,) from one number or as many, or an `InputError` about `what`."""
+    values = np.asarray(given)
+    if (
+        values.dtype.kind not in "iuf"
+        or values.shape not in ((), (users,))
+        or not (np.isfinite(values) & (values >= 0)).all()
+    ):
+        raise InputError(
+            f"{what} is {given}; expected one finite number of at least 0, or one for each of {users} users"
+        )
+    return np.full(users, values, dtype=float)

@@ -1,0 +1,106 @@
+"""The result of a run."""
+
+from __future__ import annotations
+
+import json
+import platform
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..figures.canvas import FIGURE_SUFFIXES
+from ..files.writing import PathLike
+from ..results import formats
+from ..results.summary import summarise
+from ..results.variables import COORDINATES, VARIABLES, Variable
+from ..version import __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ..figures.picture import Panels, SomePanels
+
+
+class Result:
+    """Everything that a run logged. `Result(data)` wraps a selection of another's data.
+
+    Attributes:
+        data: an `xarray.Dataset` in SI units; each variable has its `units`.
+    """
+
+    def __init__(self, data: xr.Dataset) -> None:
+        self.data = data
+
+    @classmethod
+    def load(cls, path: PathLike) -> Result:
+        """Read a netCDF, MAT or npz file that `save` wrote."""
+        return cls(formats.read(path))
+
+    @property
+    def scenario(self) -> str | None:
+        """The fully resolved scenario as TOML, if the run was built from one."""
+        return self.data.attrs.get("scenario")
+
+    @property
+    def repeatable(self) -> bool:
+        """Whether `scenario` alone gives this run again: no custom allocator, process or change by hand."""
+        return bool(self.data.attrs["repeatable"])
+
+    def summary(self) -> dict[str, Any]:
+        """Means over the run, in SI units. In the least EE, a block that misses any target counts as 0."""
+        return summarise(self.data)
+
+    def save(self, path: PathLike) -> None:
+        """Write netCDF-4, or by the name's ending a MAT file, an npz file or a CSV table."""
+        suffix = Path(path).suffix.lower()
+        if suffix in (*FIGURE_SUFFIXES, ".json", ".toml", ".txt", ".xlsx"):
+            raise InputError(
+                f"cannot write {path}: a result is saved as {formats.ENDINGS}, and a figure by save_figure"
+            )
+        formats.WRITERS.get(suffix, formats.write_netcdf)(self.data, path)
+
+    def plot(self, panels: str | Sequence[str] | None = None, *, axes: SomePanels | None = None) -> Panels:
+        """Draw in a new pyplot figure, or in `axes`, and return the axes. `panels` chooses them by name."""
+        from ..figures.run_figure import RunFigure
+
+        return RunFigure(self.data, panels).plot(axes)
+
+    def save_figure(self, path: PathLike, panels: str | Sequence[str] | None = None) -> None:
+        """Write the figure as PNG, PDF or SVG, or its plotted numbers as CSV. It needs no display."""
+        from ..figures.run_figure import RunFigure
+
+        RunFigure(self.data, panels).save(path)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.data.sizes['slot']} slots and {self.data.sizes['user']} users>"
+
+
+def result_of(logged: Mapping[str, NDArray[Any]], attributes: Mapping[str, object]) -> Result:
+    """Give arrays their dimensions and units from the table of variables."""
+    import xarray as xr
+
+    def described(table: Mapping[str, Variable]) -> dict[str, Any]:
+        return {
+            name: (dimensions, logged[name], {"units": units, "long_name": meaning})
+            for name, (dimensions, units, meaning) in table.items()
+            if name in logged
+        }
+
+    header = {"irs_netsim_format": formats.FORMAT, "versions": _versions()}
+    return Result(xr.Dataset(described(VARIABLES), described(COORDINATES), header | dict(attributes)))
+
+
+@cache
+def _versions() -> str:
+    names = "numpy", "scipy", "numba", "simpy", "xarray", "cvxpy", "clarabel", "scs"
+    packages = {}
+    for name in names:
+        with suppress(metadata.PackageNotFoundError):  # a run that needs no conic solver works without one
+            packages[name] = metadata.version(name)
+    return json.dumps({"irs_netsim": __version__, "python": platform.python_version()} | packages)

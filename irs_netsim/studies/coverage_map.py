@@ -1,0 +1,67 @@
+"""A map of the floor."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..files.writing import PathLike
+from ..results.formats import write_netcdf
+from ..results.map_variables import FIELDS, GRID, PLAN
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ..figures.picture import Panels, SomePanels
+
+FORMAT = 1
+
+
+class CoverageMap:
+    """What `coverage_map` returns. `CoverageMap(xarray.load_dataset(path))` reads a saved one.
+
+    Attributes:
+        data: an `xarray.Dataset` of fields on (y, x), and the floor plan.
+    """
+
+    def __init__(self, data: xr.Dataset) -> None:
+        self.data = data
+
+    def save(self, path: PathLike) -> None:
+        """Write `data` as netCDF-4."""
+        if Path(path).suffix.lower() != ".nc":
+            raise InputError(
+                f"cannot write {path}: a map is saved as .nc, and its figure or table by save_figure"
+            )
+        write_netcdf(self.data, path)
+
+    def plot(self, panels: str | Sequence[str] | None = None, *, axes: SomePanels | None = None) -> Panels:
+        """Draw in a new pyplot figure, or in `axes`, and return the axes. `panels` chooses them by name."""
+        from ..figures.map_figure import MapFigure
+
+        return MapFigure(self.data, panels).plot(axes)
+
+    def save_figure(self, path: PathLike, panels: str | Sequence[str] | None = None) -> None:
+        """Write the figure as PNG, PDF or SVG, or the numbers of every point as CSV."""
+        from ..figures.map_figure import MapFigure
+
+        MapFigure(self.data, panels).save(path)
+
+    def __repr__(self) -> str:
+        return f"<CoverageMap of {self.data.sizes['x']} by {self.data.sizes['y']} points>"
+
+
+def map_of(values: Mapping[str, Any], attributes: Mapping[str, object]) -> CoverageMap:
+    import xarray as xr
+
+    variables = {
+        name: (dimensions, values[name], {"units": units, "long_name": meaning})
+        for name, (dimensions, units, meaning) in (FIELDS | PLAN).items()
+    }
+    coordinates: dict[str, Any] = {name: (name, values[name], {"units": "m"}) for name in GRID}
+    coordinates |= {name: values[name] for name in ("station", "surface", "user")} | {"axis": list("xyz")}
+    return CoverageMap(
+        xr.Dataset(variables, coordinates, {"irs_netsim_map_format": FORMAT} | dict(attributes))
+    )

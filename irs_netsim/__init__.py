@@ -3,7 +3,10 @@
 from .allocation.allocation import Allocation, Iteration
 from .allocation.allocator import ResourceAllocator
 from .allocation.diagnosis import Shortfall
-from .allocation.problem import Evaluation, Problem
+from .allocation.evaluation import Evaluation
+from .allocation.limits import AtLeast, AtMost
+from .allocation.measures import Measures
+from .allocation.problem import Problem
 from .allocation.registry import make_allocator
 from .channels.models.arrays import Array
 from .channels.models.obstacles import Blockage, Wall
@@ -61,6 +64,8 @@ __all__ = [
     "AllocationError",
     "Array",
     "Association",
+    "AtLeast",
+    "AtMost",
     "BaseStation",
     "BatteryAwarePolicy",
     "Blockage",
@@ -88,6 +93,7 @@ __all__ = [
     "LinearHarvester",
     "Link",
     "LinkStatistics",
+    "Measures",
     "ModelWarning",
     "Motion",
     "NetsimError",

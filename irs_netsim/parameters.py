@@ -172,6 +172,7 @@ def _name(value: str) -> str:
 
 Power = Annotated[float, _reads(units.POWER), _writes(units.POWER)]
 Ratio = Annotated[float, _reads(units.RATIO), _writes(units.RATIO)]
+Gain = Annotated[float, _reads(units.GAIN), _writes(units.GAIN)]
 Energy = Annotated[float, _reads(units.ENERGY), _writes(units.ENERGY)]
 Time = Annotated[float, _reads(units.TIME), _writes(units.TIME)]
 Frequency = Annotated[float, _reads(units.FREQUENCY), _writes(units.FREQUENCY)]

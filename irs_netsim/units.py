@@ -47,6 +47,8 @@ def _prefixed(unit: str, prefixes: str) -> dict[str, str]:
 
 POWER = Dimension("a power", "W", "30 dBm", 1e6, _prefixed("W", "fpnumk"), {"dBm": 30.0, "dBW": 0.0})
 RATIO = Dimension("a ratio", "linear", "10 dB", 1e30, {"linear": "1"}, {"dB": 0.0})
+GAIN = Dimension("a gain", "linear", "6 dBi", 1e30, {"linear": "1"}, {"dBi": 0.0, "dB": 0.0})
+SPECTRAL_EFFICIENCY = Dimension("a rate", "bit/s/Hz", "2 bit/s/Hz", 1e30, {"bit/s/Hz": "1", "bps/Hz": "1"})
 ENERGY = Dimension("an energy", "J", "12 uJ", 1e9, _prefixed("J", "fpnumk"))
 TIME = Dimension("a time", "s", "10 ms", 1e10, _prefixed("s", "num") | {"min": "60", "h": "3600"})
 FREQUENCY = Dimension("a frequency", "Hz", "915 MHz", 1e13, _prefixed("Hz", "kMGT"))

@@ -23,8 +23,12 @@ class ResourceAllocator(ABC):
     def prepare(self) -> None:  # noqa: B027
         """Do any one-off work, such as compiling, that should not count as solve time."""
 
+    def prepare_for(self, problem: Problem) -> None:
+        """The same, for work that depends on the problem. A run calls it with each cell's first one."""
+        self.prepare()
+
     def check(self, problem: Problem) -> None:  # noqa: B027
-        """Raise an `InputError` for a problem that `allocate` would refuse, such as one too large."""
+        """Raise an `InputError` for a problem that `allocate` would refuse, such as for its size or objective."""
 
     def expected_seconds(self, problem: Problem) -> float | None:
         """A rough estimate of the time that `allocate` takes, or `None` if there is none."""

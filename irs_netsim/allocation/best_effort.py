@@ -16,11 +16,13 @@ class Requirements(NamedTuple):
     """Who decodes, and the RF watts that each user demands. A best effort asks less than the problem.
 
     `missed` are the last requirements that a solve came near and failed at, so that these took their place.
+    `without` has the positions of the problem's `limits` that are set aside.
     """
 
     decoding: Flags
     demand: Reals
     missed: "Requirements | None" = None
+    without: tuple[int, ...] = ()
 
 
 class Attempt(Protocol):
@@ -64,12 +66,12 @@ def give_way(
         useful: (users,), the RF watts below which serving a demand is of no use.
         split: of every decoder; 0 where the splits are free.
     """
-    decoding, wanted, missed = asked
+    decoding, wanted, missed, without = asked
     margins = snr_over_target(problem, reach, split)
     while True:
         demand = wanted * (reach * (1 - split * decoding) > useful)
         whole = decoding is asked.decoding and demand.tolist() == asked.demand.tolist()
-        kept = asked if whole else Requirements(decoding, demand, missed)
+        kept = asked if whole else Requirements(decoding, demand, missed, without)
         found = attempt(kept)
         if found is None:
             decoding = decoding & ~_least(decoding, margins)

@@ -6,7 +6,7 @@ from typing import Literal
 from ..physics.link import TOLERANCE
 from ..units import decibels, readable
 
-Target = Literal["sinr", "rf_power"]
+Target = Literal["sinr", "rf_power", "limit"]
 
 
 @dataclass(frozen=True)
@@ -14,8 +14,8 @@ class Shortfall:
     """One target that one user misses. Values are linear for `sinr`, and watts for `rf_power`.
 
     Attributes:
-        user: its name.
-        target: `sinr` or `rf_power`.
+        user: its name; or the missed limit, as text.
+        target: `sinr`, `rf_power`, or `limit` for one of a problem's `limits`.
         wanted: what it needs.
         delivered: what it gets.
         bound: no allocation delivers more, even with the whole budget and surface for this user alone.
@@ -33,6 +33,8 @@ class Shortfall:
         return self.bound < self.wanted * (1 - TOLERANCE)
 
     def __str__(self) -> str:
+        if self.target == "limit":
+            return f"{self.user} is missed: its function gives {self.delivered:.4g}"
         wanted, delivered, bound = map(self._shown, (self.wanted, self.delivered, self.bound))
         if self.target == "sinr":
             text = f"{self.user} needs an SINR of {wanted} and gets {delivered}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -69,6 +69,12 @@ class Measures:
     circuit_power: Tensor
     min_rf_power: Tensor
     user_names: tuple[str, ...] = ()
+
+    # Those that an allocation changes.
+    OUTCOMES: ClassVar = (
+        *("sinr", "rate", "received_power", "rf_power", "harvested_power", "beam_power", "gain"),
+        *("transmit_power", "beams", "energy_covariance", "reflection"),
+    )
 
     @property
     def energy_efficiency(self) -> Tensor:

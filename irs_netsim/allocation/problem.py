@@ -1,78 +1,54 @@
-"""The problem of one coherence block (the paper's P1), and how good an answer to it is."""
+"""The problem of one coherence block."""
 
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property, lru_cache
-from math import inf
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..physics import link
+from ..physics import link, radiation
 from ..physics.channels import Channels
-from ..physics.link import Flags, Reals
+from ..physics.harvesters import Harvester
+from ..physics.link import Complexes, Flags, Reals
+from . import inputs
 from .allocation import Allocation
 from .diagnosis import Shortfall, Target
+from .evaluation import Evaluation
 from .hardware import Hardware, States
+from .limits import Limit, limits_of
 from .measures import Measures, Receivers, harvest_with, measure
-from .objectives import Objective, objective_of
+from .objectives import DEFAULT_OBJECTIVE, EFFICIENCY, TOTAL_EFFICIENCY, Objective, objective_of
 
-# The rows of `Problem.table`, as the fast allocator's kernel reads them. The first two must be above 0.
-_TABLE = (
-    "decoder_noise",
-    "circuit_power",
-    "antenna_noise",
-    "interference",
-    "min_sinr",
-    "min_rf_power",
-    "rf_threshold",
-)
-_FLOAT = np.dtype(float)
 _STREAM_ON_FIRST_USE: Any = cached_property(lambda _: np.random.default_rng(0))  # seeding takes a while
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Evaluation:
-    """What an allocation achieves. Arrays are (users,), and a negative slack is a missed constraint.
-
-    Attributes:
-        sinr: linear.
-        rf_power: watts at the harvester.
-        energy_efficiency: bit/s/Hz/W; NaN for a user that is not decoding.
-        min_ee: the least of those; NaN if nobody decodes.
-        transmit_power: watts.
-        sinr_slack: SINR less its target.
-        rf_power_slack: RF watts less the demand.
-        power_slack: unused watts of the budget.
-        feasible: whether every constraint holds, to a relative 1e-6.
-    """
-
-    sinr: Reals
-    rf_power: Reals
-    energy_efficiency: Reals
-    min_ee: float
-    transmit_power: float
-    sinr_slack: Reals
-    rf_power_slack: Reals
-    power_slack: float
-    feasible: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Maximise the least energy efficiency, subject to SINR targets, RF demands and the power budget.
+    """Reach the best objective, under SINR targets, RF demands, the power budget and any other limits.
 
     All in SI units. A per-user value may be given as one number; it is read back as a (users,) array.
+    A noise or a circuit power may be 0 wherever the problem still has an optimum.
 
     Attributes:
         channels: what the allocator believes the channels to be.
         antenna_noise: per user, watts added before the splitter.
         decoder_noise: per user, watts added after it.
-        min_sinr: per user, linear.
+        min_sinr: per user, linear; 0 is no target.
         min_rf_power: per user, watts that must reach the harvester.
-        circuit_power: per user, the static watts in its energy efficiency.
+        circuit_power: per user, the static watts in an energy efficiency.
         max_power: the base station's budget in watts.
+        objective: a name such as `sum_rate`, or a function of the `Measures` whose least entry is
+            maximised. By default the least energy efficiency, which is the paper's problem.
+        weights: per user, in the objectives that have them.
+        limits: each an `AtMost` or an `AtLeast`.
+        harvesters: one for all, or one for each user. They give `Measures.harvested_power`.
+        max_antenna_power: the most mean watts of each antenna.
+        max_eirp: the most mean watts along each row of `steering`.
+        steering: (directions, antennas) complex, with the antennas' gain.
         states: the coefficients that an element can produce, in control order: one array for all,
             or one entry for each element. `None` is an ideal element, a single state a stuck one.
         groups: a label for each element; those with the same label share one coefficient.
@@ -96,7 +72,13 @@ class Problem:
     min_rf_power: Reals
     circuit_power: Reals
     max_power: float
-    objective: str = "efficiency"
+    objective: str | Callable[[Measures], Any] = DEFAULT_OBJECTIVE
+    weights: Reals = 1.0  # type: ignore[assignment]
+    limits: Sequence[Limit] = ()
+    harvesters: Sequence[Harvester] | None = field(default=None, repr=False)
+    max_antenna_power: float | None = None
+    max_eirp: float | None = None
+    steering: Complexes | None = field(default=None, repr=False)
     states: States = field(default=None, repr=False)
     groups: ArrayLike | None = None
     decoding: Flags = True  # type: ignore[assignment]
@@ -110,94 +92,165 @@ class Problem:
     queued_bits: Reals | None = None
     rng: np.random.Generator = field(default=_STREAM_ON_FIRST_USE, repr=False)
     # Internal, for the built-in allocators.
+    _frozen: Complexes | None = field(default=None, repr=False)  # a reflection that `direct` holds already
+    criterion: Objective = field(init=False, repr=False)  # what `objective` stands for
     hardware: Hardware = field(init=False, repr=False)  # `states` and `groups`, sorted by kind
-    criterion: Objective = field(init=False, repr=False)  # what `objective` names
-    table: Reals = field(init=False, repr=False)  # the per-user noises, powers and targets as one table
+    table: Reals = field(init=False, repr=False)  # the per-user noises, powers and targets
+    has_zeros: bool = field(init=False, repr=False)  # among the decoder noises and circuit powers
 
     def __post_init__(self) -> None:
         if not isinstance(self.channels, Channels):
             raise InputError("channels must be a Channels(direct=..., bs_irs=..., irs_user=...)")
         users, fields = self.channels.users, vars(self)
-        table = fields["table"] = _table([fields[name] for name in _TABLE], users)
-        fields.update(zip(_TABLE, table, strict=False))
+        table, positive = inputs.table_of([fields[name] for name in inputs.TABLE], users)
+        fields.update(zip(inputs.TABLE, table, strict=False), table=table, has_zeros=not positive)
         if fields["decoding"] is True:
-            fields["decoding"] = _everybody(users)
+            fields["decoding"] = inputs.everybody(users)
         else:
-            fields["decoding"] = _numbers("decoding", self.decoding, (users,)) > 0
+            fields["decoding"] = inputs.numbers("decoding", self.decoding, (users,)) > 0
             self.decoding.setflags(write=False)
-        if not (isinstance(self.max_power, float) and 0 < self.max_power < inf):
-            _numbers("max_power", self.max_power, (), positive=True)
-        fields["max_power"] = float(self.max_power)
+        for name in ("max_power", "max_antenna_power", "max_eirp"):
+            watts = fields[name]
+            if (watts is not None or name == "max_power") and not (
+                type(watts) is float and 0 < watts < math.inf
+            ):
+                fields[name] = float(inputs.numbers(name, watts, (), positive=True))
+        if self.steering is not None:
+            fields["steering"] = inputs.steering_rows(self.steering, self.channels.antennas)
+        elif self.max_eirp is not None:
+            raise InputError("max_eirp needs steering: a row for each direction in which it must hold")
         if self.stored_energy is not None:
-            fields["stored_energy"] = _numbers("stored_energy", self.stored_energy, (users,))
+            fields["stored_energy"] = inputs.numbers("stored_energy", self.stored_energy, (users,))
         if self.queued_bits is not None:
-            fields["queued_bits"] = _numbers("queued_bits", self.queued_bits, (users,), finite=False)
-        fields["user_names"] = tuple(self.user_names) or _default_names(users)
+            fields["queued_bits"] = inputs.numbers("queued_bits", self.queued_bits, (users,), finite=False)
+        if self.harvesters is not None:
+            fields["harvesters"] = inputs.harvesters_of(self.harvesters, users)
+        if self.limits != ():
+            fields["limits"] = limits_of(self.limits)
+        fields["user_names"] = tuple(self.user_names) or inputs.default_names(users)
         if len(self.user_names) != users:
             raise InputError(f"user_names has {len(self.user_names)} entries; expected {users}")
         if self.rng is _STREAM_ON_FIRST_USE:
             del fields["rng"]
-        fields["criterion"] = objective_of(self.objective)
+        fields["criterion"] = (
+            EFFICIENCY if self.objective is DEFAULT_OBJECTIVE else objective_of(self.objective)
+        )
         fields["hardware"] = Hardware.of(self.states, self.groups, self.channels.elements)
+        if self.has_zeros:
+            self._check_optimum_exists()
+
+    @cached_property
+    def probes(self) -> Complexes:
+        """Internal: the rows of `physics.radiation` for the limits that can bind within the budget."""
+        rows = radiation.probes_of(
+            self.channels.antennas, self.max_antenna_power, self.max_eirp, self.steering
+        )
+        binding: Complexes = rows[self.max_power * link.beam_powers(rows) > 1]
+        return binding
+
+    @property
+    def receivers(self) -> Receivers:
+        """Internal: its users, as the link needs them."""
+        noise = self.antenna_noise + self.interference
+        return Receivers(
+            noise, self.decoder_noise, self.circuit_power, self.min_rf_power, self.decoding, self.weights
+        )
+
+    @property
+    def frozen(self) -> Complexes:
+        """Internal: the reflection that measures show when an allocation has none."""
+        return np.zeros(self.channels.elements, complex) if self._frozen is None else self._frozen
+
+    def beyond_the_paper(self) -> list[str]:
+        """Internal: what it has beside its objective that the paper's problem lacks, in words."""
+        features = [f"the limit {limit}" for limit in self.limits]
+        if (self.max_antenna_power or self.max_eirp) and len(self.probes):
+            features += [name for name in ("max_antenna_power", "max_eirp") if getattr(self, name)]
+        if self.has_zeros:
+            features += [f"a {name} of 0" for name in inputs.TABLE[:2] if not getattr(self, name).all()]
+        return features
 
     def silence(self) -> Allocation:
         """The allocation that sends and reflects nothing."""
         return Allocation(np.zeros(self.channels.direct.shape), None, np.zeros(self.channels.users))
 
-    def evaluate(self, allocation: Allocation) -> Evaluation:
-        """Apply `allocation` to these channels, with its reflection moved to the elements' states."""
-        found, target = self.measure(allocation), self.min_sinr * self.decoding
-        sinr, rf_power, power = found.sinr, found.rf_power, float(found.transmit_power)
-        missed = link.falls_short(sinr, target) | link.falls_short(rf_power, self.min_rf_power)
-        efficiency = np.where(self.decoding, found.energy_efficiency, np.nan)
-        return Evaluation(
-            sinr=sinr,
-            rf_power=rf_power,
-            energy_efficiency=efficiency,
-            min_ee=float(np.fmin.reduce(efficiency, initial=np.nan)),
-            transmit_power=power,
-            sinr_slack=sinr - target,
-            rf_power_slack=rf_power - self.min_rf_power,
-            power_slack=self.max_power - power,
-            feasible=not missed.any() and power <= self.max_power * (1 + link.TOLERANCE),
-        )
-
     def measure(self, allocation: Allocation) -> Measures:
         """What `allocation` gives on these channels, as an objective or a limit sees it."""
         allocation.check(self.channels, self.max_power)
         reflection = self.hardware.realise(allocation.reflection)
-        noise, weights = self.antenna_noise + self.interference, np.ones(self.channels.users)
         return measure(
             self.channels.effective(reflection),
-            np.zeros(self.channels.elements, complex) if reflection is None else reflection,
+            reflection if reflection is not None and len(reflection) else self.frozen,
             allocation.beams,
             allocation.energy_covariance,
             allocation.split * self.decoding,
-            Receivers(
-                noise, self.decoder_noise, self.circuit_power, self.min_rf_power, self.decoding, weights
-            ),
-            harvest_with(None),
+            self.receivers,
+            harvest_with(self.harvesters),
             self.user_names,
         )
+
+    def evaluate(self, allocation: Allocation) -> Evaluation:
+        """Apply `allocation` to these channels, with its reflection moved to the elements' states."""
+        found, target = self.measure(allocation), self.min_sinr * self.decoding
+        missed = link.falls_short(found.sinr, target) | link.falls_short(found.rf_power, self.min_rf_power)
+        slacks = tuple(limit.slack(found) for limit in self.limits)
+        efficiency, power = (
+            np.where(self.decoding, found.energy_efficiency, np.nan),
+            float(found.transmit_power),
+        )
+        return Evaluation(
+            value=self.criterion.value(found),
+            sinr=found.sinr,
+            rf_power=found.rf_power,
+            energy_efficiency=efficiency,
+            min_ee=float(np.fmin.reduce(efficiency, initial=np.nan)),
+            transmit_power=power,
+            eirp=self._eirp(allocation),
+            sinr_slack=found.sinr - target,
+            rf_power_slack=found.rf_power - self.min_rf_power,
+            power_slack=self.max_power - power,
+            limit_slack=slacks,
+            feasible=not (missed.any() or self.excess(allocation))
+            and all(limit.allows(slack) for limit, slack in zip(self.limits, slacks, strict=True)),
+        )
+
+    def excess(self, allocation: Allocation) -> str:
+        """Internal: how `allocation` goes beyond the budget or a limit on radiation; empty if it does not."""
+        beams, covariance, allowed = allocation.beams, allocation.energy_covariance, 1 + link.TOLERANCE
+        if (watts := link.transmit_power(beams, covariance)) > self.max_power * allowed:
+            return f"it sends {watts:.7g} W, above the budget of {self.max_power:.7g} W"
+        if self.max_antenna_power is not None:
+            watts = (link.beam_powers(beams.T) + covariance.diagonal().real).max()
+            if watts > self.max_antenna_power * allowed:
+                return f"an antenna sends {watts:.7g} W, above the max_antenna_power of {self.max_antenna_power:.7g} W"
+        if self.max_eirp is not None and (watts := self._eirp(allocation)) > self.max_eirp * allowed:
+            return f"its EIRP along a row of steering is {watts:.7g} W, above the max_eirp of {self.max_eirp:.7g} W"
+        return ""
 
     def reach(self) -> Reals:
         """(users,): watts that no allocation can exceed at each user's antenna, by the triangle inequality.
 
-        reach[k] = max_power (|direct[k]| + sum over n of largest[n] |irs_user[k, n]| |bs_irs[n]|)^2,
-        where largest[n] is the element's largest amplitude.
+        reach[k] = power (|direct[k]| + sum over n of largest[n] |irs_user[k, n]| |bs_irs[n]|)^2, where
+        largest[n] is the element's largest amplitude, and power the most that the limits let out.
         """
-        channels = self.channels
+        channels, power = self.channels, self.max_power
+        if self.max_antenna_power is not None:
+            power = min(power, channels.antennas * self.max_antenna_power)
+        if self.max_eirp is not None and self.steering is not None:
+            # The mean EIRP over the directions is at least the power times this eigenvalue.
+            least_gain = np.linalg.eigvalsh(self.steering.conj().T @ self.steering)[0] / len(self.steering)
+            power = self.max_eirp / max(least_gain, self.max_eirp / power)
         paths = self.hardware.largest_amplitudes * np.sqrt(link.beam_powers(channels.bs_irs))
         norms = np.sqrt(link.beam_powers(channels.direct)) + np.abs(channels.irs_user) @ paths
-        reach: Reals = self.max_power * norms**2
+        reach: Reals = power * norms**2
         return reach
 
     def diagnose(self, allocation: Allocation) -> list[Shortfall]:
-        """Every target that `allocation` misses on these channels, in the order of the users."""
-        found, reach = self.evaluate(allocation), self.reach()
+        """Every target that `allocation` misses on these channels, in the order of the users; then the limits."""
+        found, reach = self.measure(allocation), self.reach()
         noise = self.antenna_noise + self.decoder_noise + self.interference
         targets: dict[Target, tuple[Reals, Reals, Reals]] = {
-            "sinr": (self.min_sinr * self.decoding, found.sinr, reach / noise),
+            "sinr": (self.min_sinr * self.decoding, found.sinr, link.ratio(reach, noise)),
             "rf_power": (self.min_rf_power, found.rf_power, reach),
         }
         return [
@@ -205,54 +258,40 @@ class Problem:
             for k, name in enumerate(self.user_names)
             for target, (wanted, delivered, bound) in targets.items()
             if link.falls_short(delivered[k], wanted[k])
+        ] + [
+            Shortfall(repr(limit), "limit", limit.limit, limit.value(found), math.inf)
+            for limit in self.limits
+            if not limit.allows(limit.slack(found))
         ]
 
+    def _eirp(self, allocation: Allocation) -> float:
+        if self.steering is None:
+            return math.nan
+        return float(link.received_power(self.steering, allocation.beams, allocation.energy_covariance).max())
 
-def _table(given: list[Any], users: int) -> Reals:
-    """The read-only table. Checking all rows at once is several times faster than one by one."""
-    table = np.empty((len(given), users))
-    for row, values in enumerate(given):
-        plain = isinstance(values, float) or (
-            type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == (users,)
+    def _check_optimum_exists(self) -> None:
+        """Refuse a zero with which every answer has a better one."""
+        objective, decoding = self.criterion, self.decoding
+        noiseless = decoding & (self.decoder_noise == 0)
+        harvests = (self.min_rf_power > 0) | (objective.of_harvest and not objective.is_own)
+        for name, free, unbounded in zip(
+            self.user_names, noiseless & harvests, noiseless & (self.receivers.noise == 0), strict=True
+        ):
+            if unbounded:
+                raise InputError(
+                    f"decoder_noise and antenna_noise are both 0 for {name}, so its SINR has no bound"
+                )
+            if free:
+                raise InputError(
+                    f"decoder_noise is 0 for {name}, which also harvests: a smaller split is then always better, "
+                    "so there is no optimum"
+                )
+        costs = self.circuit_power * (decoding if objective is EFFICIENCY else 1)
+        needs_power = (
+            costs.any() or (self.min_sinr * decoding).any() or self.min_rf_power.any() or self.limits
         )
-        table[row] = values if plain else _numbers(_TABLE[row], values, (users,), positive=row < 2)
-    flat = table.ravel().tolist()
-    if not (flat and sum(flat) < inf and min(flat) >= 0 and min(flat[: 2 * users]) > 0):
-        for row, values in enumerate(given):
-            _numbers(_TABLE[row], values, (users,), positive=row < 2)
-    table.setflags(write=False)
-    return table
-
-
-@lru_cache(maxsize=64)
-def _everybody(users: int) -> Flags:
-    flags = np.ones(users, dtype=bool)
-    flags.setflags(write=False)
-    return flags
-
-
-@lru_cache(maxsize=64)
-def _default_names(users: int) -> tuple[str, ...]:
-    return tuple(f"user_{index}" for index in range(users))
-
-
-def _numbers(
-    name: str, given: ArrayLike, shape: tuple[int, ...], positive: bool = False, finite: bool = True
-) -> NDArray[np.float64]:
-    """A read-only copy of the given shape, from one number or from as many as the shape holds."""
-    values = np.asarray(given)
-    if values.dtype.kind not in "biuf":
-        raise InputError(f"{name} is {given!r}; expected real numbers in SI units")
-    if values.shape not in ((), shape):
-        expected = f"one number, or one for each of {shape[0]} users" if shape else "one number"
-        raise InputError(f"{name} has shape {values.shape}; expected {expected}")
-    if not all(
-        (value > 0 if positive else value >= 0) and (value < inf or not finite)
-        for value in values.ravel().tolist()
-    ):
-        bound = "above 0" if positive else "of at least 0"
-        raise InputError(f"{name} is {values}; expected {'finite ' * finite}values {bound}")
-    filled = np.empty(shape)
-    filled[...] = values
-    filled.setflags(write=False)
-    return filled
+        if objective in (EFFICIENCY, TOTAL_EFFICIENCY) and decoding.any() and not needs_power:
+            raise InputError(
+                f"circuit_power is 0, and nobody has a target or a demand: for the objective {objective.name}, "
+                "less power is then always better, so there is no optimum"
+            )

@@ -1,5 +1,7 @@
-"""The `fast` allocator's entry."""
+"""The `fast` allocator's entry, and its choice of engine."""
 
+import math
+import warnings
 from dataclasses import replace
 from functools import cache
 from numbers import Real
@@ -8,19 +10,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import InputError
+from ...errors import InputError, ModelWarning
 from ...physics.channels import Channels
 from ..allocation import Allocation
 from ..allocator import ResourceAllocator
+from ..objectives import EFFICIENCY, MAX_HARVEST, Unstated
+from ..own_function import OwnFunction
 from ..problem import Problem
 from .options import FastOptions
 from .strategy.block import MakeEngine, solve_block
+from .tuning import tuning_of
 
-__all__ = ["FastAllocator", "FastOptions", "solve"]
+__all__ = ["FastAllocator", "FastOptions", "check", "prepare", "solve"]
 
 
 class FastAllocator(ResourceAllocator):
-    """Optimises beams, energy signal, surface and splits together, in about a millisecond.
+    """Optimises beams, energy signal, surface and splits together, in milliseconds, for any objective.
 
     It is a local method with no state and no randomness: one problem always gets one answer.
     The keywords are those of `FastOptions`.
@@ -29,11 +34,36 @@ class FastAllocator(ResourceAllocator):
     def __init__(self, **options: Any) -> None:
         self.options = FastOptions(**options)
 
+    def check(self, problem: Problem) -> None:
+        check(problem, self.options)
+
     def prepare(self) -> None:
-        _kernel()
+        if self.options.engine != "general":
+            _kernel()
+
+    def prepare_for(self, problem: Problem) -> None:
+        prepare(problem, self.options)
 
     def allocate(self, problem: Problem) -> Allocation:
         return solve(problem, self.options)
+
+
+def check(problem: Problem, options: FastOptions) -> None:
+    """Raise an `InputError` for a problem that `solve` would refuse. Nothing is compiled."""
+    problem = _with_objective(problem, options)
+    if _needs_general(problem, options) and (problem.limits or problem.criterion.is_own):
+        from .general import compiled, tracing
+
+        with compiled.own_settings():
+            tracing.trace_of(problem)
+
+
+def prepare(problem: Problem, options: FastOptions) -> None:
+    """Compile the engine for problems like this one."""
+    problem = _with_objective(problem, options)
+    if options.design_for != "real":
+        problem = replace(problem, states=None)
+    _engine(problem, options)(problem, tuning_of(problem.hardware))
 
 
 def solve(
@@ -47,22 +77,16 @@ def solve(
     """
     if split is not None and not (isinstance(split, Real) and 0 < split <= 1):
         raise InputError(f"split is {split!r}; expected a share above 0 and at most 1")
-    if options.objective == "max_harvest":
-        problem = replace(problem, objective=options.objective)
-    channels = problem.channels
+    problem, elements = _with_objective(problem, options), problem.channels.elements
     if reflection is not None:
         wanted = np.asarray(reflection)
-        if (
-            wanted.dtype.kind not in "iufc"
-            or wanted.shape != (channels.elements,)
-            or not np.isfinite(wanted).all()
-        ):
-            raise InputError(f"reflection must hold {channels.elements} finite coefficients")
+        if wanted.dtype.kind not in "iufc" or wanted.shape != (elements,) or not np.isfinite(wanted).all():
+            raise InputError(f"reflection must hold {elements} finite coefficients")
         frozen = problem.hardware.realise(wanted)
-        fixed = replace(problem, channels=Channels(channels.effective(frozen)), states=None, groups=None)
-        return replace(solve(fixed, options, split=split), reflection=frozen if channels.elements else None)
-    if options.design_for == "real" or problem.states is None or not channels.elements:
-        return solve_block(problem, options, float(split or 0), _kernel())
+        found = solve(with_surface_at(problem, frozen), options, split=split)
+        return replace(found, reflection=frozen if elements else None)
+    if options.design_for == "real" or problem.states is None or not elements:
+        return _solve_as_it_is(problem, options, float(split or 0))
     ideal = solve(replace(problem, states=None), options, split=split)
     if options.design_for == "ideal_phases":
         again = solve(replace(problem, previous=None), options, reflection=ideal.reflection, split=split)
@@ -73,9 +97,60 @@ def solve(
     return replace(applied, status="converged") if ideal.status == "no_feasible_point" else applied
 
 
+def with_surface_at(problem: Problem, reflection: Any) -> Problem:
+    """The problem of the beams alone. `reflection`, or none for `None`, becomes a part of the direct path."""
+    frozen = reflection if reflection is not None and len(reflection) else problem.frozen
+    channels = Channels(problem.channels.effective(reflection))
+    return replace(problem, channels=channels, states=None, groups=None, _frozen=frozen)
+
+
+def _solve_as_it_is(problem: Problem, options: FastOptions, split: float) -> Allocation:
+    objective = problem.criterion
+    if not objective.weighted and set(problem.weights.tolist()) - {1.0} and not problem.limits:
+        warnings.warn(f"the objective {objective.name} has no weights, so they are not used", ModelWarning, 4)
+    if not problem.channels.users and _needs_general(problem, options):
+        return replace(problem.silence(), status="converged")
+    found = solve_block(problem, options, split, _engine(problem, options))
+    if isinstance(objective.function, OwnFunction) and found.status != "no_feasible_point":
+        value = float(objective.function(problem.measure(found)).min(initial=math.inf))
+        if not value > -math.inf:
+            raise objective.function.not_finite(value)
+    return found
+
+
+def _with_objective(problem: Problem, options: FastOptions) -> Problem:
+    """The option `objective` counts only where the problem states none."""
+    if options.objective == EFFICIENCY.name or problem.criterion is MAX_HARVEST:
+        return problem
+    if not isinstance(problem.objective, Unstated):
+        raise InputError(
+            f"the allocator's option objective = {options.objective} conflicts with the objective "
+            f"{problem.criterion.name}; leave the option out"
+        )
+    return replace(problem, objective=options.objective)
+
+
+def _needs_general(problem: Problem, options: FastOptions) -> bool:
+    """An `InputError` if it does, and the options force the kernel."""
+    beyond = problem.beyond_the_paper()
+    if problem.criterion is not EFFICIENCY and problem.criterion is not MAX_HARVEST:
+        beyond.insert(0, f"the objective {problem.criterion.name}")
+    if beyond and options.engine == "kernel":
+        raise InputError(f"engine = kernel cannot serve {' or '.join(beyond)}; use engine = auto or general")
+    return bool(beyond) or options.engine == "general"
+
+
+def _engine(problem: Problem, options: FastOptions) -> MakeEngine:
+    """Importing either one is slow, since it loads JAX or Numba."""
+    if not _needs_general(problem, options):
+        return _kernel()
+    from .general.engine import GeneralEngine
+
+    return GeneralEngine
+
+
 @cache
 def _kernel() -> MakeEngine:
-    """The kernel, compiled. Importing it loads Numba, which is slow."""
     from .kernel import engine
 
     engine.prepare()

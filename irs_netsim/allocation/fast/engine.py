@@ -16,6 +16,7 @@ MARGIN = 3e-4  # constraints are aimed this far inside their limits, so that the
 WEIGHT_OF_A_RATIO = 0.3  # SINR and power move about three times as much as a rate does
 FEW_STATES = 8  # an element with no more tries them all in a sweep; any other, its four neighbours
 SWEEPS = 8  # that move something; with changing multipliers, moves could go round in circles
+FIRST_PENALTY, FIRST_TOLERANCE = 1.5, 1e-3  # of a solve's first round
 SIMILAR = 0.5  # the relative change of a user's channel up to which the last beams are a good start
 LARGEST_GAIN = 1e9  # beyond it, H H^H + I loses its identity to rounding
 CROWDED_GAIN = 100.0  # with more decoders than antennas there are no deep nulls
@@ -48,6 +49,8 @@ class Design(NamedTuple):
         reflected_share: how much of the users' channels comes from the surface, from 0 to 1.
         relaxed: whether real elements may lie between their states.
         ended: false if the evaluation limit stopped it.
+        missed_limit: the position of the user's own limit that it is furthest from keeping, if any.
+        is_earlier: whether it is the answer of the block before.
     """
 
     goal: int
@@ -67,6 +70,8 @@ class Design(NamedTuple):
     relaxed: bool
     ended: bool
     evaluations: int
+    missed_limit: int | None = None
+    is_earlier: bool = False
 
     @property
     def sinr_met(self) -> bool:
@@ -74,14 +79,19 @@ class Design(NamedTuple):
 
     @property
     def feasible(self) -> bool:
-        return self.sinr_share >= ALMOST and self.share >= ALMOST
+        return self.sinr_share >= ALMOST and self.share >= ALMOST and self.missed_limit is None
 
 
 class ColdStart(NamedTuple):
-    """A surface to begin from. With `odds` (harvested over decoded power), energy beams start strong."""
+    """A surface to begin from.
+
+    With `odds`, harvested over decoded power, the energy beams start strong. `emphasis`, (users,), is
+    each beam's relative power, for the objectives that may leave users out.
+    """
 
     angles: Reals
     odds: float = 0.0
+    emphasis: Reals | None = None
 
 
 Start = Design | ColdStart

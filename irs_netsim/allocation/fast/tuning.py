@@ -29,6 +29,9 @@ class Tuning:
     """The curves that the angles run along.
 
     Attributes:
+        curves: one for each kind of element.
+        group: (elements,), each one's group.
+        kind: (groups,), an index into `curves`.
         arrays: the fields of a `Wiring`.
         signature: equal for equal arrays.
         tunable: whether any element has a choice.
@@ -37,34 +40,32 @@ class Tuning:
     """
 
     def __init__(self, hardware: Hardware) -> None:
-        self._leaders, group = np.unique(hardware.leader, return_inverse=True)
-        self._kind = hardware.kind[self._leaders]
-        self._curves = [curve_through(states) for states in hardware.kinds or [None]]
-        counts = [len(curve.states) for curve in self._curves]
-        members = np.argsort(group, kind="stable")
+        self._leaders, self.group = np.unique(hardware.leader, return_inverse=True)
+        self.kind = hardware.kind[self._leaders]
+        self.curves = [curve_through(states) for states in hardware.kinds or [None]]
+        counts = [len(curve.states) for curve in self.curves]
+        members = np.argsort(self.group, kind="stable")
         self.arrays = tuple(
             Wiring(
                 members=members,
-                group=group[members],
-                curve=self._kind,
-                cubics=np.array(
-                    [np.hstack([curve.cubics.real, curve.cubics.imag]) for curve in self._curves]
-                ),
+                group=self.group[members],
+                curve=self.kind,
+                cubics=np.array([np.hstack([curve.cubics.real, curve.cubics.imag]) for curve in self.curves]),
                 first_state=np.cumsum([0, *counts], dtype=np.intp),
-                states=np.concatenate([curve.states for curve in self._curves]),
-                knots=np.concatenate([curve.knots for curve in self._curves]),
+                states=np.concatenate([curve.states for curve in self.curves]),
+                knots=np.concatenate([curve.knots for curve in self.curves]),
             )
         )
         self.signature = sha256(b"".join(array.tobytes() for array in self.arrays)).digest()
-        used = np.array(counts)[self._kind]
+        used = np.array(counts)[self.kind]
         self.tunable, self.discrete = bool((used != 1).any()), bool((used > 1).any())
-        self.coarse = any(curve.step > COARSE for curve in self._curves)
+        self.coarse = any(curve.step > COARSE for curve in self.curves)
 
     def angles_of(self, reflection: Complexes) -> Reals:
         """Where these coefficients, or the states nearest in phase, lie on the curves."""
         angles, wanted = np.empty(len(self._leaders)), reflection[self._leaders]
-        for index, curve in enumerate(self._curves):
-            angles[self._kind == index] = curve.angles_of(wanted[self._kind == index])
+        for index, curve in enumerate(self.curves):
+            angles[self.kind == index] = curve.angles_of(wanted[self.kind == index])
         return angles
 
     def scattered_angles(self, start: int) -> Reals:

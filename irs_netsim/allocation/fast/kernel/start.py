@@ -5,6 +5,8 @@ import math
 from ....physics.link import Reals
 from ..engine import (
     CROWDED_GAIN,
+    FIRST_PENALTY,
+    FIRST_TOLERANCE,
     LARGEST_GAIN,
     OBJECTIVE,
     POWER,
@@ -33,8 +35,6 @@ from .model import (
 )
 
 BUDGET_WEIGHT = 0.7
-FIRST_PENALTY = 1.5
-FIRST_TOLERANCE = 1e-3
 REVIVED = 0.02  # the share of the power that a vanishing energy beam is lifted to
 
 

@@ -73,7 +73,8 @@ def solve_block(problem: Problem, options: FastOptions, split: float, engine: Ma
     reflection = design.reflection if len(design.reflection) else None
     memory = Memory(problem.user_names, signature, relaxed, age, age == 0 or relaxed.change < SLIGHT)
     allocation = Allocation(design.beams, reflection, design.split, covariance, status=status, memory=memory)
-    if (design.feasible and design.targets is targets) or _met_all_the_same(problem, design, allocation):
+    whole = design.feasible and design.targets is targets
+    if (whole and not problem.limits) or _met_all_the_same(problem, design, allocation):
         return allocation
     return replace(allocation, status="no_feasible_point")
 
@@ -91,7 +92,7 @@ def _first_start(
             and memory.user_names == problem.user_names
             and memory.design.beams.shape == problem.channels.direct.shape
         ):
-            return memory.design._replace(change=0.0), memory.age + 1, memory.drifting
+            return memory.design._replace(change=0.0, is_earlier=True), memory.age + 1, memory.drifting
         if reflection is not None and reflection.shape == (problem.channels.elements,):
             return ColdStart(search.tuning.angles_of(np.nan_to_num(reflection))), 0, False
     return ColdStart(search.tuning.scattered_angles(0)), 0, False
@@ -105,7 +106,10 @@ def _least_power(search: Search, design: Design) -> Design:
 
 
 def _met_all_the_same(problem: Problem, design: Design, allocation: Allocation) -> bool:
-    """What was given up may be met, and what was missed may be within the tolerance."""
+    """What was given up may be met, and what was missed may be within the tolerance.
+
+    A user's own limits are always judged here, since the engine saw the harvesters through a table.
+    """
     pairs = zip(design.rf_power.tolist(), problem.min_rf_power.tolist(), strict=True)
     nearly = all(delivered >= 0.999 * wanted for delivered, wanted in pairs)  # spares most an evaluation
     return nearly and problem.evaluate(allocation).feasible

@@ -15,6 +15,24 @@ def best_from(search: Search, targets: Requirements, start: Start) -> Design:
         start = tried = search.solve(OBJECTIVE, targets, start)
         if tried.feasible:
             return tried  # most blocks end here, and need no bound
+    # A user's own limits come before the targets. One that cannot hold even alone is set aside.
+    while len(targets.without) < len(problem.limits):
+        start = search.solve(SINR, targets, start, insist=True)
+        if start.missed_limit is None:
+            break
+        targets = _without(targets, start.missed_limit)
+    design = _best_effort(search, targets, start, tried)
+    if design.missed_limit is None:
+        return design
+    return best_from(search, _without(targets, design.missed_limit), design)
+
+
+def _without(targets: Requirements, limit: int) -> Requirements:
+    return targets._replace(without=(*targets.without, limit))
+
+
+def _best_effort(search: Search, targets: Requirements, start: Start, tried: Design | None) -> Design:
+    problem = search.problem
     reach = problem.reach()
     margins = snr_over_target(problem, reach, search.split)
     # Whatever the power, sum(sinr / (1 + sinr)) stays below the number of antennas.

@@ -75,7 +75,15 @@ class Search:
         def rank(design: Design) -> tuple[float, ...]:
             decoders, demands = (sum(map(bool, values.tolist())) for values in design.targets[:2])
             capped = design.feasible and self.ends_at_objective(design.targets)
-            return design.merit > -inf, decoders, demands, 1.0 if capped else design.share, design.value
+            limits = -len(design.targets.without)
+            return (
+                design.merit > -inf,
+                limits,
+                decoders,
+                demands,
+                1.0 if capped else design.share,
+                design.value,
+            )
 
         return max(first, second, key=rank)
 

@@ -1,0 +1,196 @@
+"""One solve: the method of multipliers around L-BFGS, with a search among states between its rounds."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.flatten_util import ravel_pytree
+
+from ....physics import link
+from ....physics.link import Tensor
+from ..engine import MARGIN
+from . import lbfgs
+from .elements import Held
+from .lagrangian import Prices, Slope, evaluate
+from .model import TINY, Block, Form, Setting, Signal, Variables, measures_of, objective_entries
+from .outcome import Finished, finish, pick, sensitivities
+from .states import Swept, sweep
+
+REVIVED = 0.02  # the share of the power that a vanishing energy beam is lifted to
+STIFFEST = 1e5  # of the penalties
+DIVERGED = 1e6  # a sum of multipliers
+
+
+class Effort(NamedTuple):
+    """How hard a solve tries. The meanings are those of a `Request`."""
+
+    first_tolerance: Tensor
+    tolerance: Tensor
+    give_up: Tensor
+    enough: Tensor
+    incumbent: Tensor
+    max_evaluations: Tensor
+    sweeps: Tensor
+    prefer: Tensor  # the way to finish, while none keeps the constraints
+
+
+class Point(NamedTuple):
+    """An iterate, and what it achieves."""
+
+    x: Variables
+    held: Held
+    finished: Finished
+
+
+class Round(NamedTuple):
+    """What one round leaves to the next. `best` is the last iterate, while none was feasible."""
+
+    x: Variables
+    held: Held
+    prices: Prices
+    violations: Tensor
+    pairs: lbfgs.Pairs
+    best: Point
+    tolerance: Tensor
+    sweeps: Tensor
+    evaluations: Tensor
+    ended: Tensor
+
+
+class Solution(NamedTuple):
+    """The best feasible iterate, or the last if none was. `ended` is false if the limit stopped it."""
+
+    best: Point
+    prices: Prices
+    sinr: Tensor
+    rf_power: Tensor
+    value: Tensor  # of the objective
+    sensitivities: Tensor
+    ended: Tensor
+    evaluations: Tensor
+
+
+def descend(
+    form: Form, block: Block, setting: Setting, effort: Effort, x: Variables, held: Held, prices: Prices
+) -> Solution:
+    """A round of L-BFGS ends when its steps promise less than a tolerance, which falls to the effort's.
+
+    Minus the Lagrangian then bounds the merit within reach, so the method ends when an iterate comes
+    close to that bound, or when the bound falls below the incumbent.
+    """
+
+    def one_round(now: Round) -> Round:
+        last_round = now.tolerance <= effort.tolerance
+        x, value, slope, pairs, evaluations = _minimised(form, block, setting, effort, now, last_round)
+        point = Point(x, now.held, finish(form, block, setting, now.held, x, effort.prefer))
+        best = pick(~(point.finished.merit < now.best.finished.merit), point, now.best)
+        merit, swept = (
+            best.finished.merit,
+            Swept(now.held, point.finished.signal.channel, value, slope.updated),
+        )
+        if block.elements.states.size and x.angles.size:
+            swept = jax.lax.cond(
+                now.sweeps > 0,
+                lambda: sweep(form, block, setting, now.prices, x, swept, effort.tolerance),
+                lambda: swept,
+            )
+        moved = swept.value < value
+        prices, violations = _updated(setting, now, swept.updated)
+        hopeless = ~(prices.multipliers.sum() < jnp.where(merit > -jnp.inf, DIVERGED, effort.give_up))
+        settled = last_round & (-value - merit < jnp.maximum(30 * effort.tolerance, 1e-7))
+        beaten = -value + 3 * now.tolerance < effort.incumbent
+        return Round(
+            x=_revived(block, setting, x, point.finished.signal, slope),
+            held=swept.held,
+            prices=prices,
+            violations=violations,
+            pairs=pairs,
+            best=best,
+            tolerance=jnp.maximum(0.2 * now.tolerance, effort.tolerance),
+            sweeps=now.sweeps - moved,
+            evaluations=now.evaluations + evaluations,
+            ended=(merit >= effort.enough) | hopeless | (~moved & (settled | beaten)),
+        )
+
+    shape = jax.eval_shape(lambda: finish(form, block, setting, held, x, effort.prefer))
+    nothing = jax.tree.map(lambda part: jnp.zeros(part.shape, part.dtype), shape)._replace(merit=-jnp.inf)
+    first = Round(
+        x=x,
+        held=held,
+        prices=prices,
+        violations=jnp.full(setting.weight.shape, jnp.inf),
+        pairs=lbfgs.Pairs.empty(sum(part.size for part in x)),
+        best=Point(x, held, nothing),
+        tolerance=effort.first_tolerance,
+        sweeps=effort.sweeps,
+        evaluations=jnp.array(0),
+        ended=jnp.array(False),
+    )
+    last = jax.lax.while_loop(
+        lambda now: ~now.ended & (now.evaluations < effort.max_evaluations), one_round, first
+    )
+    measures = measures_of(form, block, last.best.finished.signal)
+    value = objective_entries(form, measures).min(initial=jnp.inf)
+    scales = sensitivities(form, measures)
+    return Solution(
+        last.best, last.prices, measures.sinr, measures.rf_power, value, scales, last.ended, last.evaluations
+    )
+
+
+def _minimised(
+    form: Form, block: Block, setting: Setting, effort: Effort, now: Round, last_round: Tensor
+) -> tuple[Variables, Tensor, Slope, lbfgs.Pairs, Tensor]:
+    """The variables after one round's steps, with the value and slope there, the pairs, and the evaluations."""
+    flat, unflatten = ravel_pytree(now.x)
+
+    def at(flat: Tensor) -> tuple[Tensor, Tensor, Tensor, Slope]:
+        value, gradient, preconditioner, slope = evaluate(
+            form, block, setting, now.prices, now.held, unflatten(flat)
+        )
+        return value, ravel_pytree(gradient)[0], ravel_pytree(preconditioner)[0], slope
+
+    is_logarithm = [np.full(part.size, name in ("own", "odds")) for name, part in now.x._asdict().items()]
+    found = lbfgs.minimise(
+        at,
+        flat,
+        Slope(now.prices.multipliers, jnp.zeros(block.direct.shape[1:] * 2, complex)),
+        now.pairs,
+        is_logarithm=np.concatenate(is_logarithm),
+        tolerance=now.tolerance,
+        quiet_steps=1 + last_round,
+        most_evaluations=effort.max_evaluations - now.evaluations,
+    )
+    return unflatten(found.x), found.value, found.extras, found.pairs, found.evaluations
+
+
+def _updated(setting: Setting, now: Round, multipliers: Tensor) -> tuple[Prices, Tensor]:
+    """Also stiffen the rows whose violation is large and falls slowly. Returns the violations too."""
+    penalties = now.prices.penalties
+    violations = jnp.abs(multipliers - now.prices.multipliers) / penalties
+    notable = jnp.maximum(
+        jnp.maximum(now.violations, violations.max()), setting.weight * setting.margin.max().clip(max=MARGIN)
+    )
+    stiffer = jnp.where(violations > 0.4 * notable, jnp.minimum(2 * penalties, STIFFEST), penalties)
+    return Prices(multipliers, stiffer), violations
+
+
+def _revived(block: Block, setting: Setting, x: Variables, signal: Signal, slope: Slope) -> Variables:
+    """Lift a vanishing energy beam if it would pay. At zero its gradient vanishes too.
+
+    The best direction is the lowest eigenvector of the derivative by the covariance.
+    """
+    derivative = (slope.on_covariance.T + slope.on_covariance.conj()) / 2
+    shift, antennas = jnp.sqrt(link.power(derivative).sum()), np.arange(len(derivative))
+
+    def iterate(_: Tensor, direction: Tensor) -> Tensor:
+        direction = shift * direction - derivative @ direction
+        return direction / (jnp.sqrt(link.power(direction).sum()) + TINY)
+
+    direction = jax.lax.fori_loop(0, 20, iterate, np.exp(1j * antennas**2))
+    lifted = REVIVED * link.transmit_power(signal.beams, signal.energy_covariance)
+    vanishing = signal.energy_covariance.trace().real < 0.1 * lifted
+    pays = (direction.conj() @ derivative @ direction).real < 0
+    beam = jnp.sqrt(lifted / block.max_power) * jnp.stack([direction.real, direction.imag])
+    first = (np.arange(len(setting.has_energy)) == 0) & setting.has_energy & vanishing & pays
+    return x._replace(energy=jnp.where(first[:, None], beam[:, None], x.energy))

@@ -1,0 +1,162 @@
+"""The augmented Lagrangian, its gradient, and a rough inverse of its curvature."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ....physics import link
+from ....physics.link import Tensor
+from ...measures import Measures
+from .elements import Held
+from .model import (
+    TINY,
+    Block,
+    Form,
+    RowParts,
+    Setting,
+    Variables,
+    finite,
+    measures_of,
+    parts_like,
+    rows_of,
+    signal_of,
+)
+
+
+class Prices(NamedTuple):
+    """A multiplier and a penalty for each row."""
+
+    multipliers: Tensor
+    penalties: Tensor
+
+
+class Slope(NamedTuple):
+    """What the Lagrangian does at one point, beside its value and gradient."""
+
+    updated: Tensor  # (rows,), the multipliers that this point gives
+    on_covariance: Tensor  # (M, M): the value changes by sum(on_covariance * change of the covariance)
+
+
+def lagrangian(setting: Setting, prices: Prices, rows: Tensor) -> tuple[Tensor, Tensor]:
+    """The value to minimise, and the updated multipliers.
+
+    With slack = weight row - level (or less a margin, for a constraint), and updated =
+    max(0, multiplier - penalty slack), it is -level + sum((updated^2 - multiplier^2) / (2 penalty)).
+    The best level makes the goal's updated multipliers sum to 1, so it is no variable.
+    """
+    multipliers, penalties = prices
+    in_force = setting.weight > 0
+    at_zero = jnp.where(in_force, multipliers - penalties * setting.weight * (rows - setting.margin), 0.0)
+
+    def level_of(active: Tensor) -> Tensor:
+        return (1 - (active * at_zero).sum()) / (active * penalties).sum()
+
+    def active_at(level: Tensor) -> Tensor:
+        return setting.in_goal & (at_zero + penalties * level > 0)
+
+    # Leaving out the rows that a level makes inactive lowers the level, until none is left to go.
+    _, level = jax.lax.while_loop(
+        lambda levels: levels[1] < levels[0],
+        lambda levels: (levels[1], level_of(active_at(levels[1]))),
+        (jnp.inf, level_of(setting.in_goal)),
+    )
+    updated = jnp.maximum(at_zero + setting.in_goal * penalties * level, 0.0)
+    return -level + ((updated - multipliers) * (updated + multipliers) / (2 * penalties)).sum(), updated
+
+
+def coefficients_of(block: Block, setting: Setting, angles: Tensor, held: Held) -> Tensor:
+    return jnp.where(setting.moving, block.elements.on_curves(angles), held.coefficients)
+
+
+def evaluate(
+    form: Form, block: Block, setting: Setting, prices: Prices, held: Held, x: Variables
+) -> tuple[Tensor, Variables, Variables, Slope]:
+    """The value, its gradient, the preconditioner, and the `Slope`.
+
+    The chain rule is cut at the measures, whose derivatives show where the curvature comes from.
+    """
+
+    def measured(x: Variables, more_coefficients: Tensor, more_covariance: Tensor) -> tuple[Measures, Tensor]:
+        coefficients = coefficients_of(block, setting, x.angles, held) + more_coefficients
+        reflection = block.elements.reflection(coefficients)
+        channel = link.effective_channel(block.direct, block.bs_irs, block.irs_user, reflection)
+        signal, steering = signal_of(block, setting, x, channel, reflection)
+        signal = signal._replace(energy_covariance=signal.energy_covariance + more_covariance)
+        return measures_of(form, block, signal), steering
+
+    # The derivatives by these two zeros are those by the coefficients and by the covariance.
+    zeros = jnp.zeros(x.angles.shape, complex), jnp.zeros(block.direct.shape[1:] * 2, complex)
+    measures, to_variables, steering = jax.vjp(measured, x, *zeros, has_aux=True)
+    rows, to_measures = jax.vjp(lambda measures: rows_of(form, block, setting, measures), measures)
+    value, updated = lagrangian(setting, prices, jnp.concatenate(rows))
+    on_rows = parts_like(rows, -setting.weight * updated)
+    (on_measures,) = finite(to_measures(on_rows))
+    gradient, on_coefficients, on_covariance = to_variables(on_measures)
+    stiffness = parts_like(rows, prices.penalties * setting.weight**2)
+    curvature = _curvature(block, setting, x, measures, on_measures, on_rows, stiffness, steering)
+    preconditioner = jax.tree.map(
+        lambda part, like: jnp.broadcast_to(1 / part, like.shape),
+        curvature._replace(angles=_along_curves(on_coefficients)),
+        x,
+    )
+    return value, gradient, preconditioner, Slope(updated, on_covariance)
+
+
+def _along_curves(on_coefficients: Tensor) -> Tensor:
+    """At an optimum a coefficient's gradient is radial, and the curvature along its circle is its length."""
+    length = jnp.sqrt(link.power(on_coefficients))
+    return length + 0.25 * length.sum() / max(len(length), 1) + 1e-12  # some have no gradient yet
+
+
+def _curvature(
+    block: Block,
+    setting: Setting,
+    x: Variables,
+    m: Measures,
+    on: Measures,
+    on_rows: RowParts[Tensor],
+    stiffness: RowParts[Tensor],
+    steering: Tensor,
+) -> Variables:
+    """Along each variable but the angles: the Lagrangian's own curvature, and a part of the penalties'.
+
+    It spans many decades between near and far users, or leaks and own aims, which is more than L-BFGS
+    could learn in a few steps. Floors stand in for the users that nothing presses at present.
+    """
+    budget, power = block.max_power, m.transmit_power + TINY
+    signal, total = (m.gain * np.eye(len(m.gain))).sum(axis=1), m.received_power + TINY
+    interference = (m.gain * (1 - np.eye(len(m.gain)))).sum(axis=1)
+    odds = setting.free_split * jnp.exp(x.odds)
+    after_splitter = block.receivers.decoder_noise / jnp.where(setting.free_split, 1 / (1 + odds), 1.0)
+    noise = interference + block.receivers.noise + after_splitter + TINY
+
+    rate_slope = m.sinr / (1 + m.sinr) / math.log(2)  # d rate / d log(sinr)
+    slope = (rate_slope + TINY) / (m.rate + TINY)  # d log(rate) / d log(sinr)
+    least_price = 0.2 * slope / jnp.maximum(setting.has_beam.sum(), 1)
+    sinr_price = jnp.abs(on.sinr * m.sinr + on.rate * rate_slope) + least_price
+    per_watt = jnp.maximum(on.transmit_power, 0.0) + (0.02 - on_rows.power[1:].sum()) / power
+    beam_price = per_watt + jnp.maximum(on.beam_power, 0.0)
+
+    # A penalty has curvature only while its row is active.
+    of_goal = stiffness.objective.mean() * slope**2 if len(stiffness.objective) > 1 else 0.0
+    of_sinr = of_goal + stiffness.sinr * (on_rows.sinr < 0)
+    of_power = (stiffness.power * (on_rows.power < 0)).max() * (m.beam_power / power) ** 2
+    penalties = of_sinr + stiffness.rf_power * (signal / total) ** 2 + of_power
+    own = 4 * (penalties / 3 + beam_price * m.beam_power + sinr_price * slope)
+
+    watts_of_a_leak = budget / setting.scale**2
+    at_users = (sinr_price / noise * setting.has_beam + jnp.maximum(on.gain.T, 0.0)) * watts_of_a_leak
+    leaks = 2 * (at_users + budget * beam_price[:, None] * link.beam_powers(steering)) + 1e-30
+
+    from_energy = jnp.maximum(total - signal - interference, 0.0)
+    of_harvest = (stiffness.rf_power * from_energy / total).sum() / power
+    energy = budget * (4 * (per_watt + jnp.maximum(on.beam_power, 0.0).sum()) + 8 * of_harvest)
+
+    share = block.receivers.decoder_noise * odds / noise
+    harvest_price = jnp.abs(on.rf_power * m.rf_power + on.harvested_power * m.harvested_power)
+    of_odds = (stiffness.rf_power / (1 + odds) ** 2 + of_sinr * share**2) / 3
+    of_odds += sinr_price * share + harvest_price * odds / (1 + odds) ** 2 + 1e-4
+    return Variables(None, own, leaks, 4 * budget * beam_price[: x.free.shape[1], None], energy, of_odds)

@@ -1,0 +1,211 @@
+"""From the variables to the rows that a solve maximises or keeps. K users, M antennas, G groups.
+
+The variables are those of the kernel, for a budget of 1. With H the channel, scaled for each user,
+and S = (H H^H + I)^-1 H, the conjugate beams are
+
+    aims S + free (I - H^H S)
+
+so the received amplitudes stay close to the aims as the surface moves. The free part reaches the
+beams outside the span of the channels, where limits on radiation or a user's own can put the best.
+"""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ....physics import link
+from ....physics.link import Tensor
+from ...limits import Limit
+from ...measures import Measures, Receivers, measure
+from ...objectives import Objective
+from .elements import Elements
+from .harvest import HarvestTable
+
+TINY = 1e-200
+FAR = 1e3  # a row so far from its limit that it has no say, or that nothing can be worse
+
+Part = TypeVar("Part")
+
+
+class Form(NamedTuple):
+    """What the compiled code is made for, beside the shapes of its arrays."""
+
+    objective: Objective
+    limits: tuple[Limit, ...]
+    user_names: tuple[str, ...]  # only a user's functions see them
+
+
+class Variables(NamedTuple):
+    """A complex array is held as (2, ...), its real and imaginary parts."""
+
+    angles: Tensor  # (G,), along each group's curve
+    own: Tensor  # (K,), the logarithm of each user's aim at itself
+    leaks: Tensor  # (2, K, K), the aim of beam j at user k; the diagonal is not used
+    free: Tensor  # (2, K, M), or (2, 0, M) if the beams stay in the span of the channels
+    energy: Tensor  # (2, energy beams, M)
+    odds: Tensor  # (K,): 1 / split = 1 + exp(odds)
+
+
+class Block(NamedTuple):
+    """One problem in SI units, padded with users that have no channel and want nothing."""
+
+    direct: Tensor
+    bs_irs: Tensor
+    irs_user: Tensor
+    frozen: Tensor  # the reflection that is a part of `direct` already, if there are no elements
+    elements: Elements
+    receivers: Receivers
+    harvest: HarvestTable | None
+    min_sinr: Tensor
+    max_power: Tensor
+    probes: Tensor  # (probes, M) of the limits on radiation
+
+
+class RowParts(NamedTuple, Generic[Part]):
+    """The rows are logarithms that are 0 at their limit, or a user's function on a like scale."""
+
+    objective: Part
+    sinr: Part  # over its target
+    rf_power: Part  # over its demand
+    power: Part  # the budget over the transmit power, and then the same for each probe
+    limits: Part  # a user's own, one after another
+
+
+class Setting(NamedTuple):
+    """What one solve of a block is held to."""
+
+    scale: Tensor  # (K,), of each user's channel
+    has_beam: Tensor  # (K,)
+    has_energy: Tensor  # (energy beams,)
+    free_split: Tensor  # (K,); the others have `split`
+    split: Tensor  # (K,)
+    demand: Tensor  # (K,), RF watts
+    moving: Tensor  # (G,); the others are held
+    centre: Tensor  # the value of the objective at which its rows are 0
+    widths: Tensor  # (1 + limits,): the scale of a user's objective, and of each limit's function
+    bounds: Tensor  # (limits,)
+    weight: Tensor  # (rows,); 0 for a row that is not in force
+    margin: Tensor  # (rows,), how far inside its limit a constraint is aimed
+    least: Tensor  # (rows,), from which a constraint counts as met
+    in_goal: Tensor  # (rows,): the least of these is maximised, and the others are constraints
+
+
+class Signal(NamedTuple):
+    """What is sent, in SI units, and through which channel."""
+
+    channel: Tensor
+    reflection: Tensor
+    beams: Tensor
+    energy_covariance: Tensor
+    split: Tensor
+
+
+jax.tree_util.register_dataclass(
+    Measures, [field.name for field in fields(Measures) if field.name != "user_names"], ["user_names"]
+)
+
+
+def joined(parts: Tensor) -> Tensor:
+    return jax.lax.complex(parts[0], parts[1])
+
+
+def steer(channel: Tensor) -> Tensor:
+    """(H H^H + I)^-1 H. The library's solver would be a call that keeps the loop from being one kernel."""
+    gram = channel @ channel.conj().T + np.eye(len(channel))
+    return jax.lax.custom_linear_solve(
+        lambda x: gram @ x,
+        channel,
+        solve=lambda _, right: _eliminate(gram, right),
+        transpose_solve=lambda _, right: _eliminate(gram.T, right),
+    )
+
+
+def _eliminate(matrix: Tensor, right: Tensor) -> Tensor:
+    """Gauss-Jordan elimination. A positive definite matrix needs no pivoting."""
+    size = len(matrix)
+
+    def clear_column(index: Tensor, table: Tensor) -> Tensor:
+        row = table[index] * (1 / jnp.maximum(table[index, index].real, 1.0))  # exact pivots are at least 1
+        return jnp.where((np.arange(size) == index)[:, None], row, table - table[:, index, None] * row)
+
+    return jax.lax.fori_loop(0, size, clear_column, jnp.concatenate([matrix, right], axis=1))[:, size:]
+
+
+def signal_of(
+    block: Block, setting: Setting, x: Variables, channel: Tensor, reflection: Tensor
+) -> tuple[Signal, Tensor]:
+    """What the variables send through this effective channel; and the steering matrix S."""
+    scaled, own = channel * setting.scale[:, None], np.eye(len(channel))
+    steering, aims = steer(scaled), joined(x.leaks) * (1 - own) + own * jnp.exp(x.own)
+    if x.free.size:
+        free = joined(x.free)
+        conjugates = (aims - free @ scaled.conj().T) @ steering + free
+    else:
+        conjugates = aims @ steering
+    amplitude = jnp.sqrt(block.max_power)
+    beams = conjugates.conj() * (amplitude * setting.has_beam)[:, None]
+    energy = joined(x.energy) * (amplitude * setting.has_energy)[:, None]
+    split = jnp.where(setting.free_split, 1 / (1 + jnp.exp(x.odds)), setting.split)
+    reflection = reflection if reflection.size else block.frozen
+    return Signal(channel, reflection, beams, energy.T @ energy.conj(), split), steering
+
+
+def measures_of(form: Form, block: Block, signal: Signal) -> Measures:
+    harvest: Callable[[Tensor], Tensor] = block.harvest or (lambda rf_power: rf_power)
+    return measure(*signal, block.receivers, harvest, form.user_names)
+
+
+def loads_of(block: Block, measures: Measures) -> Tensor:
+    """(1 + probes,): the share of the budget that is used, and of each limit on radiation."""
+    radiated = link.received_power(block.probes, measures.beams, measures.energy_covariance)
+    return jnp.append(measures.transmit_power / block.max_power, radiated)
+
+
+def objective_entries(form: Form, measures: Measures) -> Tensor:
+    return jnp.atleast_1d(form.objective.function(measures))
+
+
+def rows_of(form: Form, block: Block, setting: Setting, measures: Measures) -> RowParts[Tensor]:
+    """Every row, in force or not."""
+    entries, objective = objective_entries(form, measures), form.objective
+    if objective.is_own:
+        merits = _arcsinh((entries - setting.centre) / setting.widths[0])
+    else:
+        merits = jnp.log(entries / setting.centre + TINY) * (-1 if objective.minimised else 1)
+    limits = [
+        limit.sign * (_arcsinh(limit.own(measures) / width) - _arcsinh(bound / width))
+        for limit, bound, width in zip(form.limits, setting.bounds, setting.widths[1:], strict=True)
+    ]
+    return RowParts(
+        objective=_bounded(merits),
+        sinr=jnp.log(link.ratio(measures.sinr, block.min_sinr) + TINY),
+        rf_power=jnp.log(link.ratio(measures.rf_power, setting.demand) + TINY),
+        power=-jnp.log(loads_of(block, measures) + TINY),
+        limits=_bounded(jnp.concatenate([jnp.zeros(0), *limits])),
+    )
+
+
+def parts_like(rows: RowParts[Tensor], flat: Tensor) -> RowParts[Tensor]:
+    """An array with an entry for each row, cut as `rows` are."""
+    return RowParts(*jnp.split(flat, np.cumsum([len(part) for part in rows[:-1]])))
+
+
+def finite(tree: Any) -> Any:
+    """With 0 in place of a derivative that does not exist, as of a root at a user with no rate."""
+    return jax.tree.map(
+        lambda part: part if part.dtype == jax.dtypes.float0 else jnp.where(jnp.isfinite(part), part, 0), tree
+    )
+
+
+def _arcsinh(values: Tensor) -> Tensor:
+    """Like a logarithm far from 0, on either side, and straight through 0."""
+    size = jnp.abs(values)
+    return jnp.where(values < 0, -1.0, 1.0) * jnp.log(size + jnp.sqrt(size**2 + 1))
+
+
+def _bounded(rows: Tensor) -> Tensor:
+    return jnp.where(jnp.isfinite(rows), rows, jnp.where(rows > 0, FAR, -FAR))

@@ -1,0 +1,105 @@
+"""What an iterate achieves once it is made exact: within every limit on power, and with the best splits."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from ....physics import link
+from ....physics.link import Tensor
+from ...measures import Measures
+from .elements import Held
+from .lagrangian import coefficients_of
+from .model import (
+    TINY,
+    Block,
+    Form,
+    Setting,
+    Signal,
+    Variables,
+    finite,
+    loads_of,
+    measures_of,
+    objective_entries,
+    rows_of,
+    signal_of,
+)
+
+# A way to finish is one of the three splits, plus RAISED if the power rises to its limits.
+LARGEST_SPLIT, LEAST_SPLIT, SAME_SPLIT, RAISED = range(4)
+
+
+class Finished(NamedTuple):
+    """`merit` is the goal's least row times its weight, or minus infinity if a constraint is broken."""
+
+    merit: Tensor
+    signal: Signal
+    rows: Tensor
+
+
+def finish(form: Form, block: Block, setting: Setting, held: Held, x: Variables, prefer: Tensor) -> Finished:
+    """The best of six ways to end, so that no objective needs a rule of its own.
+
+    The power stays, as far as the limits allow, or rises to them. Each free split is the largest that
+    meets its demand, the least that meets its SINR target, or as it is. `prefer` numbers the way that
+    is taken if none keeps the constraints.
+    """
+    elements = block.elements
+    coefficients = coefficients_of(block, setting, x.angles, held)
+    ideal = setting.moving & (elements.curve == 0)  # its curve is a hair inside the circle
+    reflection = elements.reflection(jnp.where(ideal, jnp.exp(1j * x.angles), coefficients))
+    channel = link.effective_channel(block.direct, block.bs_irs, block.irs_user, reflection)
+    signal, _ = signal_of(block, setting, x, channel, reflection)
+    room = 1 / (loads_of(block, measures_of(form, block, signal)).max() + TINY)
+    receivers, target = block.receivers, block.min_sinr * setting.has_beam
+
+    def ended(way: Tensor) -> Finished:
+        factor = jnp.where(way < RAISED, jnp.minimum(room, 1.0), room)
+        beams, covariance = signal.beams * jnp.sqrt(factor), signal.energy_covariance * factor
+        reception = link.Reception.of(channel, beams, covariance)
+        least = reception.smallest_split(target, receivers.noise, receivers.decoder_noise) * (target > 0)
+        largest = jnp.maximum(least, reception.largest_split(setting.demand))
+        split = jnp.where(
+            way % RAISED == LARGEST_SPLIT,
+            largest,
+            jnp.where(way % RAISED == LEAST_SPLIT, least, signal.split),
+        )
+        sent = Signal(
+            channel, signal.reflection, beams, covariance, jnp.where(setting.free_split, split, signal.split)
+        )
+        rows = jnp.concatenate(rows_of(form, block, setting, measures_of(form, block, sent)))
+        met = ((rows >= setting.least) | setting.in_goal | (setting.weight == 0)).all()
+        merit = jnp.where(setting.in_goal, setting.weight * rows, jnp.inf).min()
+        return Finished(jnp.where(met & (merit > -jnp.inf), merit, -jnp.inf), sent, rows)
+
+    def keep_best(turn: Tensor, best: Finished) -> Finished:
+        other = ended((prefer + turn) % (2 * RAISED))
+        chosen: Finished = pick((turn == 0) | (other.merit > best.merit), other, best)
+        return chosen
+
+    nothing = Finished(jnp.array(0.0), signal, jnp.zeros(setting.weight.shape))
+    best: Finished = jax.lax.fori_loop(0, 2 * RAISED, keep_best, nothing)
+    return best
+
+
+def pick(condition: Tensor, first: Tensor, second: Tensor) -> Tensor:
+    """`jnp.where` for two structures of arrays."""
+    return jax.tree.map(lambda one, other: jnp.where(condition, one, other), first, second)
+
+
+def sensitivities(form: Form, measures: Measures) -> Tensor:
+    """(1 + limits,): the scale of each of a user's functions, at its entry that matters most.
+
+    It is the sum of |measure x derivative|: how far the function moves if the measures double.
+    """
+
+    def moved(function: Tensor) -> Tensor:
+        least = jax.grad(lambda measures: function(measures).min(initial=jnp.inf), allow_int=True)
+        derivatives = finite(least(measures))
+        return sum(
+            jnp.abs(getattr(derivatives, name) * getattr(measures, name)).sum() for name in Measures.OUTCOMES
+        )
+
+    objective = moved(lambda measures: objective_entries(form, measures)) if form.objective.is_own else 1.0
+    limits = [moved(lambda measures, limit=limit: limit.sign * limit.own(measures)) for limit in form.limits]
+    return jnp.array([objective, *limits])

@@ -1,0 +1,166 @@
+"""A problem as the compiled solve takes it: padded arrays, and the rows in force for each goal."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ....physics.link import Flags, Reals, Tensor
+from ...best_effort import Requirements
+from ...measures import Receivers
+from ...problem import Problem
+from ..engine import CONTINUOUS, MARGIN, OBJECTIVE, POWER, SHARE, SINR, WEIGHT_OF_A_RATIO, Request
+from .elements import Elements
+from .harvest import HarvestTable
+from .model import Block, Form, RowParts, Setting, Variables
+from .tracing import Trace, trace_of
+
+BUDGET_WEIGHT = 0.7
+ROUNDING = -1e-9  # a row at its limit may be this far out
+_OF_HARVEST = {"rf_power", "harvested_power"}
+_OF_ENERGY = _OF_HARVEST | {"received_power", "energy_covariance"}
+
+
+def padded_count(users: int) -> int:
+    """4, 8, 12, 16, 24, 32, 48 and so on, so that few programs serve a run whose users come and go."""
+    step = max(2 ** (max(users - 1, 1).bit_length() - 2), 4)
+    return max(-(-users // step), 1) * step
+
+
+class Setup:
+    """What all solves of one problem share.
+
+    Attributes:
+        trace: of the user's own functions, if it has any. They never see padding.
+        zeros: variables of the right shapes.
+    """
+
+    def __init__(self, problem: Problem, elements: Elements) -> None:
+        self.problem, channels, objective = problem, problem.channels, problem.criterion
+        self.trace: Trace | None = trace_of(problem)
+        self.reads = self.trace.reads if self.trace else frozenset[str]()
+        self.count = channels.users if self.trace else padded_count(channels.users)
+        self.form = Form(objective, tuple(problem.limits), problem.user_names if self.trace else ())
+        self._harvests = (objective.of_harvest and not objective.is_own) or bool(self.reads & _OF_HARVEST)
+        harvest = None
+        if problem.harvesters is not None and (
+            objective.name == "sum_harvest" or "harvested_power" in self.reads
+        ):
+            harvest = HarvestTable.of(problem.harvesters, problem.reach(), self.count - channels.users)
+        self.block = Block(
+            direct=self.padded(channels.direct),
+            bs_irs=channels.bs_irs,
+            irs_user=self.padded(channels.irs_user),
+            frozen=problem.frozen if self.trace else np.zeros(0, complex),
+            elements=elements,
+            receivers=Receivers(*map(self.padded, problem.receivers[:-1]), np.float64(0)),
+            harvest=harvest,
+            min_sinr=self.padded(problem.min_sinr),
+            max_power=np.float64(problem.max_power),
+            probes=problem.probes,
+        )
+        sizes = list(self.trace.sizes) if self.trace else []
+        entries = sizes.pop(0) if objective.is_own else self.count if objective.per_user else 1
+        self.limit_of_row = np.repeat(np.arange(len(sizes)), sizes)
+        self.sizes = RowParts(entries, self.count, self.count, 1 + len(problem.probes), sum(sizes))
+        count, antennas = self.count, channels.antennas
+        self.zeros = Variables(
+            angles=np.zeros(len(elements.curve)),
+            own=np.zeros(count),
+            leaks=np.zeros((2, count, count)),
+            free=np.zeros((2, count if len(problem.probes) or "beams" in self.reads else 0, antennas)),
+            energy=np.zeros((2, self._energy_beams(count, spare=True), antennas)),
+            odds=np.zeros(count),
+        )
+
+    def padded(self, values: Tensor) -> Tensor:
+        """With rows of zeros for the users that are not there."""
+        if len(values) == self.count:
+            return values
+        return np.concatenate([values, np.zeros((self.count - len(values), *values.shape[1:]), values.dtype)])
+
+    def parts(self, rows: Reals) -> RowParts[Reals]:
+        """Views of an array that has an entry for each row."""
+        ends = np.cumsum(self.sizes).tolist()
+        return RowParts(*(rows[end - size : end] for size, end in zip(self.sizes, ends, strict=True)))
+
+    def is_void(self, decoding: Flags) -> bool:
+        """Whether no user counts in the objective, so that all answers are equal in it."""
+        objective, weights = self.problem.criterion, self.problem.weights
+        if objective.is_own or objective.minimised:
+            return not self.sizes.objective
+        counted = decoding if objective.of_rates else np.ones(len(decoding), bool)
+        return not (counted * weights if objective.weighted else counted).any()
+
+    def setting(self, request: Request, targets: Requirements, goal: int, floor: bool) -> Setting:
+        """With scales of 1. Where there is a `floor`, the objective is a constraint beside the goal POWER."""
+        problem, objective = self.problem, self.problem.criterion
+        decoding, in_use = self.padded(targets.decoding), goal == OBJECTIVE or floor
+        demand = self.padded(targets.demand) * (goal != SINR)
+        has_target = decoding & (self.block.min_sinr > 0)
+        kept = np.array([number not in targets.without for number in self.limit_of_row], bool)
+        wants_least_power = goal == POWER or (goal == OBJECTIVE and objective.minimised)
+        idle = wants_least_power and not (floor or has_target.any() or demand.any()) and self._allows_silence
+        own_in_use = (kept.any() or (objective.is_own and in_use)) and not idle
+        rated = (self.block.receivers.weights > 0) | (not objective.weighted)
+        has_beam = has_target | (decoding & (own_in_use | (rated & (objective.of_rates and in_use))))
+        harvests = self._harvests and (own_in_use or (in_use and not idle))
+        served = (
+            problem.channels.users
+            if harvests or (own_in_use and self.reads & _OF_ENERGY)
+            else np.count_nonzero(demand)
+        )
+
+        weight, in_goal = np.zeros(sum(self.sizes)), np.zeros(sum(self.sizes), bool)
+        weights = self.parts(weight)
+        weights.objective[:] = in_use * (1.0 if objective.of_rates else WEIGHT_OF_A_RATIO)
+        weights.sinr[:], weights.rf_power[:] = (
+            WEIGHT_OF_A_RATIO * has_target,
+            WEIGHT_OF_A_RATIO * (demand > 0),
+        )
+        weights.power[:], weights.limits[:] = BUDGET_WEIGHT, WEIGHT_OF_A_RATIO * kept
+        goals = self.parts(in_goal)
+        if goal == POWER:
+            weights.power[0], goals.power[0] = WEIGHT_OF_A_RATIO, True
+        else:
+            {OBJECTIVE: goals.objective, SINR: goals.sinr, SHARE: goals.rf_power}[goal][:] = True
+        in_goal &= weight > 0
+
+        margin = ~in_goal * min(max(30 * request.tolerance, 1e-6), MARGIN)
+        least = np.full(len(weight), ROUNDING)
+        # A user's limit must hold on the true harvester too, and one of 0 has no tolerance.
+        self.parts(least).limits[:] = 0.0 if self.block.harvest is None else MARGIN / 3
+        if self.block.harvest is not None:
+            self.parts(margin).limits[:] = MARGIN
+        if floor:
+            self.parts(margin).objective[:], self.parts(least).objective[:] = -MARGIN, -2 * MARGIN
+        elements = self.block.elements
+        return Setting(
+            scale=np.ones(self.count),
+            has_beam=has_beam,
+            has_energy=np.arange(self.zeros.energy.shape[1]) < self._energy_beams(served, not has_beam.any()),
+            free_split=has_beam & ((demand > 0) | harvests) & (not request.split),
+            split=request.split * decoding if request.split else 1.0 * has_beam,
+            demand=demand,
+            moving=~elements.is_stuck & (request.mode == CONTINUOUS),
+            centre=np.float64(1.0),
+            widths=np.ones(1 + len(problem.limits)),
+            bounds=np.array([limit.limit for limit in problem.limits], float),
+            weight=weight,
+            margin=margin,
+            least=least,
+            in_goal=in_goal,
+        )
+
+    def _energy_beams(self, served: int, spare: bool) -> int:
+        """An optimal covariance under n constraints has rank at most sqrt(n). A `spare` beam avoids local optima."""
+        antennas = self.problem.channels.antennas
+        if served and "energy_covariance" in self.reads:
+            return antennas
+        others = min(len(self.problem.probes), 2 * antennas) + self.sizes.limits
+        return min(antennas, served, math.isqrt(served + others) + spare)
+
+    @cached_property
+    def _allows_silence(self) -> bool:
+        silent = self.problem.measure(self.problem.silence())
+        return all(limit.allows(limit.slack(silent)) for limit in self.problem.limits)

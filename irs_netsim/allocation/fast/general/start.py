@@ -1,0 +1,97 @@
+"""Scaling a problem, and where its descent starts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....physics import link
+from ....physics.link import Complexes, Flags, Reals
+from ..engine import CROWDED_GAIN, LARGEST_GAIN, SIMILAR
+from .lagrangian import Prices
+from .model import TINY, Block, Setting, Variables
+
+FIRST_SHARE = 0.6  # of the power that the limits allow
+ENERGY_SHARE, HUNGRY_ENERGY_SHARE = 0.05, 0.6  # of that, without and with a start's odds
+LEAST_AIM = 0.03  # of a cold start's; a user that the last block left out can come back from there
+
+
+class Iterate(NamedTuple):
+    """Where a solve ended, after its angles. `channel` is the effective one, unscaled."""
+
+    angles: Reals
+    x: Variables
+    prices: Prices
+    goal: int
+    scale: Reals
+    channel: Complexes
+
+
+def change_from(iterate: Iterate, channel: Complexes, users: int) -> float:
+    """The root mean square of the relative change of the users' channels; infinite if one is far off."""
+    squares = link.beam_powers(channel - iterate.channel) / (link.beam_powers(iterate.channel) + TINY)
+    return float(np.sqrt(squares.sum() / max(users, 1))) if (squares <= SIMILAR**2).all() else np.inf
+
+
+def scale_of(block: Block, channel: Complexes, nulled: Flags) -> Reals:
+    """For each user's channel, so that the identity in H H^H + I stands for its noise.
+
+    A user that is not `nulled` needs no deep null, so its row gets a norm of 1.
+    """
+    gain = np.maximum(link.beam_powers(channel), 1e-60)
+    snr = gain * block.max_power / (block.receivers.noise + block.receivers.decoder_noise + TINY)
+    largest = LARGEST_GAIN if nulled.sum() <= channel.shape[1] else CROWDED_GAIN
+    scale: Reals = np.sqrt(np.where(nulled, snr.clip(1.0, largest), 1.0) / gain)
+    return scale
+
+
+def cold_variables(
+    block: Block, setting: Setting, like: Variables, channel: Complexes, odds: float, emphasis: Reals
+) -> Variables:
+    """Regularised zero-forcing with powers in proportion to `emphasis`, (K,), and a little energy signal.
+
+    The energy beams have no pattern, so that no user lies in a null.
+    """
+    directions, unit_power = _zero_forcing(channel, setting.scale)
+    emphasis = np.where(block.receivers.decoding, emphasis, 0.0)
+    energy_share = HUNGRY_ENERGY_SHARE if odds else ENERGY_SHARE
+    energy_share = energy_share if setting.has_beam.any() else 1.0
+    powers = FIRST_SHARE * (1 - energy_share * setting.has_energy.any()) * emphasis / (emphasis.sum() or 1.0)
+    pattern = np.cos(np.arange(like.energy.size) ** 2 + 1.0).reshape(like.energy.shape)
+    energy = pattern * np.sqrt(
+        FIRST_SHARE * energy_share / (max(setting.has_energy.sum(), 1) * channel.shape[1])
+    )
+    sent = np.vstack(
+        [
+            directions * np.sqrt(powers * setting.has_beam / unit_power)[:, None],
+            (energy[0] + 1j * energy[1])[setting.has_energy],
+        ]
+    )
+    loads = block.max_power * link.beam_powers(block.probes @ sent.T)
+    allowed = FIRST_SHARE / loads.max(initial=FIRST_SHARE)
+    received = allowed * block.max_power * link.beam_powers(channel @ sent.T)
+    return like._replace(
+        own=np.log(np.maximum(allowed * powers / unit_power, 1e-30)) / 2,
+        energy=energy * np.sqrt(allowed),
+        odds=np.full(len(channel), np.log(odds)) if odds else odds_for(setting, received, 0.3),
+    )
+
+
+def odds_for(setting: Setting, received: Reals, most_harvested: float) -> Reals:
+    """The logarithms of odds that about meet the demands. A user with none starts with a tenth."""
+    share = np.where(setting.demand > 0, setting.demand / (received + TINY), 0.1).clip(1e-12, most_harvested)
+    logarithms: Reals = np.log(share / (1 - share))
+    return logarithms
+
+
+def with_everyone_back(x: Variables, channel: Complexes, scale: Reals, power_share: float) -> Variables:
+    """An aim that has vanished has no gradient, and the channels have changed since."""
+    _, unit_power = _zero_forcing(channel, scale)
+    least = np.log(LEAST_AIM**2 * power_share / (len(channel) * unit_power) + TINY) / 2
+    return x._replace(own=np.maximum(x.own, least))
+
+
+def _zero_forcing(channel: Complexes, scale: Reals) -> tuple[Complexes, Reals]:
+    """The beams of unit aims, and their powers."""
+    scaled = channel * scale[:, None]
+    beams = np.linalg.solve(scaled @ scaled.conj().T + np.eye(len(channel)), scaled).conj()
+    return beams, np.maximum(link.beam_powers(beams), 1e-30)

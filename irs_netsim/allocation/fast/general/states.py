@@ -1,0 +1,57 @@
+"""The search among an element's states."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from ....physics import link
+from ....physics.link import Tensor
+from .elements import Held
+from .lagrangian import Prices, lagrangian
+from .model import Block, Form, Setting, Variables, measures_of, rows_of, signal_of
+from .outcome import pick
+
+
+class Swept(NamedTuple):
+    """The surface so far, its effective channel, and the Lagrangian there."""
+
+    held: Held
+    channel: Tensor
+    value: Tensor
+    updated: Tensor  # the multipliers that it gives
+
+
+def sweep(
+    form: Form, block: Block, setting: Setting, prices: Prices, x: Variables, start: Swept, gain: Tensor
+) -> Swept:
+    """Move each group in turn to its best state, if that lowers the Lagrangian by `gain`.
+
+    The aims stay, so the beams follow the channel, and the multipliers price what else would change.
+    """
+    elements = block.elements
+
+    def move_group(group: Tensor, before: Swept) -> Swept:
+        curve, members = elements.curve[group], elements.members[group]
+        bs_irs, irs_user = block.bs_irs[members], block.irs_user[:, members]
+        is_group = jnp.arange(len(elements.curve)) == group
+
+        def try_state(step: Tensor, best: Swept) -> Swept:
+            state = (before.held.state[group] + step) % elements.counts[curve]
+            held = pick(is_group, Held(elements.states[curve, state], state), before.held)
+            change = (elements.states[curve, state] - before.held.coefficients[group]) * elements.is_member[
+                group
+            ]
+            channel = link.effective_channel(before.channel, bs_irs, irs_user, change)
+            signal, _ = signal_of(block, setting, x, channel, elements.reflection(held.coefficients))
+            rows = rows_of(form, block, setting, measures_of(form, block, signal))
+            value, updated = lagrangian(setting, prices, jnp.concatenate(rows))
+            better = (value < best.value - gain) & (value > -jnp.inf)
+            chosen: Swept = pick(better, Swept(held, channel, value, updated), best)
+            return chosen
+
+        after: Swept = jax.lax.fori_loop(*elements.moves(curve), try_state, before)
+        return after
+
+    last: Swept = jax.lax.fori_loop(0, len(elements.curve), move_group, start)
+    return last

@@ -1,0 +1,106 @@
+"""Reading a problem's arguments: checked, read-only copies, or an error that names the cause."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..choices import choose
+from ..errors import InputError
+from ..physics.harvesters import HARVESTERS, Harvester
+from ..physics.link import Complexes, Flags, Reals
+
+# The rows of `Problem.table`, as the fast allocator's kernel reads them.
+TABLE = (
+    "decoder_noise",
+    "circuit_power",
+    "antenna_noise",
+    "interference",
+    "min_sinr",
+    "min_rf_power",
+    "rf_threshold",
+    "weights",
+)
+_FLOAT = np.dtype(float)
+
+
+def table_of(given: list[Any], users: int) -> tuple[Reals, bool]:
+    """The table, and whether no decoder noise or circuit power is 0.
+
+    Checking all rows at once is several times faster than one by one.
+    """
+    table = np.empty((len(given), users))
+    for row, values in enumerate(given):
+        plain = isinstance(values, float) or (
+            type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == (users,)
+        )
+        table[row] = values if plain else numbers(TABLE[row], values, (users,))
+    flat = table.ravel().tolist()
+    if not (flat and sum(flat) < inf and min(flat) >= 0):
+        for name, values in zip(TABLE, given, strict=True):
+            numbers(name, values, (users,))
+    table.setflags(write=False)
+    return table, min(flat[: 2 * users], default=1) > 0
+
+
+def numbers(
+    name: str, given: ArrayLike, shape: tuple[int, ...], positive: bool = False, finite: bool = True
+) -> Reals:
+    """Of the given shape, from one number or from as many as the shape holds."""
+    values = np.asarray(given)
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"{name} is {given!r}; expected real numbers in SI units")
+    if values.shape not in ((), shape):
+        expected = f"one number, or one for each of {shape[0]} users" if shape else "one number"
+        raise InputError(f"{name} has shape {values.shape}; expected {expected}")
+    if not all(
+        (value > 0 if positive else value >= 0) and (value < inf or not finite)
+        for value in values.ravel().tolist()
+    ):
+        bound = "above 0" if positive else "of at least 0"
+        raise InputError(f"{name} is {values}; expected {'finite ' * finite}values {bound}")
+    filled = np.empty(shape)
+    filled[...] = values
+    filled.setflags(write=False)
+    return filled
+
+
+def harvesters_of(given: Any, users: int) -> tuple[Harvester, ...]:
+    """One for each user, from one for all or from as many. Each is an object or a name."""
+    several = isinstance(given, Iterable) and not isinstance(given, Harvester | str | dict)
+    entries = list(given) if several else [given]
+    if several and len(entries) != users:
+        raise InputError(
+            f"harvesters has {len(entries)} entries; expected one, or one for each of {users} users"
+        )
+    try:
+        chosen = tuple(choose(entry, Harvester, HARVESTERS) for entry in entries)
+    except InputError as error:
+        raise InputError("invalid Problem", error.under("harvesters")) from None
+    return chosen if several else chosen * users
+
+
+def steering_rows(given: ArrayLike, antennas: int) -> Complexes:
+    rows = np.asarray(given)
+    if rows.dtype.kind not in "iufc" or not np.isfinite(rows).all():
+        raise InputError("steering must hold finite numbers")
+    if rows.ndim != 2 or rows.shape[1] != antennas or not len(rows):
+        raise InputError(f"steering has shape {rows.shape}; expected (directions, {antennas} antennas)")
+    rows = rows.astype(complex)
+    rows.setflags(write=False)
+    return rows
+
+
+@lru_cache(maxsize=64)
+def everybody(users: int) -> Flags:
+    flags = np.ones(users, dtype=bool)
+    flags.setflags(write=False)
+    return flags
+
+
+@lru_cache(maxsize=64)
+def default_names(users: int) -> tuple[str, ...]:
+    return tuple(f"user_{index}" for index in range(users))

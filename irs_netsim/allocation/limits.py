@@ -1,0 +1,89 @@
+"""A user's own limits on what an allocation does."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .. import units
+from ..errors import InputError
+from ..parameters import show
+from ..physics.link import TOLERANCE
+from .measures import Measures
+from .own_function import OwnFunction
+
+_DIMENSIONS = (units.NUMBER, units.POWER, units.RATIO, units.SPECTRAL_EFFICIENCY)
+
+
+class Limit:
+    """A bound on every entry of a function of the `Measures`."""
+
+    sign: ClassVar[int]  # 1 if more is allowed, and -1 if less is
+
+    def __init__(self, function: Callable[[Measures], Any], limit: float | str) -> None:
+        kind = type(self).__name__
+        if not callable(function):
+            raise InputError(f"{kind} takes a function of the Measures first, and then the limit")
+        self.function = function
+        self.limit, self.unit = _read(limit, kind)
+
+    @property
+    def own(self) -> OwnFunction:
+        """Internal: its function, with our checks."""
+        return OwnFunction(self.function, f"function of {type(self).__name__},")
+
+    def value(self, measures: Measures) -> float:
+        """The entry that is nearest to breaking the limit, or furthest beyond it."""
+        return self.sign * float((self.sign * self.own(measures)).min(initial=np.inf))
+
+    def slack(self, measures: Measures) -> float:
+        """How far that entry is inside the limit, in the function's unit; negative if it is outside."""
+        return self.sign * (self.value(measures) - self.limit)
+
+    def allows(self, slack: float) -> bool:
+        """Internal: whether the limit holds, to a relative 1e-6. A NaN breaks it."""
+        return slack >= -TOLERANCE * abs(self.limit)
+
+    def shown(self, value: float) -> str:
+        """Internal: a value of its function, as text."""
+        return units.readable(value, "W") if self.unit == "W" else f"{value:.4g} {self.unit}".strip()
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.own.name}, {self.shown(self.limit)})"
+
+
+class AtMost(Limit):
+    """Every entry of `function(measures)` must be at most `limit`: an SI number, or text such as "1 uW"."""
+
+    sign = -1
+
+
+class AtLeast(Limit):
+    """Every entry of `function(measures)` must be at least `limit`: an SI number, or text such as "10 dB"."""
+
+    sign = 1
+
+
+def limits_of(given: object) -> tuple[Limit, ...]:
+    """From a list of them, or a single one."""
+    limits = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    for limit in limits if given is not None else ():
+        if not isinstance(limit, Limit):
+            raise InputError(
+                f"limits holds {show(limit)}; expected AtMost(function, limit) or AtLeast(function, limit), "
+                "which are given from Python"
+            )
+    return () if given is None else limits  # type: ignore[return-value]
+
+
+def _read(limit: object, kind: str) -> tuple[float, str]:
+    """The SI number, and its unit if it was written with one."""
+    number = limit[()] if isinstance(limit, np.ndarray) else limit
+    for dimension in _DIMENSIONS:
+        with suppress(ValueError), units.reading_text(False):
+            return units.to_si(number, dimension), dimension.unit.replace("linear", "")
+    raise InputError(
+        f'the limit of {kind} is {show(limit)}; expected one finite number, or text such as "1 uW", "10 dB" '
+        'or "2 bit/s/Hz". For a limit of each user, divide by it inside the function'
+    )

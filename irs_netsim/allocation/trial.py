@@ -1,0 +1,54 @@
+"""Trying a user's functions on plain answers, to find their mistakes before anything is solved."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..physics import link
+from .allocation import Allocation
+from .measures import Measures
+from .own_function import OwnFunction
+from .problem import Problem
+
+POWER_SHARES = (0.5, 1e-2, 1e-5)  # of the budget
+
+
+def own_functions(problem: Problem) -> list[OwnFunction]:
+    """Its objective, if that is a user's own, and then those of its limits."""
+    functions = [problem.criterion.function, *(limit.own for limit in problem.limits)]
+    return [function for function in functions if isinstance(function, OwnFunction)]
+
+
+def try_functions(problem: Problem) -> Measures:
+    """Raise an `InputError` for a function that fails, or gives NaN at every power. Returns the last measures."""
+    trials = _trials(problem)
+    measures = [next(trials)]
+    for function in own_functions(problem):
+        # An infinite entry of a limit simply keeps or breaks it.
+        lowest = -math.inf if function is problem.criterion.function else math.nan
+        for number in range(len(POWER_SHARES)):
+            if number == len(measures):
+                measures.append(next(trials))
+            value = float(function(measures[number]).min(initial=math.inf))
+            if not (math.isnan(value) or value == lowest):
+                break
+        else:
+            raise function.not_finite(value)
+    return measures[-1]
+
+
+def _trials(problem: Problem) -> Iterator[Measures]:
+    """Regularised zero-forcing, even splits and a little energy signal, at some levels of power."""
+    users, antennas = problem.channels.direct.shape
+    reflection = np.exp(1j * np.arange(problem.channels.elements) ** 2)
+    channel = problem.channels.effective(problem.hardware.realise(reflection))
+    rows = link.ratio(channel, np.sqrt(link.beam_powers(channel))[:, None]) * problem.decoding[:, None]
+    beams = np.linalg.solve(rows @ rows.conj().T + 0.01 * np.eye(users), rows).conj()
+    beams = link.ratio(beams, np.sqrt(link.transmit_power(beams, np.zeros((1, 1)))))
+    for share in POWER_SHARES:
+        watts = share * problem.max_power
+        covariance = 0.1 * watts / antennas * np.eye(antennas)
+        yield problem.measure(
+            Allocation(math.sqrt(watts) * beams, reflection, np.full(users, 0.5), covariance)
+        )

@@ -1,0 +1,104 @@
+"""What a base station may radiate, beside its budget: the power of each antenna, and the EIRP.
+
+C is the covariance of all that is sent. Each limit is a set of `probes`, rows p with p C p^H <= 1.
+A line of M antennas, d wavelengths apart, has towards an angle a from its axis
+
+    eirp = gain s C s^H,  s[m] = exp(j m phase),  phase = 2 pi d cos(a)
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from . import link
+from .link import Complexes, Reals
+
+MOST_STEERED = 512  # antennas; the directions of an EIRP limit grow with their number
+BETWEEN_DIRECTIONS = 0.985  # the least share of the true peak that the nearest direction sees
+SAMPLES = 64  # of the pattern, for each antenna, from which parabolas give its peak to about 1e-6
+
+
+def probes_of(
+    antennas: int, max_antenna_power: float | None, max_eirp: float | None, steering: Complexes | None
+) -> Complexes:
+    """(probes, antennas), in 1 / sqrt(W)."""
+    parts = [np.empty((0, antennas), complex)]
+    if max_antenna_power is not None:
+        parts.append(np.eye(antennas, dtype=complex) / math.sqrt(max_antenna_power))
+    if max_eirp is not None and steering is not None:
+        parts.append(steering / math.sqrt(max_eirp))
+    return np.concatenate(parts)
+
+
+@lru_cache(maxsize=32)
+def steering_of(antennas: int, spacing: float, gain: float) -> Complexes:
+    """(directions, antennas): where these rows keep a limit, every direction between them does.
+
+    The pattern is a trigonometric polynomial of degree n = antennas - 1, seen over phases up to
+    `widest`. Put sin(phase / 2) = sin(widest / 2) cos(t). By Videnskii's inequality the pattern is at
+    least cos^2(n dt) of its peak, at a distance dt from it. So t is sampled evenly, and the rows are
+    raised by what a sample can miss.
+    """
+    degree, widest = antennas - 1, _widest(spacing)
+    steps = math.ceil(degree * math.pi / (2 * math.acos(math.sqrt(BETWEEN_DIRECTIONS))))
+    phases = 2 * np.arcsin(math.sin(widest / 2) * np.cos(np.linspace(0, math.pi, steps + 1)))
+    seen = BETWEEN_DIRECTIONS if degree else 1.0
+    rows: Complexes = math.sqrt(gain / seen) * np.exp(1j * np.outer(phases, np.arange(antennas)))
+    rows.setflags(write=False)
+    return rows
+
+
+def peak_eirp(beams: Complexes, energy_covariance: Complexes, spacing: float, gain: float) -> float:
+    """Watts, in the strongest of all directions. `spacing` is in wavelengths."""
+    antennas, widest = len(energy_covariance), _widest(spacing)
+    covariance, count = beams.T @ beams.conj() + energy_covariance, SAMPLES * antennas
+    # Rows of a wider matrix, read one entry short, have the diagonals of C as their columns.
+    wide = np.zeros((antennas, 2 * antennas), complex)
+    wide[:, :antennas] = covariance[::-1]
+    lags = wide.ravel()[:-antennas].reshape(antennas, -1).sum(axis=0)[antennas - 1 :: -1]
+    pattern = np.fft.irfft(lags, count, norm="forward")
+    around = np.concatenate([pattern[-1:], pattern, pattern[:1]])
+    tops = np.flatnonzero((pattern > around[:-2]) & (pattern >= around[2:]))
+    before, top, after = around[tops], pattern[tops], around[tops + 2]
+    shift = (before - after) / (2 * ((before - top) + (after - top)))
+    peaks = top - (before - after) * shift / 4
+    if widest < math.pi:  # close antennas: some peaks are in no real direction, and the ends may be higher
+        phases = ((tops + shift) / count + 0.5) % 1 * 2 * math.pi - math.pi
+        ends = np.exp(1j * np.outer([-widest, widest], np.arange(antennas)))
+        peaks = np.append(
+            peaks[np.abs(phases) <= widest], link.received_power(ends, beams, energy_covariance)
+        )
+    return gain * float(peaks.max(initial=pattern[0]))
+
+
+def best_received(channels: Complexes, max_power: float, probes: Complexes, rounds: int) -> Reals:
+    """(rows,): the watts that one beam can bring to each row of `channels`, (rows, antennas).
+
+    The best beam is (sum of price p^H p)^-1 h^H, with a price for the budget and for each probe. Each
+    round raises the prices of the limits that bind. The best of the rounds' beams, scaled to the
+    limits, counts: so the result is allowed, and it is a little low.
+    """
+    best: Reals = max_power * link.beam_powers(channels)
+    if not len(probes):
+        return best
+    (count, antennas), best = probes.shape, 0 * best
+    squares = (probes.conj()[:, :, None] * probes[:, None]).reshape(count, -1) if rounds else None
+    beams, prices = channels.conj(), np.ones((len(channels), count + 1))
+    prices[:, 0] = count
+    for remaining in range(rounds, -1, -1):
+        loads = np.column_stack([link.beam_powers(beams) / max_power, link.power(beams @ probes.T)])
+        worst = loads.max(axis=1)
+        best = np.maximum(best, link.ratio(link.power((channels * beams).sum(axis=1)), worst))
+        if remaining:
+            prices = prices * (link.ratio(loads, worst[:, None]) + 1e-6)
+            prices = np.maximum(prices / prices.max(axis=1, keepdims=True), 1e-9)
+            weighted = (prices[:, 1:] @ squares).reshape(-1, antennas, antennas)
+            weighted += prices[:, :1, None] * np.eye(antennas) / max_power
+            beams = np.linalg.solve(weighted, channels.conj()[..., None])[..., 0]
+    return best
+
+
+def _widest(spacing: float) -> float:
+    """The largest phase between neighbouring antennas that any direction gives."""
+    return min(2 * math.pi * spacing, math.pi)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 from .allocation import Allocation
+from .objectives import DEFAULT_OBJECTIVE
 from .problem import Problem
 
 
@@ -16,6 +17,11 @@ class ResourceAllocator(ABC):
 
     tunes_surface = True
 
+    @property
+    def _own_objective(self) -> str:
+        """What it solves for where no objective is stated."""
+        return DEFAULT_OBJECTIVE
+
     @abstractmethod
     def allocate(self, problem: Problem) -> Allocation:
         """Answer `problem`, with a best effort if it has no feasible point."""
@@ -28,7 +34,7 @@ class ResourceAllocator(ABC):
         self.prepare()
 
     def check(self, problem: Problem) -> None:  # noqa: B027
-        """Raise an `InputError` for a problem that `allocate` would refuse, such as for its size or objective."""
+        """Raise an `InputError` for a problem that `allocate` would refuse, as for its size or objective."""
 
     def expected_seconds(self, problem: Problem) -> float | None:
         """A rough estimate of the time that `allocate` takes, or `None` if there is none."""

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from ..parameters import Number, Settings
-from ..physics.channels import Channels
 from ..physics.link import Complexes
 from .allocation import Allocation
 from .allocator import ResourceAllocator
-from .fast.allocator import FastAllocator, FastOptions, solve
-from .paper.allocators import PenaltyAllocator, random_reflection, solve_beams
+from .fast.allocator import FastAllocator, FastOptions, check, prepare_general, solve, with_surface_at
+from .objectives import DEFAULT_OBJECTIVE
+from .paper.allocators import PenaltyAllocator, check_is_papers, random_reflection, solve_beams
 from .paper.cost import Cost
 from .paper.options import BeamOptions, PenaltyOptions
 from .problem import Problem
@@ -46,12 +46,30 @@ class Baseline(ResourceAllocator):
     def __init__(self, **options: Any) -> None:
         self.options = self.declared(**options)
 
+    @property
+    def _own_objective(self) -> str:
+        return self.options.compiled.objective if self.options.solver == "compiled" else DEFAULT_OBJECTIVE
+
     def prepare(self) -> None:
-        (FastAllocator() if self.options.solver == "compiled" else PenaltyAllocator()).prepare()
+        if self.options.solver == "compiled":
+            FastAllocator(engine=self.options.compiled.engine).prepare()
+        else:
+            PenaltyAllocator().prepare()
+
+    def prepare_for(self, problem: Problem) -> None:
+        left = problem if self.tunes_surface else with_surface_at(problem, None)
+        if self.options.solver == "conic" or not prepare_general(left, self.options.compiled):
+            self.prepare()
 
     def check(self, problem: Problem) -> None:
-        if self.options.solver == "conic":
-            Cost.of_beams(problem).check(self.options.conic.max_gigabytes)
+        if self.options.solver == "compiled":
+            check(problem, self.options.compiled)
+        else:
+            self._check_conic(problem)
+
+    def _check_conic(self, problem: Problem) -> None:
+        check_is_papers(problem)
+        Cost.of_beams(problem).check(self.options.conic.max_gigabytes)
 
     def _solve_beams(self, problem: Problem, reflection: Complexes) -> Allocation:
         if self.options.solver == "compiled":
@@ -74,7 +92,7 @@ class NoIrsAllocator(Baseline):
     tunes_surface = False
 
     def allocate(self, problem: Problem) -> Allocation:
-        direct = replace(problem, channels=Channels(problem.channels.direct), states=None, groups=None)
+        direct = with_surface_at(problem, None)
         return replace(self._solve_beams(direct, np.empty(0, dtype=complex)), reflection=None)
 
 
@@ -89,9 +107,8 @@ class FixedSplitAllocator(Baseline):
             return solve(problem, self.options.compiled, split=self.options.split)
         return self._penalty.allocate(problem, self.options.split)
 
-    def check(self, problem: Problem) -> None:
-        if self.options.solver == "conic":
-            self._penalty.check(problem)
+    def _check_conic(self, problem: Problem) -> None:
+        self._penalty.check(problem)
 
     def expected_seconds(self, problem: Problem) -> float | None:
         return self._penalty.expected_seconds(problem) if self.options.solver == "conic" else None

@@ -67,14 +67,18 @@ class AtLeast(Limit):
 
 def limits_of(given: object) -> tuple[Limit, ...]:
     """From a list of them, or a single one."""
-    limits = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
-    for limit in limits if given is not None else ():
+    if given is None:
+        return ()
+    limits: tuple[Any, ...] = (
+        tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    )
+    for limit in limits:
         if not isinstance(limit, Limit):
             raise InputError(
                 f"limits holds {show(limit)}; expected AtMost(function, limit) or AtLeast(function, limit), "
                 "which are given from Python"
             )
-    return () if given is None else limits  # type: ignore[return-value]
+    return limits
 
 
 def _read(limit: object, kind: str) -> tuple[float, str]:

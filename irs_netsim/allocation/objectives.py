@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,11 +47,6 @@ class Objective:
     def is_own(self) -> bool:
         """Whether it is a user's function, which may be negative or of any scale."""
         return isinstance(self.function, OwnFunction)
-
-    @property
-    def worst(self) -> float:
-        """What a block that misses a target counts as: 0, or NaN if no value is the worst."""
-        return math.nan if self.minimised or self.is_own else 0.0
 
     def value(self, measures: Measures) -> float:
         """NaN if no user counts."""
@@ -107,6 +103,7 @@ MAX_HARVEST = _built_in(
     max_harvest, "Least RF over demand", "1", per_user=True, of_rates=False, of_harvest=True, weighted=False
 )
 TOTAL_EFFICIENCY = _built_in(total_efficiency, "Total EE", "bit/s/Hz/W", selective=True)
+SUM_HARVEST = _built_in(sum_harvest, "Sum harvest", "W", of_rates=False, of_harvest=True, selective=True)
 OBJECTIVES = {
     objective.name: objective
     for objective in (
@@ -117,9 +114,29 @@ OBJECTIVES = {
         _built_in(max_min_rate, "Least rate", "bit/s/Hz", per_user=True),
         _built_in(proportional_fair, "Geometric mean rate", "bit/s/Hz"),
         TOTAL_EFFICIENCY,
-        _built_in(sum_harvest, "Sum harvest", "W", of_rates=False, of_harvest=True, selective=True),
+        SUM_HARVEST,
     )
 }
+
+
+class Description(NamedTuple):
+    """How an objective is reported. If `zero_is_worst`, a block that misses a target counts as 0."""
+
+    title: str
+    unit: str
+    zero_is_worst: bool
+
+    @property
+    def rule(self) -> str:
+        """What a mean does with such a block, in words."""
+        return "counts as 0" if self.zero_is_worst else "is left out"
+
+
+def described(name: str) -> Description:
+    """A name that is not one of ours is that of a user's function."""
+    if name in OBJECTIVES:
+        return Description(OBJECTIVES[name].title, OBJECTIVES[name].unit, not OBJECTIVES[name].minimised)
+    return Description("Objective" if name == "<lambda>" else name, "", False)
 
 
 class Unstated(str):
@@ -148,7 +165,8 @@ def objective_of(given: object) -> Objective:
         return chosen
     if callable(given):
         own = OwnFunction(given, "objective")
-        return Objective(own.name, own.name, "", own, of_harvest=True, selective=True)
+        name = f"own {own.name}" if own.name in OBJECTIVES else own.name  # a result knows only the name
+        return Objective(name, described(name).title, "", own, of_harvest=True, selective=True)
     if not isinstance(given, str):
         raise InputError(f"the objective is {show(given)}; expected a name, or a function of the Measures")
     if given.lower() not in OBJECTIVES:

@@ -80,8 +80,9 @@ class OwnFunction:
 
     def not_finite(self, value: float) -> InputError:
         return self.error(
-            f"it gives {'NaN' if np.isnan(value) else value}. Look for a root or logarithm of a number that is "
-            "not positive, or for 0 / 0. A user that does not decode has rate, SINR and beam 0: see m.decoding"
+            f"it gives {'NaN' if np.isnan(value) else value}. Look for 0 / 0, or for a root or logarithm "
+            "of a number that is not positive. A user that does not decode has rate, SINR and beam 0: "
+            "see m.decoding"
         )
 
     @contextmanager

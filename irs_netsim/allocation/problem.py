@@ -1,6 +1,7 @@
 """The problem of one coherence block."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import InputError, ModelWarning
 from ..physics import link, radiation
 from ..physics.channels import Channels
 from ..physics.harvesters import Harvester
@@ -161,14 +162,23 @@ class Problem:
         """Internal: the reflection that measures show when an allocation has none."""
         return np.zeros(self.channels.elements, complex) if self._frozen is None else self._frozen
 
-    def beyond_the_paper(self) -> list[str]:
-        """Internal: what it has beside its objective that the paper's problem lacks, in words."""
-        features = [f"the limit {limit}" for limit in self.limits]
+    def beyond_the_paper(self, *also: Objective) -> list[str]:
+        """Internal: what it has that the paper's problem lacks, in words, but for the objectives `also`."""
+        usual = self.criterion is EFFICIENCY or self.criterion in also
+        features = [] if usual else [f"the objective {self.criterion.name}"]
+        features += [f"the limit {limit}" for limit in self.limits]
         if (self.max_antenna_power or self.max_eirp) and len(self.probes):
             features += [name for name in ("max_antenna_power", "max_eirp") if getattr(self, name)]
         if self.has_zeros:
             features += [f"a {name} of 0" for name in inputs.TABLE[:2] if not getattr(self, name).all()]
         return features
+
+    def warn_of_idle_weights(self, read: bool | None = None) -> None:
+        """Internal: `read` says whether its own functions read them, where that is known."""
+        used = read if self.criterion.is_own else self.criterion.weighted or (read if self.limits else False)
+        if used is False and set(self.weights.tolist()) - {1.0}:
+            message = f"the objective {self.criterion.name} does not use the users' weights"
+            warnings.warn(message, ModelWarning, stacklevel=1)  # from one place, so that it is shown once
 
     def silence(self) -> Allocation:
         """The allocation that sends and reflects nothing."""
@@ -222,9 +232,11 @@ class Problem:
         if self.max_antenna_power is not None:
             watts = (link.beam_powers(beams.T) + covariance.diagonal().real).max()
             if watts > self.max_antenna_power * allowed:
-                return f"an antenna sends {watts:.7g} W, above the max_antenna_power of {self.max_antenna_power:.7g} W"
+                return (
+                    f"an antenna sends {watts:.7g} W, above max_antenna_power, {self.max_antenna_power:.7g} W"
+                )
         if self.max_eirp is not None and (watts := self._eirp(allocation)) > self.max_eirp * allowed:
-            return f"its EIRP along a row of steering is {watts:.7g} W, above the max_eirp of {self.max_eirp:.7g} W"
+            return f"its EIRP along a row of steering is {watts:.7g} W, above max_eirp, {self.max_eirp:.7g} W"
         return ""
 
     def reach(self) -> Reals:
@@ -246,7 +258,7 @@ class Problem:
         return reach
 
     def diagnose(self, allocation: Allocation) -> list[Shortfall]:
-        """Every target that `allocation` misses on these channels, in the order of the users; then the limits."""
+        """Every target that `allocation` misses on these channels, user by user; then the limits."""
         found, reach = self.measure(allocation), self.reach()
         noise = self.antenna_noise + self.decoder_noise + self.interference
         targets: dict[Target, tuple[Reals, Reals, Reals]] = {
@@ -283,8 +295,8 @@ class Problem:
                 )
             if free:
                 raise InputError(
-                    f"decoder_noise is 0 for {name}, which also harvests: a smaller split is then always better, "
-                    "so there is no optimum"
+                    f"decoder_noise is 0 for {name}, which also harvests: a smaller split is then "
+                    "always better, so there is no optimum"
                 )
         costs = self.circuit_power * (decoding if objective is EFFICIENCY else 1)
         needs_power = (
@@ -292,6 +304,6 @@ class Problem:
         )
         if objective in (EFFICIENCY, TOTAL_EFFICIENCY) and decoding.any() and not needs_power:
             raise InputError(
-                f"circuit_power is 0, and nobody has a target or a demand: for the objective {objective.name}, "
-                "less power is then always better, so there is no optimum"
+                "circuit_power is 0, and nobody has a target or a demand: for the objective "
+                f"{objective.name}, less power is then always better, so there is no optimum"
             )

@@ -20,8 +20,13 @@ def own_functions(problem: Problem) -> list[OwnFunction]:
     return [function for function in functions if isinstance(function, OwnFunction)]
 
 
-def try_functions(problem: Problem) -> Measures:
-    """Raise an `InputError` for a function that fails, or gives NaN at every power. Returns the last measures."""
+def try_functions(problem: Problem) -> Measures | None:
+    """Raise an `InputError` for a function that fails, or gives NaN at every power.
+
+    Returns the last measures, or `None` if there was nothing to try.
+    """
+    if not (own_functions(problem) and problem.channels.users):
+        return None
     trials = _trials(problem)
     measures = [next(trials)]
     for function in own_functions(problem):

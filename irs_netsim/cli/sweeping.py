@@ -73,7 +73,7 @@ def sweep(
     scheduler: Scheduler = None,
     changed: Changed = "stop",
     metric: Annotated[
-        str | None, typer.Option(metavar="NAME", help="What to plot. By default, min_energy_efficiency.")
+        str | None, typer.Option(metavar="NAME", help="What to plot. By default, the objective.")
     ] = None,
     confidence: Annotated[float, typer.Option(metavar="SHARE", help="Of the intervals.")] = 0.95,
     baseline: Annotated[

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..results.wording import amount, headlines, health, percent
+from ..results.wording import amount, headlines, health, level, percent
 from ..studies.link_budget import LinkBudget
 from ..units import decibels, readable
 from .terminal import printable
@@ -33,7 +33,9 @@ def show_summary(summary: Mapping[str, Any]) -> None:
     statuses = ", ".join(f"{count} {status}" for status, count in summary["status"].items())
     length = f"{summary['duration']:g} s: {summary['slots']} slots in {summary['blocks']} blocks"
     print(f"Simulated {length} ({statuses}).")
-    print(*(f"{title:18}{text}" for title, text in headlines(summary).items()), sep="\n", end="\n\n")
+    print(
+        *(printable(f"{title:18}{text}") for title, text in headlines(summary).items()), sep="\n", end="\n\n"
+    )
     users = _worst(
         list(summary["users"].items()), lambda item: health(item[1]), "uptime, outages and least energy"
     )
@@ -65,7 +67,7 @@ def show_summary(summary: Mapping[str, Any]) -> None:
 
 
 def show_budget(budget: LinkBudget) -> None:
-    print(f"Power budget {_dbm(budget.max_power)} conducted, peak EIRP {_dbm(budget.peak_eirp)}.")
+    print(f"Power budget {level(budget.max_power)} conducted, peak EIRP {level(budget.peak_eirp)}.")
     print(f"Each user alone, with the whole budget; medians of {budget.draws} fading draws:\n")
     users = _worst(budget.users, lambda user: user.received / max(user.needed, 1e-30), "margin")
     alone = ["needs", "receives", "margin", "served", "no surface:\nreceives", "no surface:\nserved"]
@@ -74,11 +76,11 @@ def show_budget(budget: LinkBudget) -> None:
         (
             [
                 user.name,
-                _dbm(user.needed),
-                _dbm(user.received),
+                level(user.needed),
+                level(user.received),
                 f"{decibels(user.received / user.needed):+.1f} dB" if user.needed and user.received else "-",
                 percent(user.served_share),
-                _dbm(user.received_direct),
+                level(user.received_direct),
                 percent(user.served_share_direct),
                 readable(user.sustainable_load, "W"),
             ]
@@ -94,7 +96,3 @@ def _worst(users: list[Row], merit: Callable[[Row], Any], by: str) -> list[Row]:
         return users
     print(f"The worst {WORST_ROWS} of {len(users)} users, by {by}; --json gives them all.")
     return sorted(users, key=merit)[:WORST_ROWS]
-
-
-def _dbm(watts: float) -> str:
-    return f"{decibels(watts) + 30:.1f} dBm" if watts else "0 W"

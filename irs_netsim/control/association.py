@@ -101,7 +101,8 @@ def associate_users(network: Network, hysteresis: float) -> None:
 def strengths_at(network: Network, user: User) -> dict[str, float]:
     """The mean watts that each base station in reach could deliver, with its own surfaces aligned.
 
-    strength = max_power antennas (sqrt(direct) + sum over surfaces of elements sqrt(first hop second hop))^2
+    strength = usable_power antennas amplitude^2
+    amplitude = sqrt(direct) + sum over surfaces of elements sqrt(first hop second hop)
     """
     nodes, amplitudes = network.graph.nodes, dict[str, float]()
     for name, edge in network.graph.adj[user.name].items():
@@ -115,7 +116,7 @@ def strengths_at(network: Network, user: User) -> dict[str, float]:
         if amplitude:
             amplitudes[name] = amplitudes.get(name, 0.0) + amplitude
     return {
-        name: network[name].max_power * network[name].antennas * total**2
+        name: network[name].usable_power * network[name].antennas * total**2
         for name, total in amplitudes.items()
     }
 

@@ -67,7 +67,7 @@ class BatteryAwarePolicy(Settings, Policy):
     def targets(self, state: CellState) -> Targets:
         level = state.each("stored_energy") / state.each("capacity")
         urgency = np.maximum((self.high - level) / (self.high - self.low), 1 - state.each("powered"))
-        demands, spare = np.zeros(len(level)), self.budget_share * state.base_station.max_power
+        demands, spare = np.zeros(len(level)), self.budget_share * state.base_station.usable_power
         for index in np.argsort(-urgency, kind="stable"):
             user, gain = state.users[index], state.gains[index]
             recent = state.memory.setdefault((type(self), user.name), deque(maxlen=REMEMBERED_BLOCKS))

@@ -30,7 +30,9 @@ def interference_graph(network: Network) -> nx.Graph:
         for other, edge in network.graph.adj[user.name].items():
             if strength and other != own and edge["kind"] == "direct" and edge.get("gain"):
                 before = graph.get_edge_data(own, other, {"weight": 0.0})["weight"]
-                graph.add_edge(own, other, weight=before + network[other].max_power * edge["gain"] / strength)
+                graph.add_edge(
+                    own, other, weight=before + network[other].usable_power * edge["gain"] / strength
+                )
     return graph
 
 

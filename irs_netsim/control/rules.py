@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..allocation.limits import Limit
+from ..allocation.objectives import Function, Objective
 from ..network.irs import IRS
 from ..network.user import User
 from ..physics.link import Reals
@@ -15,12 +17,22 @@ from .schedulers import Scheduler
 
 @dataclass(eq=False)
 class Rules:
-    """How every cell is run. `margins` holds each user's for the SINR and for the RF power, by its name."""
+    """How every cell is run.
 
+    Attributes:
+        objective: as it was given, for the problems.
+        criterion: what the run is solved for, and judged by.
+        margins: each user's for the SINR and for the RF power, by its name.
+    """
+
+    objective: str | Function
+    criterion: Objective
+    limits: tuple[Limit, ...]
     policy: Policy
     scheduler: Scheduler
     knowledge: Knowledge
     block_duration: float
+    wavelength: float
     tunes_surface: bool
     margins: dict[str, tuple[Margin, Margin]] = field(default_factory=dict)
 

@@ -62,7 +62,7 @@ class ProportionalFairScheduler(_Limited):
         average = before + (state.throughput - before) / self.window
         averages.update(zip((user.name for user in state.users), average.tolist(), strict=True))
         places, noise = self._places(state), state.each("antenna_noise") + state.each("decoder_noise")
-        rate = link.spectral_efficiency(state.base_station.max_power / places * state.gains / noise)
+        rate = link.spectral_efficiency(state.base_station.usable_power / places * state.gains / noise)
         merit = rate / np.maximum(average, 1e-9)
         return ready[np.argsort(-merit[ready], kind="stable")[:places]]
 

@@ -10,7 +10,7 @@ from ..network.base_station import BaseStation
 from ..network.user import User
 from ..physics import link
 from ..physics.channels import Channels
-from ..physics.link import Reals
+from ..physics.link import Complexes, Reals
 
 ROUNDS = 3  # of aligning surface and beam in turn
 
@@ -48,11 +48,12 @@ class CellState:
     @cached_property
     def gains(self) -> Reals:
         """An estimate of received over sent power, for each user alone with the surface aligned to it."""
-        return aligned_gains(self.channels, self.element_amplitude)
+        gains: Reals = link.beam_powers(aligned_channels(self.channels, self.element_amplitude))
+        return gains
 
 
-def aligned_gains(channels: Channels, element_amplitude: Reals, rounds: int = ROUNDS) -> Reals:
-    """(users,): each one's squared channel norm, after aligning surface and beam to it in turn."""
+def aligned_channels(channels: Channels, element_amplitude: Reals, rounds: int = ROUNDS) -> Complexes:
+    """(users, antennas): each one's channel, after aligning surface and beam to it in turn."""
     direct, bs_irs = channels.direct, channels.bs_irs
     irs_user, channel = channels.irs_user * element_amplitude, direct
     if irs_user.any():
@@ -63,5 +64,4 @@ def aligned_gains(channels: Channels, element_amplitude: Reals, rounds: int = RO
                 irs_user * (beams @ bs_irs.T)
             )
             channel = link.effective_channel(direct, bs_irs, irs_user, np.exp(1j * turn))
-    gains: Reals = link.beam_powers(channel)
-    return gains
+    return channel

@@ -44,7 +44,7 @@ class TimeAxis(NamedTuple):
 def scaled(unit: str, largest: float) -> tuple[str, float]:
     """A unit with the prefix that suits the `largest` value, and its factor."""
     if (
-        unit in ("%", "bit/s/Hz/W")
+        unit in ("", "1", "%", "bit/s/Hz", "bit/s/Hz/W")
         or (unit == "s" and largest >= 1)
         or (unit.startswith("bit") and largest < 1)
     ):

@@ -1,5 +1,6 @@
 """The figure of a run."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -117,6 +118,7 @@ def _handle(series: Series, panel: Curves | Strip) -> Artist | None:
 def _draw_curves(axis: Axes, panel: Curves, edges: Reals) -> None:
     parts = [part for series in panel.series for part in _parts(series)]
     top = float(np.fmax.reduce(parts, axis=None, initial=0.0))
+    bottom = float(np.fmin.reduce(parts, axis=None, initial=0.0))  # a user's objective may be negative
     unit, factor = marks.scaled(panel.unit, top)
     for series in panel.series:
         if series.low is not None and series.high is not None:
@@ -131,9 +133,10 @@ def _draw_curves(axis: Axes, panel: Curves, edges: Reals) -> None:
             axis.plot(edges, series.values / factor, color=series.colour, linewidth=1.3)
         elif series.values is not None:
             _steps(axis, edges, series.values / factor, series.colour)
-    axis.set_ylabel(f"{panel.title}{' ' if panel.levels else chr(10)}({unit})")
-    top = top / factor or 1.0
-    axis.set_ylim(-0.04 * top, 1.06 * top)  # so that a line at 0 clears the frame
+    suffix = "" if unit in ("", "1") else f"{' ' if panel.levels else chr(10)}({unit})"
+    axis.set_ylabel(textwrap.fill(panel.title, 16, max_lines=2, placeholder="...") + suffix, parse_math=False)
+    bottom, span = bottom / factor, (top - bottom) / factor or 1.0
+    axis.set_ylim(bottom - 0.04 * span, bottom + 1.06 * span)  # so that a line at 0 clears the frame
     axis.grid(alpha=0.25)
 
 

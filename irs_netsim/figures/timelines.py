@@ -8,9 +8,10 @@ from functools import cached_property, partial
 import numpy as np
 import xarray as xr
 
+from ..allocation.objectives import EFFICIENCY, described
 from ..physics.link import Flags, Reals
 from ..results.outages import outage_flags
-from ..results.summary import least_efficiency, summarise
+from ..results.summary import least_efficiency, objective_name, summarise
 from ..results.windows import Windows, by_row
 from ..results.wording import health
 
@@ -19,13 +20,14 @@ MOST_LEVELS, MOST_COLUMNS = 1500, 600  # of stored energy, and of a strip
 MOST_USERS = 10  # the length of the colour cycle; of more, the spread and the worst are shown
 WORST = {"worst": "C3", "second": "C1", "third": "C2"}
 CELL_COLOURS = ["#8dd3c7", "#fbb4ae", "#cab2d6", "#b2df8a", "#fdbf6f", "#d9b38c", "#f4cae4", "#f3ec91"]
-GREY, BLACK = "#555555", "#000000"
+GREY, BLACK, LIMIT = "#555555", "#000000", "#e8a0a0"
 # A later one covers an earlier one.
 OUTAGES = {
     "absent": "#dbe6ee",
     "harvest outage": "#f0b840",
     "rate outage": "#5fb3c9",
     "SINR outage": "#8e6bbf",
+    "limit broken": "#3f9b6d",
     "no cell": "#8c564b",
     "packets dropped": "#d1495b",
     "browned out": "#333333",
@@ -87,7 +89,9 @@ class Timelines:
             "throughput": self._throughput,
             **({"delay": self._delay, "queue": self._queue} if packets else {}),
             "energy_efficiency": self._efficiency,
+            **({"objective": self._objective} if "feasible_objective" in data else {}),
             "transmit_power": self._transmit_power,
+            **({"eirp": self._eirp} if "eirp" in data else {}),
             **({"serving_cell": self._serving_cell} if cells else {}),
             "outage_share": self._outage_share,
             "outages": self._outages,
@@ -95,11 +99,13 @@ class Timelines:
 
     def telling(self) -> list[str]:
         """The panels that have something to say of this run."""
-        rows = self._rows
+        rows, objective = self._rows, objective_name(self._data)
         needed = {
             "stored_energy": (rows("stored_energy") > 0).any(),
             "throughput": self._full_buffers.any(),
-            "energy_efficiency": (rows("wants_data") > 0).any(),
+            "energy_efficiency": objective == EFFICIENCY.name and (rows("wants_data") > 0).any(),
+            "objective": objective != "min_power",  # that is the next panel
+            "eirp": "max_eirp" in self._data,
             "outage_share": self.many and self._troubled.any(),
         }
         if "delay" in self.panels:
@@ -160,6 +166,30 @@ class Timelines:
             self._full_buffers.any()
         )
         return Curves("EE", "bit/s/Hz/W", 2.2, means.edges, series)
+
+    def _objective(self) -> Curves:
+        """Whether or not the targets were met; the outages show where they were not."""
+        title, unit, _ = described(objective_name(self._data))
+        means = self.means.mean(self._rows("objective_value"))
+        return Curves(title, unit, 2.2, self.means.edges, self._of_cells(means))
+
+    def _eirp(self) -> Curves:
+        """The peak in each window."""
+        series = self._of_cells(self.means.most(self._rows("eirp")))
+        if "max_eirp" in self._data:
+            limits = np.unique(self.means.most(self._rows("max_eirp")), axis=1).T
+            series = [*(Series("EIRP limit", LIMIT, limit) for limit in limits[:MOST_USERS]), *series]
+        return Curves("Peak EIRP", "W", 1.8, self.means.edges, series)
+
+    def _of_cells(self, values: Reals) -> list[Series]:
+        """From (windows, cells): a line for each cell; or for many, their spread."""
+        cells = [str(name) for name in self._data["cell"].values]
+        if len(cells) == 1:
+            return [Series(cells[0], BLACK, values[:, 0], key=False)]
+        if len(cells) <= len(CELL_COLOURS):
+            return list(map(Series, cells, CELL_COLOURS, values.T))
+        least, most = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+        return [Series(f"all {len(cells)} cells", "#a9c4de", None, least, most)]
 
     def _transmit_power(self) -> Curves:
         """A few cells are stacked."""

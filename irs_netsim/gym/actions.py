@@ -14,7 +14,7 @@ from ..allocation.problem import Problem
 from ..network.network import Network
 from ..network.user import User
 from ..parameters import Power, Settings, Whole
-from ..physics.link import Reals
+from ..physics.link import Reals, beam_powers
 from ..simulation.simulation import Simulation
 from .places import Sizes, places
 
@@ -85,6 +85,9 @@ class WholeAllocation(Mode):
             shares = np.append(wanted, _share(parts["energy_power"][place.cell])) * (lengths > 0)
             amplitudes = np.sqrt(problem.max_power * shares / max(shares.sum(), 1.0))
             signals = directions * (amplitudes / np.where(lengths > 0, lengths, 1.0))[:, None]
+            signals /= np.sqrt(
+                beam_powers(problem.probes @ signals.T).max(initial=1.0)
+            )  # limits on radiation
             beams, energy = np.split(signals, [len(place.users)])
             reflection = np.exp(1j * np.pi * parts["phases"][place.elements])
             split = _share(parts["split"][place.users]) * problem.decoding

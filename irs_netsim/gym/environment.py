@@ -8,6 +8,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..allocation.objectives import EFFICIENCY, objective_of
 from ..allocation.problem import Problem
 from ..errors import InputError, SimulationError
 from ..files.writing import PathLike
@@ -25,7 +26,7 @@ class SwiptEnv(gymnasium.Env[Observation, NDArray[np.float32]]):
     Args:
         scenario: a `Scenario`, a bundled name or a path.
         changes: dotted keys, as for `Scenario.replace`.
-        reward: a function of a step's `info`, in place of the least energy efficiency.
+        reward: a function of a step's `info`, in place of the objective.
         settings: the keywords of `GymSettings`.
 
     Attributes:
@@ -102,9 +103,14 @@ class SwiptEnv(gymnasium.Env[Observation, NDArray[np.float32]]):
         return np.asarray(np.clip(values, -1, 1), dtype=float)
 
     def _usual_reward(self, measures: Mapping[str, Any]) -> float:
-        """The block problem's objective. When nobody wants data, it is to meet the demands cheaply."""
-        if measures["min_energy_efficiency"] is not None:
-            return float(measures["min_energy_efficiency"])
+        """The block problem's objective. Where less is better, or nobody counts, it is the power saved."""
+        objective = objective_of(self.simulation.objective)
+        if objective.is_own:  # it may be negative, so a missed target costs its size
+            value = measures["objective_reached"] or 0.0
+            return float(value - (1 - measures["feasible"]) * abs(value))
+        value = measures["min_energy_efficiency" if objective is EFFICIENCY else "objective_value"]
+        if value is not None and not objective.minimised:
+            return float(value)
         budget = sum(problem.max_power for problem in self.problems)
         return max(1 - float(measures["transmit_power"]) / budget, 0.0) if measures["feasible"] == 1 else 0.0
 

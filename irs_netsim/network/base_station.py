@@ -1,14 +1,15 @@
 """The base station."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
 from ..channels.models.arrays import Array, linear_array
-from ..parameters import Direction, Length, Point, Power, Share, Whole
-from ..physics import link
+from ..parameters import Direction, Gain, Length, Point, Power, Share, Whole
+from ..physics import link, radiation
 from ..physics.link import Complexes
 from .part import Part
 
@@ -29,6 +30,15 @@ class BaseStation(Part):
     max_power: Power = Field(
         default=1.0, ge=1e-15, description="budget of conducted power, over all antennas"
     )
+    max_antenna_power: Power | None = Field(
+        default=None, ge=1e-15, description="the most mean power of each antenna; any if not given"
+    )
+    max_eirp: Power | None = Field(
+        default=None, ge=1e-15, description="the most mean EIRP in any direction; any if not given"
+    )
+    antenna_gain: Gain = Field(
+        default=1.0, ge=1e-6, le=1e6, description="of each antenna; it multiplies all its paths and its EIRP"
+    )
     axis: Direction = Field(default=(0.0, 1.0, 0.0), description="direction along which the antennas stand")
     spacing: Length | None = Field(default=None, gt=0, description="half a wavelength if not given")
     amplifier_efficiency: Share = Field(
@@ -48,6 +58,13 @@ class BaseStation(Part):
         frozen=True,
         description="its channel's number; by colouring if no base station has one",
     )
+
+    @field_validator("max_eirp")
+    @classmethod
+    def _few_enough(cls, watts: float | None, info: ValidationInfo) -> float | None:
+        if watts is not None and info.data.get("antennas", 0) > radiation.MOST_STEERED:
+            raise ValueError(f"it can be kept for at most {radiation.MOST_STEERED} antennas")
+        return watts
 
     @cached_property
     def _state(self) -> _State:
@@ -73,6 +90,31 @@ class BaseStation(Part):
         """Joules sent so far."""
         return self._state.radiated_energy
 
+    @property
+    def usable_power(self) -> float:
+        """The watts that the budget and the limits on radiation leave for one beam along a line of sight."""
+        return min(
+            self.max_power,
+            self.antennas * (self.max_antenna_power or math.inf),
+            (self.max_eirp or math.inf) / (self.antennas * self.antenna_gain),
+        )
+
+    def steering(self, wavelength: float) -> Complexes | None:
+        """Internal: the rows along which `max_eirp` is kept, if it has one."""
+        if self.max_eirp is None:
+            return None
+        return radiation.steering_of(self.antennas, self._pitch(wavelength), self.antenna_gain)
+
+    def probes(self, wavelength: float) -> Complexes:
+        """Internal: its limits on radiation, as `physics.radiation` has them."""
+        steering = self.steering(wavelength)
+        return radiation.probes_of(self.antennas, self.max_antenna_power, self.max_eirp, steering)
+
+    def eirp(self, wavelength: float) -> float:
+        """Internal: watts in the strongest direction now."""
+        pitch = self._pitch(wavelength)
+        return radiation.peak_eirp(self.beams, self.energy_covariance, pitch, self.antenna_gain)
+
     def array(self, wavelength: float) -> Array:
         """Internal: where its antennas stand."""
         return linear_array(self.position, self.axis, self.antennas, self.spacing or wavelength / 2)
@@ -90,3 +132,7 @@ class BaseStation(Part):
     def radiate(self, duration: float) -> None:
         """Internal: account for `duration` seconds of sending."""
         self._state.radiated_energy += self._state.power * duration
+
+    def _pitch(self, wavelength: float) -> float:
+        """The spacing in wavelengths."""
+        return self.spacing / wavelength if self.spacing else 0.5

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 from ..channels.models.arrays import Array
 from ..choices import one_of
 from ..errors import InputError, Mistake
-from ..parameters import EnergyPerBit, Name, Point, Power, Ratio
+from ..parameters import EnergyPerBit, Name, Number, Point, Power, Ratio
 from ..physics.harvesters import HARVESTERS, Harvester, SigmoidHarvester
 from ..physics.storage import Capacitor, EnergyStore, Ledger
 from ..units import readable
@@ -82,10 +82,11 @@ class User(Part):
         default=False, description="wants no data, so it has no beam and no SINR target"
     )
     antenna_noise: Power = Field(default=1e-10, ge=0, description="noise before the splitter")
-    decoder_noise: Power = Field(default=1e-8, ge=1e-30, description="noise after the splitter")
+    decoder_noise: Power = Field(default=1e-8, ge=0, description="noise after the splitter")
     circuit_power: Power = Field(
-        default=1.0, ge=1e-15, description="static term of the energy efficiency; not drawn from the store"
+        default=1.0, ge=0, description="static term of the energy efficiency; not drawn from the store"
     )
+    weight: Number = Field(default=1.0, ge=0, le=1e12, description="in the objectives that have weights")
     present: bool = Field(default=True, description="it leaves from that slot, and joins from the next block")
     cell: Name | None = Field(default=None, description="its base station; by association if not given")
 
@@ -106,6 +107,14 @@ class User(Part):
             if demand is not None and model is not None:
                 model.inverse(demand)
         return demand
+
+    @field_validator("decoder_noise", "circuit_power")
+    @classmethod
+    def _zero_or_computable(cls, watts: float, info: ValidationInfo) -> float:
+        least = 1e-30 if info.field_name == "decoder_noise" else 1e-15
+        if 0 < watts < least:
+            raise ValueError(f"expected 0, or at least {least:g} W")
+        return watts
 
     def model_post_init(self, _: Any, /) -> None:
         if self.position is not None and self.area is not None:
@@ -212,6 +221,10 @@ class User(Part):
                     model.inverse(max(self.min_harvest, self.recovery_harvest or 0.0))
             except InputError as error:
                 mistakes += error.under(key)
+        if not (self.antenna_noise or self.decoder_noise):
+            mistakes.append(
+                Mistake("decoder_noise", "antenna_noise is 0 too, so the SINR has no bound", "0 W")
+            )
         if self.harvest_only and not isinstance(self.traffic, FullBuffer):
             mistakes.append(Mistake("harvest_only", "it has traffic, which could never be delivered", "true"))
         if mistakes:

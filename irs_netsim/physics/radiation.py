@@ -16,6 +16,7 @@ from .link import Complexes, Reals
 
 MOST_STEERED = 512  # antennas; the directions of an EIRP limit grow with their number
 BETWEEN_DIRECTIONS = 0.985  # the least share of the true peak that the nearest direction sees
+ROUNDS, MOST_SHAPED = 20, 64  # of shaping a beam to the limits, for up to so many antennas
 SAMPLES = 64  # of the pattern, for each antenna, from which parabolas give its peak to about 1e-6
 
 
@@ -44,7 +45,7 @@ def steering_of(antennas: int, spacing: float, gain: float) -> Complexes:
     steps = math.ceil(degree * math.pi / (2 * math.acos(math.sqrt(BETWEEN_DIRECTIONS))))
     phases = 2 * np.arcsin(math.sin(widest / 2) * np.cos(np.linspace(0, math.pi, steps + 1)))
     seen = BETWEEN_DIRECTIONS if degree else 1.0
-    rows: Complexes = math.sqrt(gain / seen) * np.exp(1j * np.outer(phases, np.arange(antennas)))
+    rows = np.asarray(math.sqrt(gain / seen) * np.exp(1j * np.outer(phases, np.arange(antennas))), complex)
     rows.setflags(write=False)
     return rows
 
@@ -72,7 +73,7 @@ def peak_eirp(beams: Complexes, energy_covariance: Complexes, spacing: float, ga
     return gain * float(peaks.max(initial=pattern[0]))
 
 
-def best_received(channels: Complexes, max_power: float, probes: Complexes, rounds: int) -> Reals:
+def best_received(channels: Complexes, max_power: float, probes: Complexes) -> Reals:
     """(rows,): the watts that one beam can bring to each row of `channels`, (rows, antennas).
 
     The best beam is (sum of price p^H p)^-1 h^H, with a price for the budget and for each probe. Each
@@ -83,6 +84,7 @@ def best_received(channels: Complexes, max_power: float, probes: Complexes, roun
     if not len(probes):
         return best
     (count, antennas), best = probes.shape, 0 * best
+    rounds = ROUNDS * (antennas <= MOST_SHAPED)
     squares = (probes.conj()[:, :, None] * probes[:, None]).reshape(count, -1) if rounds else None
     beams, prices = channels.conj(), np.ones((len(channels), count + 1))
     prices[:, 0] = count
@@ -95,7 +97,7 @@ def best_received(channels: Complexes, max_power: float, probes: Complexes, roun
             prices = np.maximum(prices / prices.max(axis=1, keepdims=True), 1e-9)
             weighted = (prices[:, 1:] @ squares).reshape(-1, antennas, antennas)
             weighted += prices[:, :1, None] * np.eye(antennas) / max_power
-            beams = np.linalg.solve(weighted, channels.conj()[..., None])[..., 0]
+            beams = np.asarray(np.linalg.solve(weighted, channels.conj()[..., None])[..., 0], complex)
     return best
 
 

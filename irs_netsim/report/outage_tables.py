@@ -87,6 +87,7 @@ def _kinds(data: xr.Dataset) -> list[dict[str, str]]:
 
 _MEANINGS = {
     "rate outage": "the rate fixed from the estimate was above the true capacity",
+    "limit broken": "the user's cell broke one of your own limits, on the true channel",
     "no cell": "no base station was in reach, or all were full",
     "packets dropped": "the queue was full",
     "browned out": "the store could not pay for a slot, or had not reached its restart level",

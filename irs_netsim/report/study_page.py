@@ -54,8 +54,8 @@ def study_page(study: Findings, folder: Path) -> Page:
     }
     versions = [part for part in origins if part.startswith("irs_netsim")]
     notes = {
-        f"{counted(states[FAILED], 'run')} failed. A failed run counts as 0 in the least EE and the "
-        "feasible share, and is left out of the other means.": states[FAILED],
+        f"{counted(states[FAILED], 'run')} failed. A failed run counts as 0 in the feasible share, and "
+        "wherever an infeasible block does. It is left out of the other means.": states[FAILED],
         f"{counted(states[NOT_RUN], 'run')} did not run. The same command resumes the sweep.": states[
             NOT_RUN
         ],

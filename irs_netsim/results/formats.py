@@ -111,7 +111,9 @@ def write_csv(data: xr.Dataset, path: PathLike) -> None:
     }
     for name, variable in data.data_vars.items():
         header = (
-            str(name) if variable.attrs.get("units", "1") == "1" else f"{name} [{variable.attrs['units']}]"
+            str(name)
+            if variable.attrs.get("units", "1") in ("", "1")
+            else f"{name} [{variable.attrs['units']}]"
         )
         if variable.dims == ("slot", "user"):
             columns[header] = variable.values

@@ -37,11 +37,19 @@ def outage_flags(data: xr.Dataset) -> dict[str, Reals]:
         "harvest outage": data["harvest_outage"].values,
         "rate outage": data["rate_outage"].values if "rate_outage" in data else None,
         "SINR outage": data["sinr_outage"].values,
+        "limit broken": _of_own_cell(data, "limit_outage") if "limit_outage" in data else None,
         "no cell": 1.0 * (np.isnan(by_row(data, "serving_cell")) & (data["present"].values > 0)),
         "packets dropped": 1.0 * (data["dropped_bits"].values > 0) if "dropped_bits" in data else None,
         "browned out": 1 - data["powered"].values,
     }
     return {kind: flag for kind, flag in flags.items() if flag is not None}
+
+
+def _of_own_cell(data: xr.Dataset, name: str) -> Reals:
+    """(rows, users), from a variable along slot and cell; 0 for a user with no cell."""
+    cell = by_row(data, "serving_cell")
+    values = np.take_along_axis(data[name].values, np.nan_to_num(cell).astype(int), axis=1)
+    return np.where(np.isnan(cell), 0.0, values)
 
 
 def slots_present(data: xr.Dataset) -> Reals:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..allocation.objectives import EFFICIENCY
 from ..physics.link import Indices, Reals
 
 if TYPE_CHECKING:
@@ -18,7 +19,9 @@ Columns = Mapping[str, NDArray[Any]]
 # Each top-level number of the summary: a title for an axis, and its SI unit.
 MEASURES = {
     "min_energy_efficiency": ("Least EE", "bit/s/Hz/W"),
+    "objective_value": ("Objective", ""),
     "feasible_share": ("Feasible blocks", "1"),
+    "limit_outage_share": ("Own limits broken", "1"),
     "throughput": ("Throughput", "bit/s"),
     "fairness": ("Jain's fairness", "1"),
     "uptime": ("Uptime", "1"),
@@ -30,6 +33,7 @@ MEASURES = {
     "delivered_share": ("Delivered bits", "1"),
     "dropped_share": ("Dropped bits", "1"),
     "transmit_power": ("Transmit power", "W"),
+    "eirp": ("Peak EIRP", "W"),
     "radiated_energy": ("Radiated energy", "J"),
     "bits_per_joule": ("System efficiency", "bit/J"),
     "duration": ("Duration", "s"),
@@ -47,6 +51,18 @@ def least_efficiency(data: xr.Dataset) -> Reals:
     return least
 
 
+def objective_name(data: xr.Dataset) -> str:
+    """Release 1.0 did not write it."""
+    return str(data.attrs.get("objective", EFFICIENCY.name))
+
+
+def counted_objective(log: Mapping[Any, Any]) -> tuple[Any, Any]:
+    """(slots, cells): the objective as a mean counts it, and the share of each row in which it counts."""
+    if "feasible_objective" in log:
+        return log["feasible_objective"], log["objective_counted"]
+    return log["feasible_efficiency"], log["data_wanted"]
+
+
 def summarise(data: xr.Dataset) -> dict[str, Any]:
     """SI numbers, with no timings; `None` where there is nothing to average."""
     log = {str(name): variable.values for name, variable in data.data_vars.items()}
@@ -62,11 +78,14 @@ def summarise(data: xr.Dataset) -> dict[str, Any]:
     users = _users(log, present, slot_duration)
     has_data = (log["wants_data"] > 0).any(axis=0) | (log.get("waiting", present * 0) > 0).any(axis=0)
     rates = users["throughput"][has_data]
+    objective, counted = counted_objective(log)
     totals = {
         "duration": duration,
         "feasible_share": _mean(log["feasible"][covered], blocks),
         # Giving up a demand raises the EE, so a block that misses any target counts as 0.
         "min_energy_efficiency": _mean(log["feasible_efficiency"], slots * log["data_wanted"]),
+        "objective_value": _mean(objective, slots * counted),
+        **({"limit_outage_share": _mean(log["limit_outage"], slots)} if "limit_outage" in log else {}),
         "throughput": bits / duration,
         "fairness": _ratio(rates.sum() ** 2, len(rates) * (rates**2).sum()),
         "uptime": _mean(log["powered"], present),
@@ -75,6 +94,7 @@ def summarise(data: xr.Dataset) -> dict[str, Any]:
         "final_energy": np.nansum(users["final_energy"]),
         **_queues(log, None),
         "transmit_power": _mean(log["transmit_power"].sum(axis=1)[block], slots[:, 0]),
+        "eirp": log["eirp"][covered].max() if "eirp" in log else np.nan,
         "radiated_energy": log["radiated_energy"].sum(),
         "bits_per_joule": _ratio(bits, supplied),
     }
@@ -88,7 +108,7 @@ def summarise(data: xr.Dataset) -> dict[str, Any]:
     return (
         counts
         | {key: _plain(value) for key, value in totals.items()}
-        | {"status": _statuses(data, covered), "users": each}
+        | {"objective": objective_name(data), "status": _statuses(data, covered), "users": each}
     )
 
 
@@ -96,6 +116,8 @@ def block_measures(slots: Columns, blocks: Columns, slot_duration: float) -> dic
     """The summary's headline numbers and each user's means, from the variables of one block."""
     return {
         "min_energy_efficiency": _plain(_mean(slots["feasible_efficiency"], 1.0)),
+        "objective_value": _plain(_mean(slots["feasible_objective"], 1.0)),
+        "objective_reached": _plain(_mean(blocks["objective_value"], 1.0)),
         "feasible": float(blocks["feasible"].mean()),
         "transmit_power": float(blocks["transmit_power"].sum()),
         "throughput": _mean(slots["throughput"], 1.0, axis=0),

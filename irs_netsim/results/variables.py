@@ -11,6 +11,7 @@ class Variable(NamedTuple):
     meaning: str
 
 
+OF_OBJECTIVE = "the objective's"  # in a result, the unit itself
 _SLOT_USER = ("slot", "user")
 _SLOT_CELL = ("slot", "cell")
 _BLOCK_USER = ("block", "user")
@@ -51,15 +52,23 @@ VARIABLES = {
     "least_efficiency": Variable(_SLOT_CELL, "bit/s/Hz/W", "the least EE of the users that want data"),
     "feasible_efficiency": Variable(_SLOT_CELL, "bit/s/Hz/W", "the same, but 0 in an infeasible block"),
     "data_wanted": Variable(_SLOT_CELL, "1", "some user wanted data"),
+    "feasible_objective": Variable(_SLOT_CELL, OF_OBJECTIVE, "the objective as the summary counts it"),
+    "objective_counted": Variable(_SLOT_CELL, "1", "feasible_objective has a value"),
+    "limit_outage": Variable(_SLOT_CELL, "1", "one of your own limits was broken, on the true channel"),
     "radiated_energy": Variable(_SLOT_CELL, "J", "conducted to the antennas"),
     "supplied_energy": Variable(_SLOT_CELL, "J", "drawn by amplifier, circuits and the surfaces' control"),
     "slot_count": Variable(("slot",), "1", "slots in the row"),
     "block_count": Variable(("block",), "1", "blocks in the row"),
     "surface_enabled": Variable(("slot", "surface"), "1", "the surface was switched on"),
     "status": Variable(_BLOCK_CELL, "1", "what the allocator reported"),
-    "feasible": Variable(_BLOCK_CELL, "1", "no target was missed in any slot, on the true channel"),
+    "feasible": Variable(_BLOCK_CELL, "1", "no target or limit was missed in any slot, on the true channel"),
     "solve_time": Variable(_BLOCK_CELL, "s", "wall-clock time of the allocator"),
     "transmit_power": Variable(_BLOCK_CELL, "W", "conducted power of all beams"),
+    "objective_value": Variable(
+        _BLOCK_CELL, OF_OBJECTIVE, "on the true channel; the mean of the block's slots"
+    ),
+    "eirp": Variable(_BLOCK_CELL, "W", "in the strongest direction"),
+    "max_eirp": Variable(_BLOCK_CELL, "W", "its limit; NaN if there is none"),
     "min_sinr": Variable(_BLOCK_USER, "1", "linear SINR target; NaN if not decoding"),
     "min_harvest": Variable(_BLOCK_USER, "W", "demand of harvested power"),
     "min_rf_power": Variable(_BLOCK_USER, "W", "the RF power that the demand needs"),
@@ -113,6 +122,9 @@ ON_REQUEST = {
     "scheduler": ("waiting",),
     "pilots": ("airtime",),
     "fixed rate": ("rate_outage", "decoding"),
+    "objective": ("feasible_objective", "objective_counted"),
+    "limits": ("limit_outage",),
+    "max_eirp": ("max_eirp",),
     "thinning": ("min_stored_energy", "max_stored_energy", "status_count"),
     "beams": ("beams", "energy_covariance", "block_split"),
     "controls": ("control", "reflection"),
@@ -133,7 +145,7 @@ THINNING = {
         ),
         "last": ("stored_energy", "queued_bits", "serving_cell"),
         "min": ("min_stored_energy",),
-        "max": ("max_stored_energy", "max_delay", "status"),
+        "max": ("max_stored_energy", "max_delay", "status", "eirp", "max_eirp"),
         "first": RECORDED,
     }.items()
     for name in names

@@ -5,25 +5,34 @@ from typing import Any
 
 import numpy as np
 
+from ..allocation.objectives import EFFICIENCY, described
 from ..physics.link import Reals
-from ..units import best_prefix, readable
+from ..units import best_prefix, decibels, readable
 
 _PREFIXED = ("W", "J", "bit/s", "bit/J", "bit")
 
 
 def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
     """The lines that describe a whole run, by their titles."""
-    first, least = summary["first_brownout"], number(summary["min_energy_efficiency"])
+    first, objective = summary["first_brownout"], described(summary["objective"])
+    peak = "" if summary["eirp"] is None else f"; EIRP at most {level(summary['eirp'])}"
     radiated = amount(summary["radiated_energy"], "J")
     each = "mean over cells; " * (sum(summary["status"].values()) > summary["blocks"])
+    is_usual, reached = (
+        summary["objective"] == EFFICIENCY.name,
+        _quantity(summary["objective_value"], objective.unit),
+    )
+    reached = reached if is_usual else f"{summary['objective']}: {reached}"
     lines = {
         "Feasible blocks": percent(summary["feasible_share"]),
-        "Least EE": f"{least} bit/s/Hz/W ({each}an infeasible block counts as 0)",
+        "Least EE" if is_usual else "Objective": f"{reached} ({each}an infeasible block {objective.rule})",
         "Throughput": f"{amount(summary['throughput'], 'bit/s')}, fairness {number(summary['fairness'])}",
         "Uptime": percent(summary["uptime"]) + ("" if first is None else f", first brown-out at {first:g} s"),
-        "Transmit power": f"{amount(summary['transmit_power'], 'W')}, {radiated} in all",
+        "Transmit power": f"{amount(summary['transmit_power'], 'W')}, {radiated} in all{peak}",
         "Whole system": amount(summary["bits_per_joule"], "bit/J"),
     }
+    if "limit_outage_share" in summary:
+        lines["Own limits"] = f"broken for {percent(summary['limit_outage_share'])} of the time"
     if "mean_delay" in summary:
         delays = f"{amount(summary['mean_delay'], 's')}, at most {amount(summary['max_delay'], 's')}"
         delivered, dropped = percent(summary["delivered_share"]), percent(summary["dropped_share"])
@@ -42,6 +51,14 @@ def health(user: Mapping[str, Any]) -> tuple[float, ...]:
 
 def amount(value: float | None, unit: str) -> str:
     return "-" if value is None else readable(value, unit)
+
+
+def level(watts: float) -> str:
+    return f"{decibels(watts) + 30:.1f} dBm" if watts else "0 W"
+
+
+def _quantity(value: float | None, unit: str) -> str:
+    return amount(value, unit) if unit in _PREFIXED else f"{number(value)} {unit.removeprefix('1')}".strip()
 
 
 def scaled(unit: str, values: Reals) -> tuple[str, float]:

@@ -5,6 +5,8 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from ..allocation.allocator import ResourceAllocator
+from ..allocation.limits import limits_of
+from ..allocation.objectives import objective_of
 from ..allocation.registry import ALLOCATORS
 from ..channels.models.obstacles import Wall
 from ..choices import CUSTOM, choice_table, choose
@@ -38,7 +40,7 @@ CHOICES: dict[str, tuple[type, Mapping[str, Any]]] = {
     "policy": (Policy, POLICIES),
     "scheduler": (Scheduler, SCHEDULERS),
 }
-KEYS = ["format", "description", *SETTINGS, *CHOICES]
+KEYS = ["format", "description", "objective", "limits", *SETTINGS, *CHOICES]
 KEYS += ["base_station", "base_stations", "irs", "surfaces", "users", "links", "walls", "events"]
 Node = TypeVar("Node", bound=Part)
 
@@ -67,6 +69,7 @@ class Assembly:
             with roster.under(key):
                 built[key] = choose(tables.get(key, {}), base, options)
                 self.resolved[key] = choice_table(built[key], options)
+        built |= self._goal()
         if "simulation" in built:
             self._slot_duration = built["simulation"].slot_duration
         stations, surfaces, users = self._stations(), self._surfaces(), self._users()
@@ -88,8 +91,9 @@ class Assembly:
             raise InputError(f"{origin} has format {version}, newer than {FORMAT}; upgrade irs_netsim")
         for key, name in keys.walk(self._tables):
             if key.endswith(f".{CUSTOM}"):
+                kind = "function" if key.startswith(("objective.", "limits[")) else "class"
                 raise InputError(
-                    f"{origin} records a run with the custom class {name} as {key.rpartition('.')[0]}, "
+                    f"{origin} records a run with the custom {kind} {name} as {key.rpartition('.')[0]}, "
                     "which a file cannot build; run the script that made it"
                 )
         if version is None:
@@ -104,6 +108,23 @@ class Assembly:
             if key not in KEYS:
                 hint = f"did you mean '{homes[key]}.{key}'?" if key in homes else suggest(key, KEYS)
                 note(key, f"unknown key; {hint}", value)
+
+    def _goal(self) -> dict[str, Any]:
+        """The objective and the limits. They are written out only if given, so that an allocator can tell."""
+        goal: dict[str, Any] = {}
+        if "objective" in self._tables:
+            with self._roster.under("objective"):
+                objective = objective_of(given := self._tables["objective"])
+                goal["objective"] = given if callable(given) else objective.name
+                self.resolved["objective"] = {CUSTOM if objective.is_own else "name": objective.name}
+        with self._roster.under("limits"):
+            if limits := limits_of(self._tables.get("limits")):
+                goal["limits"] = limits
+                self.resolved["limits"] = [
+                    {CUSTOM: limit.own.name, "kind": type(limit).__name__, "limit": limit.limit}
+                    for limit in limits
+                ]
+        return goal
 
     def _entries(self, section: str) -> dict[str, Mapping[str, Any]]:
         """The named tables of a section."""

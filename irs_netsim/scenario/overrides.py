@@ -14,6 +14,7 @@ from . import keys
 
 # A bare name here is short for { name = ... }.
 BY_NAME = (
+    "objective",
     "allocator",
     "policy",
     "scheduler",

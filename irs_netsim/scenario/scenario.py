@@ -7,6 +7,8 @@ from typing import Any
 import tomli_w
 
 from ..allocation.allocator import ResourceAllocator
+from ..allocation.limits import Limit, limits_of
+from ..allocation.objectives import Function
 from ..allocation.registry import ALLOCATORS
 from ..choices import choice_table
 from ..control.policies import Policy
@@ -83,8 +85,8 @@ class Scenario:
         return paths.named(self._tables)
 
     def custom_models(self) -> dict[str, Any]:
-        """Internal: the user's own classes, and objects of them, by dotted key."""
-        return {key: value for key, value in keys.walk(self._tables) if _is_custom(value)}
+        """Internal: the user's own classes, objects of them, and functions, by dotted key."""
+        return {key: value for key, value in keys.walk(self._tables) if _is_custom(key, value)}
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """A scenario with these dotted keys changed. Bare numbers are SI, and `None` removes a key.
@@ -95,8 +97,17 @@ class Scenario:
         library.check_nesting(changes, origin)
         return Scenario(overridden(self._tables, changes), self.name, origin=origin)
 
-    def build(self, seed: int | None = None, allocator: str | ResourceAllocator | None = None) -> Simulation:
-        """A new simulation on a new network. A `seed` or an `allocator` replaces the scenario's own."""
+    def build(
+        self,
+        seed: int | None = None,
+        allocator: str | ResourceAllocator | None = None,
+        *,
+        objective: str | Function | None = None,
+        limits: Iterable[Limit] | None = None,
+    ) -> Simulation:
+        """A new simulation on a new network. Each argument that is given replaces the scenario's own."""
+        if objective is not None or limits is not None:
+            return self.aimed_at(objective, limits).build(seed, allocator)
         changes: dict[str, Any] = {} if seed is None else {"simulation.seed": seed}
         if isinstance(allocator, str):
             changes["allocator.name"] = allocator
@@ -112,6 +123,12 @@ class Scenario:
         }
         return Simulation(parts.network, allocator, provenance=provenance, **parts.keywords)
 
+    def aimed_at(self, objective: str | Function | None, limits: Iterable[Limit] | None) -> "Scenario":
+        """Internal: with this objective and these limits, where they are given."""
+        goal = {"objective": objective, "limits": None if limits is None else limits_of(limits)}
+        changes = {key: value for key, value in goal.items() if value is not None}
+        return self.replace(changes) if changes else self
+
     def to_toml(self) -> str:
         """The scenario with every default written out."""
         return tomli_w.dumps(self._resolved)
@@ -120,7 +137,7 @@ class Scenario:
         """Write `to_toml` to a file. Input files in its folder get relative paths, so that it can move."""
         if custom := self.custom_models():
             raise InputError(
-                f"cannot write {path}: no file can build the custom class in {', '.join(custom)}"
+                f"cannot write {path}: no file can build the custom class or function in {', '.join(custom)}"
             )
         portable = paths.relative(self._resolved, expanded(path).parent)
         with replacing(path) as temporary:
@@ -130,7 +147,9 @@ class Scenario:
         return f"<Scenario {self.name}>"
 
 
-def _is_custom(value: object) -> bool:
+def _is_custom(key: str, value: object) -> bool:
+    if isinstance(value, Limit) or (key.startswith("objective") and callable(value)):
+        return True
     kind = value if isinstance(value, type) else type(value)
     is_ours = kind.__module__.startswith("irs_netsim.")
     return not is_ours and issubclass(kind, Settings | Policy | Scheduler | ResourceAllocator)

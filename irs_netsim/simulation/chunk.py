@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..allocation.objectives import EFFICIENCY, MAX_HARVEST, Objective, described
 from ..network.traffic import Tally
 from ..physics.link import Reals
 from ..physics.storage import Ledger
@@ -19,13 +20,18 @@ class Chunk:
     """`queued` lists the users that have a queue, and `powered_before` is the slot before the first."""
 
     def __init__(
-        self, block_length: int, slot_duration: float, queued: list[int], powered_before: Reals
+        self,
+        block_length: int,
+        slot_duration: float,
+        objective: Objective,
+        queued: list[int],
+        powered_before: Reals,
     ) -> None:
         self.slots = 0
         self.ledgers, self.tallies = array("d"), array("d")  # each slot's, user by user
         self.blocks: list[dict[str, Any]] = []
         self._block_length, self._duration = block_length, slot_duration
-        self._queued, self._powered_before = queued, powered_before
+        self._objective, self._queued, self._powered_before = objective, queued, powered_before
         self._starts: list[int] = []
         self._verdicts: list[Verdict] = []
         self._hardware: list[dict[str, Any]] = []
@@ -58,14 +64,36 @@ class Chunk:
         slots["min_stored_energy"] = slots["max_stored_energy"] = slots["stored_energy"]
         slots["slot_count"], blocks["block_count"] = np.ones(len(powered)), np.ones(len(rows))
         home = blocks.pop("home")[block_of_slot]
-        blocks["feasible"] = np.ones(blocks["status"].shape)
-        slot, user = np.nonzero(slots["sinr_outage"] + slots["harvest_outage"] > 0)
-        blocks["feasible"][block_of_slot[slot], home[slot, user]] = 0.0
-        least = np.full((len(powered), blocks["status"].shape[1]), np.nan)
+        cells = blocks["status"].shape[1]
+
+        def kept(missed: Reals) -> Reals:
+            """(blocks, cells): 1 unless a user `missed` something in some slot, or a limit was broken."""
+            flags = np.ones((len(rows), cells))
+            slot, user = np.nonzero(missed > 0)
+            flags[block_of_slot[slot], home[slot, user]] = 0.0
+            slot, cell = np.nonzero(slots["limit_outage"])
+            flags[block_of_slot[slot], cell] = 0.0
+            return flags
+
+        blocks["feasible"] = counted = kept(slots["sinr_outage"] + slots["harvest_outage"])
+        least = np.full((len(powered), cells), np.nan)
         np.fmin.at(least, (np.arange(len(powered))[:, None], home), slots["energy_efficiency"])
         slots["least_efficiency"], slots["data_wanted"] = least, 1.0 - np.isnan(least)
         slots["feasible_efficiency"] = least * blocks["feasible"][block_of_slot]
+        if self._objective is MAX_HARVEST:  # its value is the share of the demands, so it shows a miss itself
+            counted = kept(slots["sinr_outage"])
+        value = least if self._objective is EFFICIENCY else slots["objective"]
+        blocks["objective_value"] = self._block_means(value)
+        worst = 0 * value if described(self._objective.name).zero_is_worst else np.nan
+        slots["feasible_objective"] = np.where(counted[block_of_slot], value, worst)
+        slots["objective_counted"] = 1.0 - np.isnan(slots["feasible_objective"])
         return slots, blocks
+
+    def _block_means(self, values: Reals) -> Reals:
+        """Over each block's slots that have a value."""
+        starts, known = np.arange(0, len(values), self._block_length), ~np.isnan(values)
+        total, count = (np.add.reduceat(part, starts) for part in (np.where(known, values, 0.0), 1.0 * known))
+        return total / np.where(count > 0, count, np.nan)
 
     def _states(self, first: int) -> Columns:
         skipped = bisect_right(self._starts, first) - 1

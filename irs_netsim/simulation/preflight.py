@@ -5,18 +5,12 @@ import logging
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
-import numpy as np
-
-from ..allocation.problem import Problem
 from ..channels.models.fading import COHERENT_CYCLES
 from ..control.association import gain, strengths_at
-from ..control.cell import Cell
 from ..errors import InputError, Mistake, ModelWarning
 from ..files.memory import available_memory
 from ..network.network import Network
-from ..physics.channels import Channels
 from ..units import readable
 from .deployment import Deployment
 from .events import Event, Rehearsal
@@ -57,15 +51,6 @@ def check_pilots(deployment: Deployment, slot_duration: float) -> None:
             raise InputError("the pilots do not fit", [mistake])
         for user in users if knowledge.pilot_energy else ():
             user.check(slot_duration, pilots * knowledge.pilot_energy)
-
-
-def specimen(cell: Cell) -> Problem:
-    """A problem with the size and hardware of a cell's, for an allocator to look at before the run."""
-    users, antennas, elements = len(cell.users), cell.base_station.antennas, len(cell.amplitudes)
-    channels = Channels(np.ones((users, antennas)), np.ones((elements, antennas)), np.ones((users, elements)))
-    ones: dict[str, Any] = dict.fromkeys(("antenna_noise", "decoder_noise", "min_sinr", "min_rf_power"), 1.0)
-    ones |= {"circuit_power": 1.0, "decoding": [not user.harvest_only for user in cell.users] or True}
-    return Problem(channels, **ones, max_power=1.0, states=cell.states, groups=cell.groups)
 
 
 def warn(deployment: Deployment, settings: SimulationSettings) -> None:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..allocation.allocation import STATUSES
+from ..allocation.objectives import EFFICIENCY
 from ..control.schedulers import EveryoneScheduler
 from ..control.surfaces import control_of, reflection_of
 from ..network.part import Change
 from ..physics.link import Reals
 from ..results.variables import ON_REQUEST, RECORDED, VARIABLES
-from .block.judge import Verdict
+from .block.judge import Attainment, Verdict
 from .block.plan import BlockPlan
 from .chunk import Chunk
 from .deployment import Deployment
@@ -57,6 +58,7 @@ class Recorder:
             "status": [STATUSES.index(status) for status in statuses],
             "solve_time": solve_times,
             "transmit_power": [station.transmit_power for station in self._network.base_stations],
+            "eirp": [station.eirp(self._network.wavelength) for station in self._network.base_stations],
             "airtime": plan.airtime,
             "min_sinr": np.where(plan.decoding, plan.min_sinr, np.nan),
             "min_harvest": plan.min_harvest * known,
@@ -65,6 +67,8 @@ class Recorder:
             "serving_cell": serving,
             "home": self._deployment.home,
         }
+        if "max_eirp" in self.names:
+            row["max_eirp"] = [station.max_eirp or math.nan for station in self._network.base_stations]
         if "handovers" in self.names:
             row["handovers"], self._last_cell = (np.abs(serving - self._last_cell) > 0) * known, serving
         if "waiting" in self.names:
@@ -72,17 +76,18 @@ class Recorder:
             row["waiting"] = (has_data & ~plan.wants_data) * known
         self.chunk.blocks.append(row | self._extras(known))
 
-    def add_verdict(self, plan: BlockPlan, verdict: Verdict) -> None:
+    def add_verdict(self, plan: BlockPlan, verdict: Verdict, attainments: Sequence[Attainment]) -> None:
         """The state of the links and the hardware from the next slot on."""
         duration, cells = self._settings.slot_duration, self._deployment.cells
         airtimes = list(zip(cells, plan.airtime.tolist(), strict=True))
-        hardware = {
+        hardware: dict[str, Any] = {
             "surface_enabled": [surface.enabled for surface in self._network.surfaces],
             "radiated_energy": [
                 cell.base_station.transmit_power * share * duration for cell, share in airtimes
             ],
             "supplied_energy": [cell.supply_power(share) * duration for cell, share in airtimes],
         }
+        hardware |= zip(Attainment._fields, zip(*attainments, strict=True), strict=True)
         self.chunk.add_state(verdict, hardware)
         if not self.slots % self._settings.slots_per_block:
             missed = verdict.sinr_outage + verdict.harvest_outage > 0
@@ -171,6 +176,9 @@ class Recorder:
             "scheduler": not isinstance(rules.scheduler, EveryoneScheduler),
             "pilots": rules.knowledge.pilot_time > 0,
             "fixed rate": rules.knowledge.rate_model == "fixed",
+            "objective": rules.criterion is not EFFICIENCY,
+            "limits": bool(rules.limits),
+            "max_eirp": any(station.max_eirp for station in network.base_stations),
             "thinning": self._settings.record_every > 1,
         }
         return set(VARIABLES).difference(
@@ -178,7 +186,8 @@ class Recorder:
         )
 
     def _new_chunk(self, powered: Reals) -> Chunk:
-        return Chunk(self._settings.slots_per_block, self._settings.slot_duration, self._queued, powered)
+        settings, objective = self._settings, self._deployment.rules.criterion
+        return Chunk(settings.slots_per_block, settings.slot_duration, objective, self._queued, powered)
 
     def _file(self) -> None:
         slots, blocks, self._first_brownout = self._batches()

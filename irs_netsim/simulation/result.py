@@ -13,12 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
+from ..allocation.objectives import described
 from ..errors import InputError
 from ..figures.canvas import FIGURE_SUFFIXES
 from ..files.writing import PathLike
 from ..results import formats
 from ..results.summary import summarise
-from ..results.variables import COORDINATES, VARIABLES, Variable
+from ..results.variables import COORDINATES, OF_OBJECTIVE, VARIABLES, Variable
 from ..version import __version__
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class Result:
         return bool(self.data.attrs["repeatable"])
 
     def summary(self) -> dict[str, Any]:
-        """Means over the run, in SI units. In the least EE, a block that misses any target counts as 0."""
+        """Means over the run, in SI units. An objective counts an infeasible block as 0, or not at all."""
         return summarise(self.data)
 
     def save(self, path: PathLike) -> None:
@@ -85,20 +86,26 @@ def result_of(logged: Mapping[str, NDArray[Any]], attributes: Mapping[str, objec
     """Give arrays their dimensions and units from the table of variables."""
     import xarray as xr
 
-    def described(table: Mapping[str, Variable]) -> dict[str, Any]:
+    unit = described(str(attributes["objective"])).unit
+
+    def labelled(table: Mapping[str, Variable]) -> dict[str, Any]:
         return {
-            name: (dimensions, logged[name], {"units": units, "long_name": meaning})
+            name: (
+                dimensions,
+                logged[name],
+                {"units": unit if units == OF_OBJECTIVE else units, "long_name": meaning},
+            )
             for name, (dimensions, units, meaning) in table.items()
             if name in logged
         }
 
     header = {"irs_netsim_format": formats.FORMAT, "versions": _versions()}
-    return Result(xr.Dataset(described(VARIABLES), described(COORDINATES), header | dict(attributes)))
+    return Result(xr.Dataset(labelled(VARIABLES), labelled(COORDINATES), header | dict(attributes)))
 
 
 @cache
 def _versions() -> str:
-    names = "numpy", "scipy", "numba", "simpy", "xarray", "cvxpy", "clarabel", "scs"
+    names = "numpy", "scipy", "numba", "jax", "simpy", "xarray", "cvxpy", "clarabel", "scs"
     packages = {}
     for name in names:
         with suppress(metadata.PackageNotFoundError):  # a run that needs no conic solver works without one

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..allocation.allocation import Allocation
 from ..allocation.allocator import ResourceAllocator
+from ..allocation.limits import Limit, limits_of
+from ..allocation.objectives import DEFAULT_OBJECTIVE, Function, Unstated, objective_of
 from ..allocation.problem import Problem
 from ..allocation.registry import ALLOCATORS
 from ..choices import choose
@@ -46,6 +48,8 @@ class Simulation:
     Args:
         network: it holds the state, so it serves one simulation.
         allocator: a name, or a `ResourceAllocator`.
+        objective: what each block is solved for: a name, or a function of the `Measures`.
+        limits: that hold in every cell, each an `AtMost` or an `AtLeast`.
         policy: a name or a `Policy`, which sets each block's targets.
         scheduler: a name or a `Scheduler`, which chooses who decodes.
         knowledge: what base stations know of their channels; a `Knowledge`, or its keywords.
@@ -60,6 +64,8 @@ class Simulation:
         network: Network,
         allocator: str | ResourceAllocator = "fast",
         *,
+        objective: str | Function = DEFAULT_OBJECTIVE,
+        limits: Iterable[Limit] = (),
         policy: str | Policy = "fixed",
         scheduler: str | Scheduler = "everyone",
         knowledge: Knowledge | Mapping[str, Any] | None = None,
@@ -78,16 +84,20 @@ class Simulation:
         self._provenance, duration = dict(provenance or {}), self.settings.slot_duration
         chosen: ResourceAllocator = choose(allocator, ResourceAllocator, ALLOCATORS)
         rules = Rules(
+            objective,
+            objective_of(chosen._own_objective if isinstance(objective, Unstated) else objective),
+            limits_of(limits),
             choose(policy, Policy, POLICIES),
             choose(scheduler, Scheduler, SCHEDULERS),
             settings_of(knowledge, Knowledge),
             duration * self.settings.slots_per_block,
+            network.wavelength,
             chosen.tunes_surface,
         )
         for event in preflight.check_parts(network, self.events, duration):
             simpy.Process(self.env, self._fire(event))
         self._deployment = Deployment(network, self.settings, rules, settings_of(association, Association))
-        self._solvers = Solvers(chosen, self._deployment.cells)
+        self._solvers = Solvers(chosen, self._deployment)
         preflight.check_pilots(self._deployment, duration)
         preflight.warn(self._deployment, self.settings)
         network.claim()
@@ -106,6 +116,21 @@ class Simulation:
     def allocator(self) -> ResourceAllocator:
         """The allocator; with several cells, each works with a copy of it."""
         return self._solvers.allocator
+
+    @property
+    def objective(self) -> str | Function:
+        """The objective of every cell, as it was given."""
+        return self._deployment.rules.objective
+
+    @property
+    def objective_name(self) -> str:
+        """Internal: of what the run is solved for, which an allocator's option may have chosen."""
+        return self._deployment.rules.criterion.name
+
+    @property
+    def limits(self) -> tuple[Limit, ...]:
+        """The user's own limits."""
+        return self._deployment.rules.limits
 
     @property
     def policy(self) -> Policy:
@@ -141,8 +166,9 @@ class Simulation:
     def last_block(self) -> dict[str, Any]:
         """Means over the latest block's slots, with no `Result` built.
 
-        `min_energy_efficiency`, `feasible` (the share of the cells) and `transmit_power` are as in the
-        summary. `throughput`, `harvested_power` and `powered` have an entry for each user of the network.
+        `min_energy_efficiency`, `objective_value`, `feasible` (the share of the cells) and `transmit_power`
+        are as in the summary. `objective_reached` is the objective whether or not the targets were met.
+        `throughput`, `harvested_power` and `powered` have an entry for each user of the network.
         """
         slots, blocks = self._recorder.last_block()
         if not slots:
@@ -156,7 +182,7 @@ class Simulation:
         preflight.check_memory(self._recorder, self.settings, end)
         if self.network.settings.trace is not None:
             self.network.settings.trace.check_length(blocks)
-        self._solvers.check(blocks)
+        self._solvers.check(blocks, self.events)
 
     def run(
         self,
@@ -234,6 +260,7 @@ class Simulation:
         attributes = self._provenance | {
             "seed": self.settings.seed,
             "allocator": "external" if self._stepped else self._solvers.name,
+            "objective": self.objective_name,
             "slot_duration": self.settings.slot_duration,
             "slots_per_block": self.settings.slots_per_block,
             "record_every": self.settings.record_every,

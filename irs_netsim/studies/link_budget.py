@@ -16,6 +16,7 @@ from ..network.network import Network
 from ..network.user import User
 from ..physics import link
 from ..physics.link import Complexes, Reals
+from ..physics.radiation import best_received
 from ..scenario.scenario import Scenario
 from ..simulation.simulation import Simulation
 from ..units import readable
@@ -28,7 +29,9 @@ MOST_STATES = 64  # tried for each element
 
 @dataclass(frozen=True)
 class UserBudget:
-    """One user with the whole power budget and every element. Powers are medians over the fading, in watts.
+    """One user with every element, and all the power that the limits allow.
+
+    Powers are medians over the fading, in watts.
 
     Attributes:
         cell: the base station that serves it, if one does.
@@ -74,7 +77,8 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ModelWarning)
         built = scenario.build(seed)
-        notes = [str(warning.message) for warning in caught]
+        built.check(1)
+        notes = list(dict.fromkeys(str(warning.message) for warning in caught))
         simulation = _at_rest(built)
     network, trace = built.network, built.network.settings.trace
     draws = min(DRAWS, trace.draws or DRAWS) if trace else DRAWS
@@ -85,8 +89,10 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
         problems = simulation.begin_block()
         for problem in problems:
             own = [numbers[name] for name in problem.user_names]
-            received[draw, own] = [problem.max_power * _best_gain(problem, row) for row in range(len(own))]
-            received_direct[draw, own] = problem.max_power * link.beam_powers(problem.channels.direct)
+            aligned = [_best_channel(problem, row) for row in range(len(own))]
+            rows = np.vstack([*aligned, problem.channels.direct])
+            watts = best_received(rows, problem.max_power, problem.probes)
+            received[draw, own], received_direct[draw, own] = watts.reshape(2, -1)
             if own and draw < SOLVED_DRAWS:
                 common = _common_harvest(problem, [network.users[number] for number in own])
                 harvests[draw, own] = common * _airtime(built, problem)
@@ -109,6 +115,7 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
     notes += [
         f"{surface.name} reflects nothing: it is off" for surface in network.surfaces if not surface.enabled
     ]
+    notes += [f"the link budget leaves out your limit {limit}" for limit in built.limits]
     late = {event.time for event in built.events if event.time >= built.settings.duration}
     notes += [
         f"the event at {time:g} s never happens in a run of {built.settings.duration:g} s"
@@ -116,7 +123,7 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
     ]
     return LinkBudget(
         max_power=max(station.max_power for station in network.base_stations),
-        peak_eirp=max(station.max_power * station.antennas for station in network.base_stations),
+        peak_eirp=max(one.usable_power * one.antennas * one.antenna_gain for one in network.base_stations),
         draws=draws,
         users=budgets,
         warnings=notes,
@@ -127,7 +134,14 @@ def _at_rest(built: Simulation) -> Simulation:
     """The same network, with every user present, powered and wanting data, and with independent fading."""
     network = built.network
     untroubled = {"present": True, "traffic": "full_buffer", "load": 0.0, "decoding_load": 0.0}
-    users = [user.model_copy(update=untroubled) for user in network.users]
+    untroubled |= {"weight": 1.0, "circuit_power": 1.0}  # the objective plays no part here
+    users = [
+        # With no noise there, the largest harvest would have no optimum.
+        user.model_copy(
+            update=untroubled | {"decoder_noise": user.decoder_noise or 1e-6 * user.antenna_noise}
+        )
+        for user in network.users
+    ]
     radio = dict(network.settings)
     radio["channel"] = network.channel.model_copy(update={"time_correlation": "none", "coherence_time": None})
     radio |= {"links": network.links, "walls": network.walls}
@@ -213,12 +227,12 @@ def _warnings(user: User, budget: UserBudget, fixed_demands: bool) -> list[str]:
     return notes
 
 
-def _best_gain(problem: Problem, user: int) -> float:
-    """The squared channel norm, after matching the beam and then each element's state in turn."""
+def _best_channel(problem: Problem, user: int) -> Complexes:
+    """(antennas,), after matching the beam and then each element's state in turn."""
     channels, hardware = problem.channels, problem.hardware
     direct, cascade = channels.direct[user], channels.irs_user[user][:, None] * channels.bs_irs
     if not cascade.any():
-        return float(np.vdot(direct, direct).real)
+        return np.asarray(direct)
     beam: Complexes = np.linalg.eigh(cascade.conj().T @ cascade)[1][:, -1]
     for _ in range(ROUNDS):
         paths = (cascade @ beam) * np.exp(-1j * np.angle(direct @ beam))
@@ -228,7 +242,7 @@ def _best_gain(problem: Problem, user: int) -> float:
                 members, choices = hardware.kind == index, _spread_along(states)
                 reflection[members] = choices[np.outer(paths[members], choices).real.argmax(axis=1)]
         beam = link.effective_channel(direct, channels.bs_irs, channels.irs_user[user], reflection).conj()
-    return float(np.vdot(beam, beam).real)
+    return beam.conj()
 
 
 def _spread_along(states: Complexes) -> Complexes:

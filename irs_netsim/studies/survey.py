@@ -9,7 +9,7 @@ import numpy as np
 from ..channels.links.scene import Node, Scene, place
 from ..channels.models.arrays import Array
 from ..channels.models.propagation import LinkKind, LinkStatistics
-from ..control.state import aligned_gains
+from ..control.state import aligned_channels
 from ..control.surfaces import amplitudes_of
 from ..errors import InputError, ModelWarning
 from ..network.base_station import BaseStation
@@ -20,6 +20,7 @@ from ..network.user import User
 from ..physics import link
 from ..physics.channels import Channels
 from ..physics.link import Complexes, Reals
+from ..physics.radiation import best_received
 from ..randomness import complex_normal, stream
 from ..scenario.scenario import Scenario
 from ..simulation.simulation import Simulation
@@ -138,7 +139,8 @@ class Survey:
         surfaces = [own[index] for index in scene.pairs((station,), own)[0]]
         feeds = [self._link(station, [irs], scene.array(irs), "bs_irs") for irs in surfaces]
         return _Cell(
-            station.max_power,
+            station,
+            station.probes(self.network.wavelength),
             self._to_users(station, users, "direct"),
             [
                 _Hop(feed, self._fading(station, irs.name, feed.mean.shape))
@@ -194,7 +196,8 @@ class _Hop(NamedTuple):
 class _Cell(NamedTuple):
     """One base station's links to some places. The lists have an entry for each of its surfaces."""
 
-    max_power: float
+    station: BaseStation
+    probes: Complexes
     direct: _Hop
     feeds: list[_Hop]
     reflected: list[_Hop]
@@ -207,20 +210,22 @@ class _Cell(NamedTuple):
             total += np.sqrt(hop.statistics.power()) @ (
                 amplitude * np.sqrt(feed.statistics.power().sum(axis=1))
             )
-        strength: Reals = self.max_power * total**2
+        strength: Reals = self.station.usable_power * total**2
         return strength
 
     def received(self, chosen: link.Flags) -> Reals:
         """(draws, chosen places). Where the surfaces do not help, they are off."""
         direct, reflected = self.direct.rows(chosen), [hop.rows(chosen) for hop in self.reflected]
-        gains = np.array([link.beam_powers(direct.channel(draw)) for draw in range(DRAWS)])
+        watts = np.array([self._best(direct.channel(draw)) for draw in range(DRAWS)])
         for draw in range(DRAWS if reflected else 0):
             channels = Channels(
                 direct.channel(draw),
                 np.vstack([feed.channel(draw) for feed in self.feeds]),
                 np.hstack([hop.channel(draw) for hop in reflected]),
             )
-            gains[draw] = np.maximum(
-                gains[draw], aligned_gains(channels, np.concatenate(self.amplitudes), ROUNDS)
-            )
-        return np.asarray(self.max_power * gains)
+            aligned = aligned_channels(channels, np.concatenate(self.amplitudes), ROUNDS)
+            watts[draw] = np.maximum(watts[draw], self._best(aligned))
+        return watts
+
+    def _best(self, channels: Complexes) -> Reals:
+        return best_received(channels, self.station.max_power, self.probes)

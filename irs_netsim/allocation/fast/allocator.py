@@ -1,7 +1,6 @@
 """The `fast` allocator's entry, and its choice of engine."""
 
 import math
-import warnings
 from dataclasses import replace
 from functools import cache
 from numbers import Real
@@ -10,18 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import InputError, ModelWarning
+from ...errors import InputError
 from ...physics.channels import Channels
 from ..allocation import Allocation
 from ..allocator import ResourceAllocator
 from ..objectives import EFFICIENCY, MAX_HARVEST, Unstated
 from ..own_function import OwnFunction
 from ..problem import Problem
+from ..trial import own_functions
 from .options import FastOptions
 from .strategy.block import MakeEngine, solve_block
 from .tuning import tuning_of
 
-__all__ = ["FastAllocator", "FastOptions", "check", "prepare", "solve"]
+__all__ = ["FastAllocator", "FastOptions", "check", "prepare_general", "solve", "with_surface_at"]
 
 
 class FastAllocator(ResourceAllocator):
@@ -34,6 +34,10 @@ class FastAllocator(ResourceAllocator):
     def __init__(self, **options: Any) -> None:
         self.options = FastOptions(**options)
 
+    @property
+    def _own_objective(self) -> str:
+        return self.options.objective
+
     def check(self, problem: Problem) -> None:
         check(problem, self.options)
 
@@ -42,7 +46,8 @@ class FastAllocator(ResourceAllocator):
             _kernel()
 
     def prepare_for(self, problem: Problem) -> None:
-        prepare(problem, self.options)
+        if not prepare_general(problem, self.options):
+            self.prepare()
 
     def allocate(self, problem: Problem) -> Allocation:
         return solve(problem, self.options)
@@ -50,20 +55,23 @@ class FastAllocator(ResourceAllocator):
 
 def check(problem: Problem, options: FastOptions) -> None:
     """Raise an `InputError` for a problem that `solve` would refuse. Nothing is compiled."""
-    problem = _with_objective(problem, options)
-    if _needs_general(problem, options) and (problem.limits or problem.criterion.is_own):
+    problem, trace = _with_objective(problem, options), None
+    if _needs_general(problem, options) and own_functions(problem):
         from .general import compiled, tracing
 
         with compiled.own_settings():
-            tracing.trace_of(problem)
+            trace = tracing.trace_of(problem)
+    problem.warn_of_idle_weights(trace and "weights" in trace.reads)
 
 
-def prepare(problem: Problem, options: FastOptions) -> None:
-    """Compile the engine for problems like this one."""
+def prepare_general(problem: Problem, options: FastOptions) -> bool:
+    """Compile the general engine for problems like this one, if they need it. Returns whether they do."""
     problem = _with_objective(problem, options)
-    if options.design_for != "real":
-        problem = replace(problem, states=None)
-    _engine(problem, options)(problem, tuning_of(problem.hardware))
+    needed = _needs_general(problem, options)
+    if needed and problem.channels.users:
+        problem = problem if options.design_for == "real" else replace(problem, states=None)
+        _engine(problem, options)(problem, tuning_of(problem.hardware))
+    return needed
 
 
 def solve(
@@ -106,8 +114,7 @@ def with_surface_at(problem: Problem, reflection: Any) -> Problem:
 
 def _solve_as_it_is(problem: Problem, options: FastOptions, split: float) -> Allocation:
     objective = problem.criterion
-    if not objective.weighted and set(problem.weights.tolist()) - {1.0} and not problem.limits:
-        warnings.warn(f"the objective {objective.name} has no weights, so they are not used", ModelWarning, 4)
+    problem.warn_of_idle_weights()
     if not problem.channels.users and _needs_general(problem, options):
         return replace(problem.silence(), status="converged")
     found = solve_block(problem, options, split, _engine(problem, options))
@@ -132,9 +139,7 @@ def _with_objective(problem: Problem, options: FastOptions) -> Problem:
 
 def _needs_general(problem: Problem, options: FastOptions) -> bool:
     """An `InputError` if it does, and the options force the kernel."""
-    beyond = problem.beyond_the_paper()
-    if problem.criterion is not EFFICIENCY and problem.criterion is not MAX_HARVEST:
-        beyond.insert(0, f"the objective {problem.criterion.name}")
+    beyond = problem.beyond_the_paper(MAX_HARVEST)
     if beyond and options.engine == "kernel":
         raise InputError(f"engine = kernel cannot serve {' or '.join(beyond)}; use engine = auto or general")
     return bool(beyond) or options.engine == "general"

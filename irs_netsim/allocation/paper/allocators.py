@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from ...errors import InputError
 from ...physics.link import Complexes
 from ..allocation import Allocation
 from ..allocator import ResourceAllocator
@@ -26,10 +27,21 @@ def random_reflection(problem: Problem) -> Complexes:
     return reflection
 
 
+def check_is_papers(problem: Problem) -> None:
+    """Raise an `InputError` for any problem but the paper's."""
+    if beyond := problem.beyond_the_paper():
+        raise InputError(
+            "penalty, inner_approximation, sdr and the conic solver keep to the paper's problem, so they "
+            f"cannot serve {' or '.join(beyond)}; use fast, or a baseline with its compiled solver"
+        )
+    problem.warn_of_idle_weights()
+
+
 def solve_beams(problem: Problem, options: BeamOptions, reflection: Complexes) -> Allocation:
     """Algorithm 1, with the surface at `reflection`, moved to the elements' states."""
     from .search import FixedSurface
 
+    check_is_papers(problem)
     Cost.of_beams(problem).check(options.max_gigabytes)
     return FixedSurface(problem, options).allocate(reflection)
 
@@ -48,6 +60,7 @@ class ConicAllocator(ResourceAllocator):
         import_module(".search", __package__)
 
     def check(self, problem: Problem) -> None:
+        check_is_papers(problem)
         Cost.of_step(problem, self.options.solver, self.joint).check(self.options.max_gigabytes)
 
     def expected_seconds(self, problem: Problem) -> float:

@@ -63,9 +63,11 @@ class Scene:
         self._arrays.pop(name, None)
 
     def loss(self, sender: Node, receiver: Node, settings: Propagation) -> float:
-        """Of walls and shadowing, as a ratio. A sender has one field, so neighbours share a shadow."""
+        """Of walls and shadowing, over the antenna's gain. Neighbours share a sender's shadows."""
         start, end = place(sender), place(receiver)
         loss = math.prod(wall.loss for wall in self.network.walls if wall.separates(start, end))
+        if isinstance(sender, BaseStation):
+            loss /= sender.antenna_gain
         if settings.shadowing is None:
             return loss
         if sender.name not in self._fields:

@@ -9,7 +9,6 @@ from ...allocation.allocation import Allocation
 from ...allocation.problem import Problem
 from ...control.cell import Cell
 from ...errors import AllocationError
-from ...physics import link
 from ..deployment import Deployment
 from .plan import BlockPlan
 
@@ -55,9 +54,8 @@ def _checked(problem: Problem, given: Allocation) -> Allocation:
         raise AllocationError(f"expected an Allocation, found {type(given).__name__}")
     allocation = replace(given)
     allocation.check(problem.channels, problem.max_power)
-    power = link.transmit_power(allocation.beams, allocation.energy_covariance)
-    if power > problem.max_power * (1 + link.TOLERANCE):
-        raise AllocationError(f"it sends {power:.7g} W, above the budget of {problem.max_power:.7g} W")
+    if excess := problem.excess(allocation):
+        raise AllocationError(excess)
     return allocation
 
 

@@ -1,12 +1,15 @@
 """The last step of a block: what really happens to the users, whatever the allocators believed."""
 
+import math
 from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from ...allocation.measures import Receivers, harvest_with, measure
+from ...allocation.measures import Measures, Receivers, harvest_with, measure
+from ...allocation.objectives import EFFICIENCY
+from ...control.rules import Rules
 from ...control.surfaces import reflection_of
 from ...physics import link
 from ...physics.link import Complexes, Reals
@@ -37,7 +40,14 @@ class Verdict(NamedTuple):
     foreign_rf_power: Reals
 
 
-def judge(deployment: Deployment, plan: BlockPlan) -> Verdict:
+class Attainment(NamedTuple):
+    """A cell's objective, NaN if it has no value; and whether it breaks one of the user's own limits."""
+
+    objective: float = math.nan
+    limit_outage: bool = False
+
+
+def judge(deployment: Deployment, plan: BlockPlan) -> tuple[Verdict, list[Attainment]]:
     """Evaluate the hardware's present settings on the true channels, against the block's targets.
 
     Only a user that is still decoding, or left out, has an SINR target. Another cell's signal, its
@@ -45,10 +55,10 @@ def judge(deployment: Deployment, plan: BlockPlan) -> Verdict:
     """
     users, fixed_rate = deployment.network.users, deployment.rules.knowledge.rate_model == "fixed"
     attributes = [
-        (user.split, user.antenna_noise, user.decoder_noise, user.circuit_power, user.decoding)
+        (user.split, user.antenna_noise, user.decoder_noise, user.circuit_power, user.decoding, user.weight)
         for user in users
     ]
-    split, antenna_noise, decoder_noise, circuit_power, decoding = np.array(attributes).reshape(-1, 5).T
+    split, antenna_noise, decoder_noise, circuit_power, decoding, weights = np.reshape(attributes, (-1, 6)).T
     channels, interference, foreign = _channels(deployment)
     everyone = Receivers(
         antenna_noise + interference,
@@ -56,13 +66,14 @@ def judge(deployment: Deployment, plan: BlockPlan) -> Verdict:
         circuit_power,
         plan.min_rf_power,
         plan.decoding,
-        np.ones(len(users)),
+        weights,
         foreign,
     )
     sinr, rate, efficiency, harvested, rate_outage = np.zeros((5, len(users)))
     rf_power, foreign_rf_power = (1 - split) * foreign, (1 - split) * foreign
     for index, user in compress(enumerate(users), ~plan.served):
         harvested[index] = user.harvester(float(rf_power[index]))
+    attainments = []
     for cell, channel in zip(plan.cells, channels, strict=True):
         station, own = cell.base_station, cell.members
         found = measure(
@@ -81,6 +92,7 @@ def judge(deployment: Deployment, plan: BlockPlan) -> Verdict:
             found = replace(found, rate=link.spectral_efficiency(chosen * ~lost))
         sinr[own], rate[own], efficiency[own] = found.sinr, found.rate, found.energy_efficiency
         rf_power[own], harvested[own] = found.rf_power, found.harvested_power
+        attainments.append(_attainment(deployment.rules, found, plan, own))
     airtime, target = plan.airtime[deployment.home], plan.min_sinr * (decoding + plan.left_out)
     sinr_outage, harvest_outage = (
         link.falls_short(sinr, target),
@@ -102,7 +114,7 @@ def judge(deployment: Deployment, plan: BlockPlan) -> Verdict:
         interference=interference,
         foreign_rf_power=foreign_rf_power,
     )
-    return verdict if plan.here.all() else Verdict(*np.where(plan.here, verdict, np.nan))
+    return verdict if plan.here.all() else Verdict(*np.where(plan.here, verdict, np.nan)), attainments
 
 
 def calibrate(deployment: Deployment, plan: BlockPlan, verdict: Verdict) -> None:
@@ -113,6 +125,26 @@ def calibrate(deployment: Deployment, plan: BlockPlan, verdict: Verdict) -> None
             sinr.observe(plan.believed_sinr[index], verdict.sinr[index])
             if plan.min_rf_power[index]:
                 rf_power.observe(plan.believed_rf_power[index], verdict.rf_power[index])
+
+
+def _attainment(rules: Rules, found: Measures, plan: BlockPlan, own: link.Indices) -> Attainment:
+    """The least EE is left to the log, which knows who paid for each slot."""
+    objective = rules.criterion
+    if not len(own):
+        return Attainment()
+    broken = not all(limit.allows(limit.slack(found)) for limit in rules.limits)
+    if objective is EFFICIENCY:
+        return Attainment(limit_outage=broken)
+    if not objective.is_own:  # a browned-out user counts, with no rate, or losing it would look like a gain
+        here = plan.here[own]
+        found = replace(
+            found,
+            decoding=plan.wants_data[own] & here,
+            weights=found.weights * here,
+            min_rf_power=np.where(here, found.min_rf_power, 0.0),
+        )
+    value = objective.value(found)
+    return Attainment(value if math.isfinite(value) else math.nan, broken)
 
 
 def _channels(deployment: Deployment) -> tuple[list[Complexes], Reals, Reals]:

@@ -9,6 +9,7 @@ import numpy as np
 from ...allocation.problem import Problem
 from ...control.cell import Cell
 from ...control.demands import rf_needed, rf_to_ask
+from ...control.problems import problem_of
 from ...control.schedulers import Scheduler
 from ...control.state import CellState
 from ...control.surfaces import reflection_of
@@ -127,21 +128,17 @@ class BlockPlan:
         sinr_margin, rf_margin = np.minimum(margins, knowledge.max_margin)
         asked = rf_margin * [rf_to_ask(user.assumed_harvester, demand) for user, demand in demands]
         self.counted_rf_power[own] = counted = deployment.foreign_rf_power[own] * knowledge.count_foreign_rf
-        return Problem(
+        return problem_of(
             state.channels,
-            antenna_noise=state.each("antenna_noise"),
-            decoder_noise=state.each("decoder_noise"),
+            cell.base_station,
+            users,
+            self._rules,
             min_sinr=self.min_sinr[own] * sinr_margin,
             min_rf_power=np.maximum(asked - counted, 0.0),
-            circuit_power=state.each("circuit_power"),
-            max_power=cell.base_station.max_power,
             states=cell.states,
             groups=cell.groups,
             decoding=self.decoding[own],
-            rf_threshold=np.array([user.assumed_harvester.threshold for user in users]),
             interference=deployment.interference[own],
-            user_names=cell.user_names,
-            cell=cell.base_station.name,
             block=self.number,
             previous=cell.previous(),
             stored_energy=state.each("stored_energy"),

@@ -10,10 +10,13 @@ from ...allocation.allocator import ResourceAllocator
 from ...allocation.problem import Problem
 from ...allocation.registry import ALLOCATORS
 from ...allocation.replay import ReplayAllocator
+from ...allocation.trial import try_functions
 from ...choices import choice_name
-from ...control.cell import Cell
 from ...errors import InputError
-from ..preflight import announce_length, specimen
+from ..deployment import Deployment
+from ..events import Event
+from ..preflight import announce_length
+from ..specimens import specimens
 
 SURELY_SLOW = 10.0  # seconds for a first block; a shorter one may be all start-up
 SAMPLED_BLOCKS = 3
@@ -22,8 +25,9 @@ SAMPLED_BLOCKS = 3
 class Solvers:
     """A single cell uses the allocator itself. Several get a copy each, since it may hold state."""
 
-    def __init__(self, allocator: ResourceAllocator, cells: Sequence[Cell]) -> None:
-        self.allocator, self.name, self._cells = allocator, choice_name(allocator, ALLOCATORS), cells
+    def __init__(self, allocator: ResourceAllocator, deployment: Deployment) -> None:
+        self.allocator, self.name = allocator, choice_name(allocator, ALLOCATORS)
+        self._deployment, cells = deployment, deployment.cells
         try:
             self._each = [allocator] if len(cells) == 1 else [copy.deepcopy(allocator) for _ in cells]
         except TypeError as error:
@@ -31,14 +35,19 @@ class Solvers:
         self._prepared = self._announced = False
         self._first_times: list[float] = []
 
-    def check(self, blocks: int) -> None:
+    def check(self, blocks: int, events: Sequence[Event]) -> None:
         """Raise an `InputError` if the allocator cannot serve a run of this many blocks in all."""
+        deployment = self._deployment
         if isinstance(self.allocator, ReplayAllocator):
-            if len(self._cells) > 1:
+            if len(deployment.cells) > 1:
                 raise InputError("replay holds the decisions of one cell, and this network has several")
             self.allocator.options.check_length(blocks)
-        for allocator, cell in zip(self._each, self._cells, strict=True) if not self._prepared else ():
-            allocator.check(specimen(cell))
+        last_start = (blocks - 1) * deployment.rules.block_duration
+        events = [event for event in events if event.time <= last_start]
+        for allocator, cell in zip(self._each, deployment.cells, strict=True) if not self._prepared else ():
+            for problem in specimens(deployment, cell, events):
+                allocator.check(problem)
+                try_functions(problem)  # the judge calls them under any allocator
 
     def solve(self, problems: Sequence[Problem], blocks_left: int) -> tuple[list[Allocation], list[float]]:
         """Each cell's answer, and the seconds that it took. A cell with no users is silent."""
@@ -47,8 +56,8 @@ class Solvers:
             self._announce(
                 sum(allocator.expected_seconds(problem) or 0.0 for allocator, problem in work), blocks_left
             )
-            for allocator in self._each:
-                allocator.prepare()
+            for allocator, problem in work:
+                allocator.prepare_for(problem)
             self._prepared = True
         allocations, seconds = [], []
         for allocator, problem in work:

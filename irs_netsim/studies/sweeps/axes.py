@@ -6,11 +6,13 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 
 from ... import units
+from ...allocation.limits import Limit
 from ...choices import custom_table
 from ...control.policies import Policy
 from ...control.schedulers import Scheduler
@@ -21,8 +23,11 @@ METHOD = "allocator.name"
 LONGEST_LABEL = 60
 _TITLES = {
     METHOD: "Allocator",
+    "objective": "Objective",
+    "objective.name": "Objective",
     "policy": "Policy",
     "policy.name": "Policy",
+    "antenna_gain": "Antenna gain",
     "antennas": "Antennas",
     "believed_harvester": "Believed harvester",
     "bits": "Phase bits",
@@ -31,6 +36,9 @@ _TITLES = {
     "estimation_error": "Estimation error",
     "harvester": "Harvester",
     "load": "Load",
+    "limits": "Limits",
+    "max_antenna_power": "Limit on each antenna",
+    "max_eirp": "EIRP limit",
     "max_power": "Power budget",
     "min_harvest": "Harvest demand",
     "min_sinr": "SINR target",
@@ -94,7 +102,8 @@ def make_axis(key: str, values: Sequence[Any], example: object = None) -> Axis:
     first: dict[str, int] = {}
     for index, same in enumerate(identities):
         if first.setdefault(same, index) != index:
-            raise InputError(f"{key} has one value twice: {labels[first[same]]} and {labels[index]}")
+            hint = "; functions of one name need labelled cases" * ("<function" in same)
+            raise InputError(f"{key} has one value twice: {labels[first[same]]} and {labels[index]}{hint}")
     if len(set(labels)) < len(labels):
         numbered = [f"{label} {number}" for number, label in enumerate(labels, 1)]
         labels = identities if max(map(len, identities)) <= LONGEST_LABEL else numbered
@@ -142,6 +151,8 @@ def _canonical(value: object) -> object:
         return [type(value).__name__, _canonical(dict(value))]
     if isinstance(value, Policy | Scheduler):
         return [type(value).__name__, _canonical(vars(value))]
+    if isinstance(value, Limit):
+        return [type(value).__name__, _canonical(value.function), _canonical(value.limit)]
     if isinstance(value, np.ndarray):
         return _canonical(value.tolist())
     if isinstance(value, Mapping):
@@ -190,8 +201,10 @@ def _label(key: str, value: Any) -> str:
         return type(value).__name__ + f"({', '.join(given)})" * bool(given)
     if isinstance(value, Policy | Scheduler):
         return type(value).__name__
-    if isinstance(value, type):
+    if isinstance(value, type | FunctionType):
         return value.__name__
+    if key == "limits" and isinstance(value, list | tuple):
+        return ", ".join(map(str, value)) or "none"
     if isinstance(value, bool | list | tuple | Mapping):
         return json.dumps(value, ensure_ascii=False, default=str)
     return "none" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)

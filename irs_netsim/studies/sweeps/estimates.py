@@ -76,7 +76,6 @@ def _trial(point: Point, seed: int) -> tuple[float, float]:
         simulation = point.scenario.build(seed, "fast")  # for the size of the log
     else:
         expected = 0.0
-    simulation.allocator.prepare()
     first = len(as_bytes(simulation.run(1)))  # this also loads the libraries
     started, slots = perf_counter(), block
     while True:

@@ -31,6 +31,7 @@ class Findings:
         self.axes = [Axis(**axis) for axis in json.loads(data.attrs["axes"])]
         self.metrics = [str(name) for name in data.data_vars if name not in (*DETAILS, HISTORY)]
         self.confidence = float(data.attrs["confidence"])
+        self.objectives: list[str] = json.loads(data.attrs.get("objectives", "[]"))  # 1.0 wrote none
 
     @property
     def varied(self) -> list[Axis]:
@@ -60,7 +61,7 @@ class Findings:
     def estimate(self, metric: str) -> Estimate:
         """The mean over seeds and its interval."""
         found = estimate(self.samples(metric), self.confidence)
-        if not self.data[metric].attrs["units"]:  # a custom metric; no other can be negative
+        if not self.data[metric].attrs["units"]:  # a user's metric or objective; no other can be negative
             return found
         most = 1 if metric.endswith(("_share", "uptime", "fairness")) else None
         return found._replace(low=found.low.clip(0), high=found.high.clip(0, most))

@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from ...choices import CUSTOM
 from ...errors import InputError, Mistake, SimulationError
 from ...files.writing import PathLike, check_writable, expanded, replacing
 from ...parameters import show
@@ -41,6 +42,11 @@ def refuse_newer(path: Path) -> None:
     """A folder of a newer format need not have the files that we look for, so its manifest comes first."""
     with suppress(OSError, json.JSONDecodeError, UnicodeError, KeyError, TypeError):
         check_not_newer(json.loads((path / MANIFEST).read_bytes())["format"], FORMAT, path / MANIFEST)
+
+
+# What runs had before these parameters came.
+_BEFORE: dict[str, Any] = dict.fromkeys(("limits", "max_eirp", "max_antenna_power", f"objective.{CUSTOM}"))
+_BEFORE |= {"objective.name": "efficiency", "weight": 1.0, "antenna_gain": "0 dB"}
 
 
 class Folder:
@@ -105,7 +111,7 @@ class Folder:
             for key in old | settings
             if old.get(key) != settings.get(key)
             and _allocators({key: None}) <= both
-            and not (upgraded and key not in old)  # a parameter that the package has gained
+            and not (upgraded and key not in old and _means_as_before(key, settings[key]))
         ]
         if differences:
             raise InputError(f"{self.path} holds a study of another scenario; {ELSEWHERE}", differences[:10])
@@ -175,6 +181,13 @@ class Folder:
 
 def file_of(run: str) -> str:
     return f"{RUNS}/{run}.nc"
+
+
+def _means_as_before(key: str, value: Any) -> bool:
+    """For a parameter that the package has gained: whether runs from before it had this value."""
+    name = key if key.startswith("objective.") else key.rpartition(".")[2]
+    values = value if isinstance(value, list) and name == "weight" else [value]
+    return name not in _BEFORE or all(one == _BEFORE[name] for one in values)
 
 
 def _allocators(settings: dict[str, Any]) -> set[str]:

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...allocation.objectives import DEFAULT_OBJECTIVE, Description, described
 from ...errors import InputError, ModelWarning, suggest
 from ...physics.link import Reals
-from ...results.summary import MEASURES, block_of_slots
+from ...results.summary import MEASURES, block_of_slots, counted_objective
 from ...simulation.result import Result
 from .axes import compared_axis
 from .findings import DETAILS, DONE, FAILED, HISTORY, NOT_RUN
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 EFFICIENCY, COMMON_EFFICIENCY, COMMON_SHARE = "min_energy_efficiency", "common_efficiency", "common_share"
+OBJECTIVE, COMMON_OBJECTIVE = "objective_value", "common_objective"
 KNOWN = MEASURES | {
     "limited_share": ("Blocks that a limit stopped", "1"),
     "solver_error_share": ("Blocks with a solver error", "1"),
@@ -35,6 +37,7 @@ KNOWN = MEASURES | {
 }
 COMMON = {
     COMMON_EFFICIENCY: ("Least EE where all are feasible", "bit/s/Hz/W"),
+    COMMON_OBJECTIVE: ("Objective where all are feasible", ""),
     COMMON_SHARE: ("Blocks feasible for all", "1"),
 }
 
@@ -93,7 +96,14 @@ def gather(plan: Plan, folder: Folder, entries: Mapping[str, Entry], analysis: A
 
     size = len(plan.points), len(plan.seeds)
     numbers: dict[str, Reals] = defaultdict(lambda: np.full(size, np.nan))
-    always = [EFFICIENCY, "feasible_share", "limited_share", "solver_error_share", *analysis.asked_for]
+    always = [
+        EFFICIENCY,
+        OBJECTIVE,
+        "feasible_share",
+        "limited_share",
+        "solver_error_share",
+        *analysis.asked_for,
+    ]
     texts = {name: np.full(size, NOT_RUN if name == "state" else "", dtype=object) for name in DETAILS}
     methods = plan.shape[-1]
     for first, column in np.ndindex(len(plan.points) // methods, len(plan.seeds)):
@@ -111,19 +121,24 @@ def gather(plan: Plan, folder: Folder, entries: Mapping[str, Entry], analysis: A
             for name, text in _details(run, entry).items():
                 texts[name][row, column] = text
         if len(series) == methods:
-            numbers[COMMON_EFFICIENCY][rows, column], numbers[COMMON_SHARE][rows, column] = _common(series)
+            for name, values in zip(COMMON, _common(series), strict=True):
+                numbers[name][rows, column] = values
 
     # Leaving out the runs that failed would make a method look better for crashing on hard blocks.
-    nobody_decodes = np.isnan(numbers[EFFICIENCY]).all() and (texts["state"] == DONE).any()
-    for name in ["feasible_share"] + [EFFICIENCY] * (not nobody_decodes):
+    objective, labels = _objective_of(plan), KNOWN | COMMON
+    void = {name for name in (EFFICIENCY, OBJECTIVE) if np.isnan(numbers[name]).all()}
+    void = void if (texts["state"] == DONE).any() else set()
+    for name in {"feasible_share", EFFICIENCY, *[OBJECTIVE] * objective.zero_is_worst} - void:
         numbers[name][texts["state"] == FAILED] = 0.0
+    labels[OBJECTIVE] = objective.title, objective.unit
+    labels[COMMON_OBJECTIVE] = f"{objective.title} where all are feasible", objective.unit
 
     dimensions, shape = [*(axis.dimension for axis in plan.axes), "seed"], (*plan.shape, len(plan.seeds))
     variables: dict[str, Any] = {}
     for name in dict.fromkeys(
         [*(name for name in KNOWN if name in numbers or name in always), *always, *numbers]
     ):
-        title, unit = (KNOWN | COMMON).get(name, (name, ""))
+        title, unit = labels.get(name, (name, ""))
         variables[name] = dimensions, numbers[name].reshape(shape), {"long_name": title, "units": unit}
     variables |= {name: (dimensions, text.reshape(shape)) for name, text in texts.items()}
     variables |= _histories(plan, entries, numbers[EFFICIENCY].reshape(shape), dimensions)
@@ -131,18 +146,37 @@ def gather(plan: Plan, folder: Folder, entries: Mapping[str, Entry], analysis: A
         axis.dimension: (axis.dimension, axis.numbers or axis.labels, {"units": axis.unit or "1"})
         for axis in plan.axes
     }
-    usual = COMMON_EFFICIENCY if analysis.common_blocks else EFFICIENCY
     attributes = {
         FORMAT_KEY: FORMAT,
         "title": analysis.title or plan.scenario.name,
         "scenario_name": plan.scenario.name,
         "scenario": plan.scenario.to_toml(),
         "axes": json.dumps([asdict(axis) for axis in plan.axes]),
-        "metric": analysis.metric or ("transmit_power" if nobody_decodes else usual),
+        "metric": analysis.metric or _usual_metric(plan, analysis.common_blocks, void),
+        "objectives": json.dumps(sorted(plan.objectives)),
         "confidence": float(analysis.confidence),
         "baseline": analysis.baseline_of(plan),
     }
     return xr.Dataset(variables, coordinates | {"seed": plan.seeds}, attributes)
+
+
+def _objective_of(plan: Plan) -> Description:
+    if len(plan.objectives) == 1:
+        return described(*plan.objectives)
+    return Description("Each point's own objective", "", False)
+
+
+def _usual_metric(plan: Plan, common_blocks: bool, void: set[str]) -> str:
+    """The objective, if all points share one. `void` are the metrics in which no user ever counted."""
+    if not plan.states_objective or plan.objectives == {DEFAULT_OBJECTIVE}:
+        whole, common = EFFICIENCY, COMMON_EFFICIENCY
+    elif len(plan.objectives) == 1:
+        whole, common = OBJECTIVE, COMMON_OBJECTIVE
+    else:
+        return "throughput"
+    if whole in void and (whole == EFFICIENCY or _objective_of(plan).zero_is_worst):
+        return "transmit_power"
+    return common if common_blocks else whole
 
 
 def _histories(
@@ -198,18 +232,24 @@ def _measured(name: str, metric: Metric, result: Result) -> float:
 
 
 def _slot_series(data: xr.Dataset) -> Reals:
-    """(4, rows, cells): the least EE, whether all is feasible, the slots, and those that want data."""
+    """(6, rows, cells): whether all is feasible, and the slots; then the least EE and the objective,
+    each with the slots in which it counts."""
     feasible = (data["feasible"].values == 1)[block_of_slots(data)]
     slots = np.broadcast_to(data["slot_count"].values[:, None], feasible.shape)
-    least = np.nan_to_num(data["feasible_efficiency"].values)
-    return np.array([least, feasible, slots, slots * data["data_wanted"].values])
+    series = [feasible, slots]
+    for values, counted in ((data["feasible_efficiency"], data["data_wanted"]), counted_objective(data)):
+        series += [np.nan_to_num(values.values), slots * counted.values]
+    return np.array(series)
 
 
-def _common(series: list[Reals]) -> tuple[Reals, float]:
-    """Each allocator's mean least EE over the blocks that are feasible for all, and those blocks' share."""
+def _common(series: list[Reals]) -> list[Any]:
+    """Each allocator's mean least EE and objective where all are feasible; and the share of those blocks."""
     rows = min(one.shape[1] for one in series)  # a stop condition may end one run before the others
-    least, feasible, slots, wanting = np.array([one[:, :rows] for one in series]).swapaxes(0, 1)
+    feasible, slots, *pairs = np.array([one[:, :rows] for one in series]).swapaxes(0, 1)
     common = feasible.all(axis=0)
     with np.errstate(invalid="ignore"):
-        means = (least * wanting * common).sum(axis=(1, 2)) / (wanting * common).sum(axis=(1, 2))
-    return means, float(np.average(common, weights=slots[0]))
+        least, objective = (
+            (values * counted * common).sum(axis=(1, 2)) / (counted * common).sum(axis=(1, 2))
+            for values, counted in (pairs[:2], pairs[2:])
+        )
+    return [least, objective, float(np.average(common, weights=slots[0]))]

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ...allocation.objectives import Unstated
 from ...choices import CUSTOM
 from ...errors import InputError, Mistake, ModelWarning
 from ...scenario.keys import split
@@ -66,6 +67,8 @@ class Plan:
             for label, method in methods.items()
         }
         self.thins_blocks = False  # whether some log has several blocks in a row
+        self.objectives: set[str] = set()  # the names of those that the points are solved for
+        self.states_objective = False
         built = self._check_points(varied, methods)
         first = settings_of(built[0][0])
         self.axes = [
@@ -140,6 +143,8 @@ class Plan:
                 simulation = scenario.build(self.seeds[0], methods[label] or None)
                 simulation.check(self.slots)
                 self.thins_blocks |= simulation.settings.blocks_per_row > 1
+                self.objectives.add(simulation.objective_name)
+                self.states_objective |= not isinstance(simulation.objective, Unstated)
                 traced |= simulation.network.settings.trace is not None
                 built.append((scenario, simulation.settings.run_length(self.slots)))
             except InputError as error:

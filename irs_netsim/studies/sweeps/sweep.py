@@ -11,6 +11,8 @@ from concurrent.futures import Executor
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from typing import Any, Literal, get_args
 
+from ...allocation.limits import Limit
+from ...allocation.objectives import Function
 from ...errors import InputError, Mistake, ModelWarning, NetsimError
 from ...files.writing import PathLike
 from ...scenario.scenario import Scenario
@@ -36,6 +38,8 @@ def sweep(
     seeds: int | Iterable[int] | None = None,
     slots: int | None = None,
     allocators: Methods = (),
+    objective: str | Function | None = None,
+    limits: Iterable[Limit] | None = None,
     out: PathLike | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
@@ -57,23 +61,25 @@ def sweep(
         seeds: how many, counted from the scenario's seed (10 by default); or a list of them.
         slots: the length of each run, in place of the scenario's duration.
         allocators: names or objects to compare; a dictionary gives each a label.
+        objective: a name or a function, in place of the scenario's. It can also be varied, as can `limits`.
+        limits: each an `AtMost` or an `AtLeast`.
         out: the study's folder. Without one, the files last as long as the `Study`.
         jobs: runs at a time; by default one for each core, or each worker of a cluster.
         executor: any `concurrent.futures.Executor`, or a Dask client, in place of joblib's processes.
         scheduler: the address of a Dask scheduler.
         changed: `stop`, `redo` or `keep`, for finished runs whose code or input files have changed.
         metrics: names, each with a function from a `Result` to a number.
-        metric: what the figure and the table show; by default the least EE.
+        metric: what the figure and the table show; by default the objective.
         confidence: of the intervals.
         baseline: where paired differences start: an allocator, or if there is only one, a value of the
             last varied key. By default the first.
-        common_blocks: also average the least EE over the blocks that are feasible for every allocator.
+        common_blocks: also average the objective over the blocks that are feasible for every allocator.
         progress: called with the runs done and the runs to do.
 
     A run that fails does not stop the others: see `Study.failures`.
     """
     loaded = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
-    plan = Plan(loaded, {} if vary is None else vary, seeds, slots, allocators)
+    plan = Plan(loaded.aimed_at(objective, limits), {} if vary is None else vary, seeds, slots, allocators)
     analysis = Analysis({} if metrics is None else metrics, metric, confidence, baseline, common_blocks)
     with Workers(jobs, executor, scheduler) as workers:
         return Sweep(plan, out, analysis, changed).run(workers, as_progress(progress))
@@ -174,7 +180,8 @@ class Sweep:
         for point in {run.point.method: run.point for run in runs}.values():
             if workers.local or not point.parcel:  # or every worker would compile at once
                 with suppress(Exception, SystemExit):  # its runs fail too, and record the cause
-                    build(point, 0).allocator.prepare()
+                    simulation = build(point, 0)
+                    simulation.allocator.prepare_for(simulation.begin_block()[0])
         tasks = (Task(run, run.point.origin, self._histories) for run in runs)
         warned = set()
         with progress(len(runs)) as advance, closing(workers.perform(tasks, len(runs))) as outcomes:

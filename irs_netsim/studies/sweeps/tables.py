@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...allocation.objectives import EFFICIENCY, described
 from ...results.wording import percent, scaled
 from .axes import titles_of
 from .findings import Findings
@@ -27,10 +28,16 @@ def table_of(
         difference = "" if places[compared.key] == start else _interval(differences, index, factor, "+")
         feasible = percent(row["feasible_share"] if row["done"] else None)
         rows.append([*values, mean, feasible, *[difference] * paired, _notes(row, metric)])
-    zeros = " A block that misses a target counts as 0." * (metric == "min_energy_efficiency")
-    caption = f"{title}{f' in {unit}' * bool(unit)}: {study.sampling}.{zeros}"
+    caption = f"{title}{f' in {unit}' * bool(unit)}: {study.sampling}.{_rule(study, metric)}"
     columns = [title, "Feasible", *[f"Paired, less {compared.labels[start]}"] * paired, ""]
     return caption, [*titles_of(study.varied).values(), *columns], rows
+
+
+def _rule(study: Findings, metric: str) -> str:
+    """What the metric's mean does with an infeasible block."""
+    names = {"min_energy_efficiency": [EFFICIENCY.name], "objective_value": study.objectives}.get(metric, [])
+    rules = sorted({described(name).rule for name in names})
+    return f" A block that misses a target {' or '.join(rules)}." * bool(rules)
 
 
 def as_text(caption: str, headers: list[str], rows: list[list[str]]) -> str:

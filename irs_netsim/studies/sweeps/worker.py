@@ -131,8 +131,8 @@ class _Traced(ResourceAllocator):
         self._inner = inner
         self.history: list[float] = []
 
-    def prepare(self) -> None:
-        self._inner.prepare()
+    def prepare_for(self, problem: Problem) -> None:
+        self._inner.prepare_for(problem)
 
     def allocate(self, problem: Problem) -> Allocation:
         allocation = self._inner.allocate(problem)

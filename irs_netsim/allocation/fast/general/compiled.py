@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import jaxlib
+import jaxlib.version
 import numpy as np
 from jax.experimental import serialize_executable
 from jax.experimental.xla_metadata import set_xla_metadata
@@ -29,7 +29,7 @@ MOST_IN_MEMORY, MOST_ON_DISK = 64, 256  # programs, each of about a megabyte
 # Such a call cannot hold a call into a library, and an argument that it does not use aborts XLA.
 NEEDS_MARK = jax.__version_info__ < (0, 11)
 _ONE_KERNEL = {"xla_cpu_small_call": "true", "inlineable": "false"}
-_ONE_KERNEL_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
+_ONE_KERNEL_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
 _LIBRARY_CALLS = ("custom_call", "stablehlo.sort", "stablehlo.fft")
 
 _programs: dict[Hashable, "Program"] = {}
@@ -90,7 +90,7 @@ def _stored_or_new(function: Any, vector: Reals, is_plain: bool) -> Any:
     lowered = function.lower(vector)
     text = lowered.as_text()
     # Machine code suits only the processor that it was made for, and a home folder may be shared.
-    machine = f"{jax.__version__} {jaxlib.__version__} {get_host_cpu_features().flatten()}"
+    machine = f"{jax.__version__} {jaxlib.version.__version__} {get_host_cpu_features().flatten()}"
     file = cache_folder() / f"general-{sha256((machine + text).encode()).hexdigest()[:32]}.bin"
     with suppress(Exception):  # a file that is missing or damaged in any way is made again
         return _loaded(file, lowered)
@@ -99,7 +99,8 @@ def _stored_or_new(function: Any, vector: Reals, is_plain: bool) -> Any:
     )
     compiled = None
     if NEEDS_MARK and is_plain and not any(call in text for call in _LIBRARY_CALLS):
-        marked = jax.jit(lambda vector: set_xla_metadata(function(vector), **_ONE_KERNEL))
+        mark: Any = set_xla_metadata  # it has no annotations
+        marked = jax.jit(lambda vector: mark(function(vector), **_ONE_KERNEL))
         with suppress(jax.errors.JaxRuntimeError):  # a user's function has an operation that it cannot hold
             compiled = marked.lower(vector).compile(_ONE_KERNEL_OPTIONS)
     compiled = compiled or lowered.compile()

@@ -13,7 +13,7 @@ from ..engine import MARGIN
 from . import lbfgs
 from .elements import Held
 from .lagrangian import Prices, Slope, evaluate
-from .model import TINY, Block, Form, Setting, Signal, Variables, measures_of, objective_entries
+from .model import TINY, Form, PaddedProblem, Setting, Signal, Variables, measures_of, objective_entries
 from .outcome import Finished, finish, pick, sensitivities
 from .states import Swept, sweep
 
@@ -35,7 +35,7 @@ class Effort(NamedTuple):
     prefer: Tensor  # the way to finish, while none keeps the constraints
 
 
-class Point(NamedTuple):
+class Candidate(NamedTuple):
     """An iterate, and what it achieves."""
 
     x: Variables
@@ -51,7 +51,7 @@ class Round(NamedTuple):
     prices: Prices
     violations: Tensor
     pairs: lbfgs.Pairs
-    best: Point
+    best: Candidate
     tolerance: Tensor
     sweeps: Tensor
     evaluations: Tensor
@@ -61,7 +61,7 @@ class Round(NamedTuple):
 class Solution(NamedTuple):
     """The best feasible iterate, or the last if none was. `ended` is false if the limit stopped it."""
 
-    best: Point
+    best: Candidate
     prices: Prices
     sinr: Tensor
     rf_power: Tensor
@@ -72,7 +72,13 @@ class Solution(NamedTuple):
 
 
 def descend(
-    form: Form, block: Block, setting: Setting, effort: Effort, x: Variables, held: Held, prices: Prices
+    form: Form,
+    block: PaddedProblem,
+    setting: Setting,
+    effort: Effort,
+    x: Variables,
+    held: Held,
+    prices: Prices,
 ) -> Solution:
     """A round of L-BFGS ends when its steps promise less than a tolerance, which falls to the effort's.
 
@@ -83,7 +89,7 @@ def descend(
     def one_round(now: Round) -> Round:
         last_round = now.tolerance <= effort.tolerance
         x, value, slope, pairs, evaluations = _minimised(form, block, setting, effort, now, last_round)
-        point = Point(x, now.held, finish(form, block, setting, now.held, x, effort.prefer))
+        point = Candidate(x, now.held, finish(form, block, setting, now.held, x, effort.prefer))
         best = pick(~(point.finished.merit < now.best.finished.merit), point, now.best)
         merit, swept = (
             best.finished.merit,
@@ -121,7 +127,7 @@ def descend(
         prices=prices,
         violations=jnp.full(setting.weight.shape, jnp.inf),
         pairs=lbfgs.Pairs.empty(sum(part.size for part in x)),
-        best=Point(x, held, nothing),
+        best=Candidate(x, held, nothing),
         tolerance=effort.first_tolerance,
         sweeps=effort.sweeps,
         evaluations=jnp.array(0),
@@ -139,9 +145,9 @@ def descend(
 
 
 def _minimised(
-    form: Form, block: Block, setting: Setting, effort: Effort, now: Round, last_round: Tensor
+    form: Form, block: PaddedProblem, setting: Setting, effort: Effort, now: Round, last_round: Tensor
 ) -> tuple[Variables, Tensor, Slope, lbfgs.Pairs, Tensor]:
-    """The variables after one round's steps, with the value and slope there, the pairs, and the evaluations."""
+    """The variables after one round, the value and slope there, the pairs, and the evaluations."""
     flat, unflatten = ravel_pytree(now.x)
 
     def at(flat: Tensor) -> tuple[Tensor, Tensor, Tensor, Slope]:
@@ -175,7 +181,7 @@ def _updated(setting: Setting, now: Round, multipliers: Tensor) -> tuple[Prices,
     return Prices(multipliers, stiffer), violations
 
 
-def _revived(block: Block, setting: Setting, x: Variables, signal: Signal, slope: Slope) -> Variables:
+def _revived(block: PaddedProblem, setting: Setting, x: Variables, signal: Signal, slope: Slope) -> Variables:
     """Lift a vanishing energy beam if it would pay. At zero its gradient vanishes too.
 
     The best direction is the lowest eigenvector of the derivative by the covariance.

@@ -12,7 +12,7 @@ from ..engine import FEW_STATES
 from ..tuning import Tuning
 
 
-class Elements(NamedTuple):
+class Groups(NamedTuple):
     """G groups of at most S elements, on C curves. Curve 0 is the unit circle of an ideal element."""
 
     group: Tensor | None  # (elements,); `None` if each element is its own group
@@ -49,7 +49,7 @@ class Held(NamedTuple):
     state: Tensor  # (G,), along each one's curve; 0 for a group with no choice of states
 
 
-class Surface:
+class Quantiser:
     """`elements`, and the way between angles and states."""
 
     def __init__(self, tuning: Tuning) -> None:
@@ -64,7 +64,7 @@ class Surface:
         is_member = np.arange(sizes.max(initial=1)) < sizes[:, None]
         members = np.zeros(is_member.shape, np.intp)
         members[is_member] = np.argsort(tuning.group, kind="stable")
-        self.elements = Elements(
+        self.elements = Groups(
             group=None if len(sizes) == len(tuning.group) else tuning.group,
             members=members,
             is_member=is_member,
@@ -95,5 +95,5 @@ class Surface:
 
 
 @lru_cache(maxsize=32)
-def surface_of(tuning: Tuning) -> Surface:
-    return Surface(tuning)
+def quantiser_of(tuning: Tuning) -> Quantiser:
+    return Quantiser(tuning)

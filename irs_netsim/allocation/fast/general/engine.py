@@ -28,13 +28,13 @@ from ..engine import (
 from ..tuning import Tuning
 from . import compiled
 from .descent import Effort, Solution, descend
-from .elements import Held, surface_of
+from .elements import Held, quantiser_of
 from .lagrangian import Prices
 from .model import TINY, Setting, Variables
 from .outcome import LARGEST_SPLIT, LEAST_SPLIT, RAISED
 from .packing import pack
 from .setup import BUDGET_WEIGHT, Setup
-from .start import Iterate, change_from, cold_variables, odds_for, scale_of, with_everyone_back
+from .start import Checkpoint, change_from, cold_variables, odds_for, scale_of, with_everyone_back
 
 RESCALINGS = 8  # of a user's objective, in one solve
 OFF_SCALE = 3.0  # a factor by which its scale may be wrong
@@ -44,15 +44,13 @@ class GeneralEngine:
     """Solves for any objective and limits. It compiles, or loads, a program for the problem's form."""
 
     def __init__(self, problem: Problem, tuning: Tuning) -> None:
-        self._problem, self._surface = problem, surface_of(tuning)
+        self._problem, self._quantiser = problem, quantiser_of(tuning)
         with compiled.own_settings():
-            self._setup = setup = Setup(problem, self._surface.elements)
+            self._setup = setup = Setup(problem, self._quantiser.elements)
             self._program = self._compiled()
         self._sign = -1.0 if problem.criterion.minimised else 1.0
         self._limit_widths: Reals | None = None if problem.limits else np.zeros(0)
-        self._reference: tuple[float, float] | None = (
-            None  # value and scale of a user's objective, for merits
-        )
+        self._reference: tuple[float, float] | None = None  # a user's objective's value and scale
         self._block, self._packed = setup.block, pack(setup.block)
 
     def has_objective(self, decoding: Flags) -> bool:
@@ -63,7 +61,7 @@ class GeneralEngine:
         floor = request.goal == POWER and isinstance(start, Design) and not setup.is_void(targets.decoding)
         setting = setup.setting(request, targets, goal, floor)
         angles = start.angles if isinstance(start, ColdStart) else start.iterate[0]
-        held = self._surface.held(angles)
+        held = self._quantiser.held(angles)
         setting, x, prices, change, first_tolerance = self._begin(
             request, setting, targets, start, angles, held, goal
         )
@@ -109,7 +107,7 @@ class GeneralEngine:
         def make() -> compiled.Program:
             targets = Requirements(self._problem.decoding, self._problem.min_rf_power)
             setting, rows = setup.setting(request, targets, POWER, True), np.zeros(sum(setup.sizes))
-            held = self._surface.held(setup.zeros.angles)
+            held = self._quantiser.held(setup.zeros.angles)
             example = block, setting, _effort(request, POWER, 1.0), setup.zeros, held, Prices(rows, rows)
             return compiled.Program(
                 partial(descend, setup.form), example, not setup.trace or setup.trace.is_plain
@@ -135,7 +133,7 @@ class GeneralEngine:
         channel = link.effective_channel(block.direct, block.bs_irs, block.irs_user, reflection)
         first_tolerance, change = max(FIRST_TOLERANCE, request.tolerance), math.inf
         if isinstance(start, Design) and self._fits(start, targets):
-            last = Iterate(*start.iterate)
+            last = Checkpoint(*start.iterate)
             change = change_from(last, channel, len(targets.decoding))
         if isinstance(start, ColdStart) or change == math.inf:
             nulled = setup.padded(targets.decoding)
@@ -174,7 +172,7 @@ class GeneralEngine:
         return setting, x, self._first_prices(setting, x, goal, 0.0), change, first_tolerance
 
     def _fits(self, start: Design, targets: Requirements) -> bool:
-        last, zeros = Iterate(*start.iterate), self._setup.zeros
+        last, zeros = Checkpoint(*start.iterate), self._setup.zeros
         return (
             start.targets.decoding.tobytes() == targets.decoding.tobytes()
             and all(old.shape == new.shape for old, new in zip(last.x, zeros, strict=True))
@@ -206,7 +204,7 @@ class GeneralEngine:
         return found
 
     def _scaled(self, setting: Setting, found: Solution) -> Setting:
-        """With a user's objective on the scale that it has at `found`. The limits keep their first scales."""
+        """With a user's objective on its scale at `found`. The limits keep their first scales."""
         scales = np.where(
             np.isfinite(found.sensitivities) & (found.sensitivities > 0), found.sensitivities, np.inf
         )
@@ -222,7 +220,7 @@ class GeneralEngine:
     def _run_rescaling(
         self, setting: Setting, effort: Effort, x: Variables, held: Held, prices: Prices
     ) -> Solution:
-        """A user's objective has no known scale, so solve again until its end is on the scale of its start."""
+        """A user's objective has no known scale, so solve again until it ends on the scale of its start."""
         effort = effort._replace(incumbent=np.float64(-np.inf))
         found, evaluations = self._run(setting, effort, x, held, prices), 0
         for _ in range(RESCALINGS):
@@ -259,7 +257,7 @@ class GeneralEngine:
         change: float,
     ) -> Design:
         (x, held, (merit, signal, rows)), users = found.best, len(targets.decoding)
-        angles = x.angles if request.mode == CONTINUOUS else self._surface.angles_at(held.state, x.angles)
+        angles = x.angles if request.mode == CONTINUOUS else self._quantiser.angles_at(held.state, x.angles)
         target, rf_power = self._problem.min_sinr * targets.decoding, found.rf_power[:users]
         gaps = self._setup.parts((rows - setting.least) * (setting.weight > 0)).limits
         power = float(link.transmit_power(signal.beams, signal.energy_covariance))
@@ -268,7 +266,7 @@ class GeneralEngine:
             goal=request.goal,
             targets=targets,
             change=change,
-            iterate=Iterate(angles, x, found.prices, goal, setting.scale, signal.channel),
+            iterate=Checkpoint(angles, x, found.prices, goal, setting.scale, signal.channel),
             reflection=signal.reflection[: len(self._block.bs_irs)],
             beams=signal.beams[:users],
             energy_covariance=signal.energy_covariance,

@@ -13,8 +13,8 @@ from ...measures import Measures
 from .elements import Held
 from .model import (
     TINY,
-    Block,
     Form,
+    PaddedProblem,
     RowParts,
     Setting,
     Variables,
@@ -67,12 +67,12 @@ def lagrangian(setting: Setting, prices: Prices, rows: Tensor) -> tuple[Tensor, 
     return -level + ((updated - multipliers) * (updated + multipliers) / (2 * penalties)).sum(), updated
 
 
-def coefficients_of(block: Block, setting: Setting, angles: Tensor, held: Held) -> Tensor:
+def coefficients_of(block: PaddedProblem, setting: Setting, angles: Tensor, held: Held) -> Tensor:
     return jnp.where(setting.moving, block.elements.on_curves(angles), held.coefficients)
 
 
 def evaluate(
-    form: Form, block: Block, setting: Setting, prices: Prices, held: Held, x: Variables
+    form: Form, block: PaddedProblem, setting: Setting, prices: Prices, held: Held, x: Variables
 ) -> tuple[Tensor, Variables, Variables, Slope]:
     """The value, its gradient, the preconditioner, and the `Slope`.
 
@@ -112,7 +112,7 @@ def _along_curves(on_coefficients: Tensor) -> Tensor:
 
 
 def _curvature(
-    block: Block,
+    block: PaddedProblem,
     setting: Setting,
     x: Variables,
     m: Measures,

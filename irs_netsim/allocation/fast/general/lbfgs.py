@@ -58,7 +58,7 @@ def minimise(
     quiet_steps: Tensor,
     most_evaluations: Tensor,
 ) -> Descent:
-    """Go on until `quiet_steps` in a row promise less than `tolerance`. `extras` has the form of `evaluate`'s."""
+    """Go on until `quiet_steps` in a row promise less than `tolerance`. `extras` is an example."""
 
     def accepted(now: Descent, trial: Tensor, found: tuple[Tensor, Tensor, Tensor, Any]) -> Descent:
         value, gradient, preconditioner, extras = found

@@ -9,7 +9,6 @@ so the received amplitudes stay close to the aims as the surface moves. The free
 beams outside the span of the channels, where limits on radiation or a user's own can put the best.
 """
 
-from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -22,7 +21,7 @@ from ....physics.link import Tensor
 from ...limits import Limit
 from ...measures import Measures, Receivers, measure
 from ...objectives import Objective
-from .elements import Elements
+from .elements import Groups
 from .harvest import HarvestTable
 
 TINY = 1e-200
@@ -50,14 +49,14 @@ class Variables(NamedTuple):
     odds: Tensor  # (K,): 1 / split = 1 + exp(odds)
 
 
-class Block(NamedTuple):
+class PaddedProblem(NamedTuple):
     """One problem in SI units, padded with users that have no channel and want nothing."""
 
     direct: Tensor
     bs_irs: Tensor
     irs_user: Tensor
     frozen: Tensor  # the reflection that is a part of `direct` already, if there are no elements
-    elements: Elements
+    elements: Groups
     receivers: Receivers
     harvest: HarvestTable | None
     min_sinr: Tensor
@@ -136,7 +135,7 @@ def _eliminate(matrix: Tensor, right: Tensor) -> Tensor:
 
 
 def signal_of(
-    block: Block, setting: Setting, x: Variables, channel: Tensor, reflection: Tensor
+    block: PaddedProblem, setting: Setting, x: Variables, channel: Tensor, reflection: Tensor
 ) -> tuple[Signal, Tensor]:
     """What the variables send through this effective channel; and the steering matrix S."""
     scaled, own = channel * setting.scale[:, None], np.eye(len(channel))
@@ -154,12 +153,12 @@ def signal_of(
     return Signal(channel, reflection, beams, energy.T @ energy.conj(), split), steering
 
 
-def measures_of(form: Form, block: Block, signal: Signal) -> Measures:
-    harvest: Callable[[Tensor], Tensor] = block.harvest or (lambda rf_power: rf_power)
+def measures_of(form: Form, block: PaddedProblem, signal: Signal) -> Measures:
+    harvest: Any = block.harvest or (lambda rf_power: rf_power)
     return measure(*signal, block.receivers, harvest, form.user_names)
 
 
-def loads_of(block: Block, measures: Measures) -> Tensor:
+def loads_of(block: PaddedProblem, measures: Measures) -> Tensor:
     """(1 + probes,): the share of the budget that is used, and of each limit on radiation."""
     radiated = link.received_power(block.probes, measures.beams, measures.energy_covariance)
     return jnp.append(measures.transmit_power / block.max_power, radiated)
@@ -169,7 +168,7 @@ def objective_entries(form: Form, measures: Measures) -> Tensor:
     return jnp.atleast_1d(form.objective.function(measures))
 
 
-def rows_of(form: Form, block: Block, setting: Setting, measures: Measures) -> RowParts[Tensor]:
+def rows_of(form: Form, block: PaddedProblem, setting: Setting, measures: Measures) -> RowParts[Tensor]:
     """Every row, in force or not."""
     entries, objective = objective_entries(form, measures), form.objective
     if objective.is_own:

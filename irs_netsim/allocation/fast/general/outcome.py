@@ -12,8 +12,8 @@ from .elements import Held
 from .lagrangian import coefficients_of
 from .model import (
     TINY,
-    Block,
     Form,
+    PaddedProblem,
     Setting,
     Signal,
     Variables,
@@ -37,7 +37,9 @@ class Finished(NamedTuple):
     rows: Tensor
 
 
-def finish(form: Form, block: Block, setting: Setting, held: Held, x: Variables, prefer: Tensor) -> Finished:
+def finish(
+    form: Form, block: PaddedProblem, setting: Setting, held: Held, x: Variables, prefer: Tensor
+) -> Finished:
     """The best of six ways to end, so that no objective needs a rule of its own.
 
     The power stays, as far as the limits allow, or rises to them. Each free split is the largest that

@@ -13,6 +13,7 @@ class Packing:
     """For structures of arrays like `example`. A complex array is its real parts, and then the imaginary."""
 
     def __init__(self, example: Any) -> None:
+        self._structure: Any
         leaves, self._structure = jax.tree.flatten(example)
         self._parts, self.size = [], 0
         for leaf in leaves:
@@ -32,7 +33,7 @@ class Packing:
 
 def pack(structure: Any) -> Tensor:
     leaves = jax.tree.leaves(structure)
-    parts = []
+    parts: list[Tensor] = []
     for leaf in leaves:
         flat = leaf.ravel()
         parts += (flat.real, flat.imag) if leaf.dtype.kind == "c" else (flat,)

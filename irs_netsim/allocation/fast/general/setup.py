@@ -8,11 +8,12 @@ import numpy as np
 from ....physics.link import Flags, Reals, Tensor
 from ...best_effort import Requirements
 from ...measures import Receivers
+from ...objectives import SUM_HARVEST
 from ...problem import Problem
 from ..engine import CONTINUOUS, MARGIN, OBJECTIVE, POWER, SHARE, SINR, WEIGHT_OF_A_RATIO, Request
-from .elements import Elements
+from .elements import Groups
 from .harvest import HarvestTable
-from .model import Block, Form, RowParts, Setting, Variables
+from .model import Form, PaddedProblem, RowParts, Setting, Variables
 from .tracing import Trace, trace_of
 
 BUDGET_WEIGHT = 0.7
@@ -35,7 +36,7 @@ class Setup:
         zeros: variables of the right shapes.
     """
 
-    def __init__(self, problem: Problem, elements: Elements) -> None:
+    def __init__(self, problem: Problem, elements: Groups) -> None:
         self.problem, channels, objective = problem, problem.channels, problem.criterion
         self.trace: Trace | None = trace_of(problem)
         self.reads = self.trace.reads if self.trace else frozenset[str]()
@@ -43,17 +44,15 @@ class Setup:
         self.form = Form(objective, tuple(problem.limits), problem.user_names if self.trace else ())
         self._harvests = (objective.of_harvest and not objective.is_own) or bool(self.reads & _OF_HARVEST)
         harvest = None
-        if problem.harvesters is not None and (
-            objective.name == "sum_harvest" or "harvested_power" in self.reads
-        ):
+        if problem.harvesters is not None and (objective is SUM_HARVEST or "harvested_power" in self.reads):
             harvest = HarvestTable.of(problem.harvesters, problem.reach(), self.count - channels.users)
-        self.block = Block(
+        self.block = PaddedProblem(
             direct=self.padded(channels.direct),
             bs_irs=channels.bs_irs,
             irs_user=self.padded(channels.irs_user),
             frozen=problem.frozen if self.trace else np.zeros(0, complex),
             elements=elements,
-            receivers=Receivers(*map(self.padded, problem.receivers[:-1]), np.float64(0)),
+            receivers=Receivers._make([*map(self.padded, problem.receivers[:-1]), np.float64(0)]),
             harvest=harvest,
             min_sinr=self.padded(problem.min_sinr),
             max_power=np.float64(problem.max_power),
@@ -108,7 +107,7 @@ class Setup:
         served = (
             problem.channels.users
             if harvests or (own_in_use and self.reads & _OF_ENERGY)
-            else np.count_nonzero(demand)
+            else int(np.count_nonzero(demand))
         )
 
         weight, in_goal = np.zeros(sum(self.sizes)), np.zeros(sum(self.sizes), bool)
@@ -153,7 +152,7 @@ class Setup:
         )
 
     def _energy_beams(self, served: int, spare: bool) -> int:
-        """An optimal covariance under n constraints has rank at most sqrt(n). A `spare` beam avoids local optima."""
+        """Under n constraints the best rank is at most sqrt(n). A `spare` beam avoids local optima."""
         antennas = self.problem.channels.antennas
         if served and "energy_covariance" in self.reads:
             return antennas

@@ -8,14 +8,14 @@ from ....physics import link
 from ....physics.link import Complexes, Flags, Reals
 from ..engine import CROWDED_GAIN, LARGEST_GAIN, SIMILAR
 from .lagrangian import Prices
-from .model import TINY, Block, Setting, Variables
+from .model import TINY, PaddedProblem, Setting, Variables
 
 FIRST_SHARE = 0.6  # of the power that the limits allow
 ENERGY_SHARE, HUNGRY_ENERGY_SHARE = 0.05, 0.6  # of that, without and with a start's odds
 LEAST_AIM = 0.03  # of a cold start's; a user that the last block left out can come back from there
 
 
-class Iterate(NamedTuple):
+class Checkpoint(NamedTuple):
     """Where a solve ended, after its angles. `channel` is the effective one, unscaled."""
 
     angles: Reals
@@ -26,13 +26,13 @@ class Iterate(NamedTuple):
     channel: Complexes
 
 
-def change_from(iterate: Iterate, channel: Complexes, users: int) -> float:
+def change_from(iterate: Checkpoint, channel: Complexes, users: int) -> float:
     """The root mean square of the relative change of the users' channels; infinite if one is far off."""
     squares = link.beam_powers(channel - iterate.channel) / (link.beam_powers(iterate.channel) + TINY)
     return float(np.sqrt(squares.sum() / max(users, 1))) if (squares <= SIMILAR**2).all() else np.inf
 
 
-def scale_of(block: Block, channel: Complexes, nulled: Flags) -> Reals:
+def scale_of(block: PaddedProblem, channel: Complexes, nulled: Flags) -> Reals:
     """For each user's channel, so that the identity in H H^H + I stands for its noise.
 
     A user that is not `nulled` needs no deep null, so its row gets a norm of 1.
@@ -45,7 +45,7 @@ def scale_of(block: Block, channel: Complexes, nulled: Flags) -> Reals:
 
 
 def cold_variables(
-    block: Block, setting: Setting, like: Variables, channel: Complexes, odds: float, emphasis: Reals
+    block: PaddedProblem, setting: Setting, like: Variables, channel: Complexes, odds: float, emphasis: Reals
 ) -> Variables:
     """Regularised zero-forcing with powers in proportion to `emphasis`, (K,), and a little energy signal.
 
@@ -93,5 +93,7 @@ def with_everyone_back(x: Variables, channel: Complexes, scale: Reals, power_sha
 def _zero_forcing(channel: Complexes, scale: Reals) -> tuple[Complexes, Reals]:
     """The beams of unit aims, and their powers."""
     scaled = channel * scale[:, None]
-    beams = np.linalg.solve(scaled @ scaled.conj().T + np.eye(len(channel)), scaled).conj()
+    beams = np.asarray(
+        np.linalg.solve(scaled @ scaled.conj().T + np.eye(len(channel)), scaled).conj(), complex
+    )
     return beams, np.maximum(link.beam_powers(beams), 1e-30)

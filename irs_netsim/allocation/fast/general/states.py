@@ -9,7 +9,7 @@ from ....physics import link
 from ....physics.link import Tensor
 from .elements import Held
 from .lagrangian import Prices, lagrangian
-from .model import Block, Form, Setting, Variables, measures_of, rows_of, signal_of
+from .model import Form, PaddedProblem, Setting, Variables, measures_of, rows_of, signal_of
 from .outcome import pick
 
 
@@ -23,7 +23,13 @@ class Swept(NamedTuple):
 
 
 def sweep(
-    form: Form, block: Block, setting: Setting, prices: Prices, x: Variables, start: Swept, gain: Tensor
+    form: Form,
+    block: PaddedProblem,
+    setting: Setting,
+    prices: Prices,
+    x: Variables,
+    start: Swept,
+    gain: Tensor,
 ) -> Swept:
     """Move each group in turn to its best state, if that lowers the Lagrangian by `gain`.
 

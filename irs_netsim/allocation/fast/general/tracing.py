@@ -30,10 +30,9 @@ class Trace(NamedTuple):
 
 def trace_of(problem: Problem) -> Trace | None:
     """`None` if it has no functions of a user. An `InputError` names one that cannot be used."""
-    functions = own_functions(problem)
-    if not functions:
+    functions, example = own_functions(problem), try_functions(problem)
+    if example is None:
         return None
-    example = try_functions(problem)
     traced = jax.make_jaxpr(lambda measures: [function(measures) for function in functions])(example)
     steps = traced.jaxpr
     used = {id(variable) for step in steps.eqns for variable in step.invars} | set(map(id, steps.outvars))

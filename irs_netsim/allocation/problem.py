@@ -50,7 +50,7 @@ class Problem:
         max_antenna_power: the most mean watts of each antenna.
         max_eirp: the most mean watts along each row of `steering`.
         steering: (directions, antennas) complex, with the antennas' gain.
-        states: the coefficients that an element can produce, in control order: one array for all,
+        states: the coefficients that an element can produce, in any order: one array for all,
             or one entry for each element. `None` is an ideal element, a single state a stuck one.
         groups: a label for each element; those with the same label share one coefficient.
         decoding: per user. One that is not has no beam, no SINR target and split 0, and keeps its demand.

@@ -86,6 +86,27 @@ class Reception(NamedTuple):
         enough = spare > needed
         return xp.where(enough, needed / xp.where(enough, spare, 1.0), 1.0)
 
+    def least_scale(
+        self,
+        min_sinr: Tensor,
+        min_rf_power: Tensor,
+        split: Tensor,
+        antenna_noise: Tensor,
+        decoder_noise: Tensor,
+    ) -> Tensor:
+        """The least factor c on all powers at which each user meets both targets; 0 where none does.
+
+        A `split` of NaN is free. With margin = signal - min_sinr interference, c then solves
+        min_sinr decoder_noise / (c margin - min_sinr antenna_noise) + min_rf_power / (c total) = 1.
+        """
+        xp, margin = namespace(self.total), self.signal - min_sinr * self.interference
+        antenna, decoder = ratio(min_sinr * antenna_noise, margin), ratio(min_sinr * decoder_noise, margin)
+        harvest = ratio(min_rf_power, self.total)
+        half_sum = (antenna + decoder + harvest) / 2
+        free = half_sum + xp.sqrt(xp.maximum(half_sum**2 - antenna * harvest, 0.0))
+        held = xp.maximum(antenna + ratio(decoder, split), ratio(harvest, 1 - split))
+        return xp.where(xp.isnan(split), free, held)
+
 
 def received_power(channel: Tensor, beams: Tensor, energy_covariance: Tensor) -> Tensor:
     """Watts of all beams and the energy signal at each row of `channel`, whoever the beams are for."""

@@ -6,15 +6,18 @@ from functools import lru_cache
 import numpy as np
 
 from ...physics.elements import select_states
-from ...physics.link import Complexes, Reals
+from ...physics.link import Complexes, Flags, Reals
 
 PIECES = 64  # a power of two: the kernel wraps around with a mask
 TURN = 2 * np.pi
+FEW_STATES = 8  # an element with no more tries them all in a sweep; any other, its four neighbours
+DIRECTIONS = 256  # in which the outermost states are sought
+DETOUR = 1.25  # a way through the states, over the way around them, beyond which a gradient gets lost
 
 
 @dataclass(frozen=True, eq=False)
 class StateCurve:
-    """Runs through the states in control order, and back across the gap, in one turn of its angle.
+    """Runs through the states that are worth a search, and back across the gap, in one turn of its angle.
 
     The angle is proportional to arc length, not phase, since a lossy element's phase turns back.
 
@@ -49,7 +52,7 @@ def _curve(content: bytes | None) -> StateCurve:
         return StateCurve(
             _hermite(np.exp(1j * edges), 1j * np.exp(1j * edges)), np.empty(0, complex), np.empty(0)
         )
-    states = np.frombuffer(content, dtype=complex)
+    states = _in_order(np.frombuffer(content, dtype=complex))
     chords = np.abs(np.roll(states, -1) - states)
     if chords.max() < 1e-12:
         return StateCurve(
@@ -62,6 +65,41 @@ def _curve(content: bytes | None) -> StateCurve:
     knots = lengths * (TURN / lengths[-1])
     spline = CubicSpline(knots, np.append(states, states[0]), bc_type="periodic")
     return StateCurve(_hermite(spline(edges), spline(edges, 1)), states, knots[:-1], np.sort(chords)[-2])
+
+
+def _in_order(states: Complexes) -> Complexes:
+    """The states that are worth a search, along a short closed way. A control order that is short stays.
+
+    A path adds most with a state on the convex hull. So of many states that fill an area, as phases
+    with several amplitudes do, only the outermost are kept.
+    """
+    directions = np.exp(1j * TURN * (np.arange(DIRECTIONS) + 0.5) / DIRECTIONS)
+    furthest = [(states / direction).real.argmax() for direction in directions]
+    outermost = np.isin(np.arange(len(states)), furthest)
+    perimeter, centre = _length(states[furthest]), states[outermost].mean()
+    is_many = len(states) > FEW_STATES and outermost.sum() > 2
+    kept = states[outermost | _strongest_of_their_phase(states)] if is_many else states
+    way = _around(kept, centre)
+    if len(kept) == len(states) and _length(states) <= 1.02 * _length(way):
+        way = states
+    return _around(states[outermost], centre) if is_many and _length(way) > DETOUR * perimeter else way
+
+
+def _strongest_of_their_phase(states: Complexes) -> Flags:
+    phases = np.round(np.angle(states) * (2**20 / TURN)) % 2**20
+    _, phase = np.unique(phases, return_inverse=True)
+    strongest = np.zeros(len(states))
+    np.maximum.at(strongest, phase, np.abs(states))
+    return np.asarray(np.abs(states) >= 0.999 * strongest[phase])
+
+
+def _around(states: Complexes, centre: complex) -> Complexes:
+    """Anticlockwise from phase 0, whatever their order was."""
+    return states[np.lexsort((np.abs(states - centre), (np.angle(states - centre) + 1e-6) % TURN))]
+
+
+def _length(way: Complexes) -> float:
+    return float(np.abs(np.roll(way, -1) - way).sum())
 
 
 def _hermite(values: Complexes, slopes: Complexes) -> Complexes:

@@ -14,7 +14,6 @@ CONTINUOUS, FIXED, DISCRETE = range(3)
 ALMOST = 1 - 1e-9  # of a target counts as meeting it
 MARGIN = 3e-4  # constraints are aimed this far inside their limits, so that the iterates reach them
 WEIGHT_OF_A_RATIO = 0.3  # SINR and power move about three times as much as a rate does
-FEW_STATES = 8  # an element with no more tries them all in a sweep; any other, its four neighbours
 SWEEPS = 8  # that move something; with changing multipliers, moves could go round in circles
 FIRST_PENALTY, FIRST_TOLERANCE = 1.5, 1e-3  # of a solve's first round
 SIMILAR = 0.5  # the relative change of a user's channel up to which the last beams are a good start
@@ -49,6 +48,7 @@ class Design(NamedTuple):
         reflected_share: how much of the users' channels comes from the surface, from 0 to 1.
         relaxed: whether real elements may lie between their states.
         ended: false if the evaluation limit stopped it.
+        least_rate: of its decoders, in bit/s/Hz; the kernel leaves it out.
         missed_limit: the position of the user's own limit that it is furthest from keeping, if any.
         is_earlier: whether it is the answer of the block before.
     """
@@ -70,6 +70,7 @@ class Design(NamedTuple):
     relaxed: bool
     ended: bool
     evaluations: int
+    least_rate: float = 0.0
     missed_limit: int | None = None
     is_earlier: bool = False
 
@@ -85,13 +86,13 @@ class Design(NamedTuple):
 class ColdStart(NamedTuple):
     """A surface to begin from.
 
-    With `odds`, harvested over decoded power, the energy beams start strong. `emphasis`, (users,), is
-    each beam's relative power, for the objectives that may leave users out.
+    With `odds`, harvested over decoded power, the energy beams start strong. For the objectives that may
+    leave users out, only the `favoured`, (users,), and those with an SINR target get power.
     """
 
     angles: Reals
     odds: float = 0.0
-    emphasis: Reals | None = None
+    favoured: Flags | None = None
 
 
 Start = Design | ColdStart

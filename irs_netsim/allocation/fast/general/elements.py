@@ -7,8 +7,7 @@ import numpy as np
 
 from ....physics.elements import nearest_on_circle
 from ....physics.link import Complexes, Indices, Reals, Tensor, namespace
-from ..curves import PIECES, TURN, curve_through
-from ..engine import FEW_STATES
+from ..curves import FEW_STATES, PIECES, TURN, curve_through
 from ..tuning import Tuning
 
 

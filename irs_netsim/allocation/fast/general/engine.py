@@ -31,10 +31,10 @@ from .descent import Effort, Solution, descend
 from .elements import Held, quantiser_of
 from .lagrangian import Prices
 from .model import TINY, Setting, Variables
-from .outcome import LARGEST_SPLIT, LEAST_SPLIT, RAISED
+from .outcome import LARGEST_SPLIT, LEAST_SPLIT, RESCALED
 from .packing import pack
 from .setup import BUDGET_WEIGHT, Setup
-from .start import Checkpoint, change_from, cold_variables, odds_for, scale_of, with_everyone_back
+from .start import Checkpoint, change_from, cold_variables, odds_for, scale_of, served, with_everyone_back
 
 RESCALINGS = 8  # of a user's objective, in one solve
 OFF_SCALE = 3.0  # a factor by which its scale may be wrong
@@ -58,6 +58,8 @@ class GeneralEngine:
 
     def solve(self, request: Request, targets: Requirements, start: Start) -> Design:
         setup, goal, own = self._setup, self._goal(request.goal, targets), self._problem.criterion.is_own
+        if request.goal == OBJECTIVE and not self._problem.criterion.of_rates:
+            request = request._replace(tolerance=request.tolerance * WEIGHT_OF_A_RATIO)  # as its row's weight
         floor = request.goal == POWER and isinstance(start, Design) and not setup.is_void(targets.decoding)
         setting = setup.setting(request, targets, goal, floor)
         angles = start.angles if isinstance(start, ColdStart) else start.iterate[0]
@@ -136,14 +138,14 @@ class GeneralEngine:
             last = Checkpoint(*start.iterate)
             change = change_from(last, channel, len(targets.decoding))
         if isinstance(start, ColdStart) or change == math.inf:
-            nulled = setup.padded(targets.decoding)
+            favoured = start.favoured if isinstance(start, ColdStart) else None
+            favoured = None if favoured is None else setup.padded(favoured)
+            nulled = setup.padded(targets.decoding) & served(block, favoured)
             if setup.trace:  # a user's function may want a null at one that asks for nothing
-                nulled = nulled | (block.receivers.min_rf_power == 0)
+                nulled |= (block.receivers.min_rf_power == 0) & ~block.receivers.decoding
             setting = setting._replace(scale=scale_of(block, channel, nulled))
-            emphasis = start.emphasis if isinstance(start, ColdStart) else None
-            emphasis = setup.padded(targets.decoding * (1.0 if emphasis is None else emphasis))
             x = cold_variables(
-                block, setting, setup.zeros._replace(angles=angles), channel, request.start_odds, emphasis
+                block, setting, setup.zeros._replace(angles=angles), channel, request.start_odds, favoured
             )
             return (
                 setting,
@@ -191,9 +193,8 @@ class GeneralEngine:
         multipliers /= max(multipliers.sum(), 1.0)
         if goal == OBJECTIVE and objective.of_rates:
             price = np.exp(x.odds) / (8 * max(setting.has_beam.sum(), 1))
-            parts.rf_power[:] = (
-                setting.free_split * (setting.demand > 0) * np.minimum(price, 0.3) / WEIGHT_OF_A_RATIO
-            )
+            price = price if start_odds else np.minimum(price, 0.3)  # a start's odds are there to set it high
+            parts.rf_power[:] = setting.free_split * (setting.demand > 0) * price / WEIGHT_OF_A_RATIO
             parts.power[0] = (0.1 if start_odds else 0.05) / BUDGET_WEIGHT
         elif goal != POWER and not (goal == OBJECTIVE and objective.minimised):
             parts.power[0] = WEIGHT_OF_A_RATIO / BUDGET_WEIGHT  # the goal is proportional to the power
@@ -280,13 +281,14 @@ class GeneralEngine:
             relaxed=request.mode == CONTINUOUS,
             ended=bool(found.ended),
             evaluations=int(found.evaluations),
+            least_rate=math.log2(1 + found.sinr[:users][targets.decoding].min(initial=math.inf)),
             missed_limit=int(self._setup.limit_of_row[gaps.argmin()]) if (gaps < 0).any() else None,
         )
 
 
 def _effort(request: Request, goal: int, first_tolerance: float) -> Effort:
     numbers = first_tolerance, request.tolerance, request.give_up, request.enough, request.incumbent
-    prefer = {SINR: RAISED + LARGEST_SPLIT, SHARE: RAISED + LEAST_SPLIT}.get(goal, LARGEST_SPLIT)
+    prefer = {SINR: RESCALED + LARGEST_SPLIT, SHARE: RESCALED + LEAST_SPLIT}.get(goal, LARGEST_SPLIT)
     counts = request.max_evaluations, SWEEPS * (request.mode == DISCRETE), prefer
     effort = Effort(*map(np.float64, numbers), *map(np.int64, counts))
     return effort if goal == request.goal else effort._replace(enough=np.float64(np.inf))

@@ -84,6 +84,7 @@ class Setting(NamedTuple):
     split: Tensor  # (K,)
     demand: Tensor  # (K,), RF watts
     moving: Tensor  # (G,); the others are held
+    saves_power: Tensor  # whether that is the goal
     centre: Tensor  # the value of the objective at which its rows are 0
     widths: Tensor  # (1 + limits,): the scale of a user's objective, and of each limit's function
     bounds: Tensor  # (limits,)

@@ -25,8 +25,8 @@ from .model import (
     signal_of,
 )
 
-# A way to finish is one of the three splits, plus RAISED if the power rises to its limits.
-LARGEST_SPLIT, LEAST_SPLIT, SAME_SPLIT, RAISED = range(4)
+# A way to finish is one of the three splits, plus RESCALED if the power is scaled.
+LARGEST_SPLIT, LEAST_SPLIT, SAME_SPLIT, RESCALED = range(4)
 
 
 class Finished(NamedTuple):
@@ -42,9 +42,9 @@ def finish(
 ) -> Finished:
     """The best of six ways to end, so that no objective needs a rule of its own.
 
-    The power stays, as far as the limits allow, or rises to them. Each free split is the largest that
-    meets its demand, the least that meets its SINR target, or as it is. `prefer` numbers the way that
-    is taken if none keeps the constraints.
+    The power stays, as far as the limits allow; or it is scaled, to the limits, or if the goal is to save
+    it, to the targets. Each free split is the largest that meets its demand, the least that meets its
+    SINR target, or as it is. `prefer` numbers the way that is taken if none keeps the constraints.
     """
     elements = block.elements
     coefficients = coefficients_of(block, setting, x.angles, held)
@@ -55,16 +55,23 @@ def finish(
     room = 1 / (loads_of(block, measures_of(form, block, signal)).max() + TINY)
     receivers, target = block.receivers, block.min_sinr * setting.has_beam
 
+    reception = link.Reception.of(channel, signal.beams, signal.energy_covariance)
+    held_split = jnp.where(setting.free_split, jnp.nan, signal.split)
+    needed = reception.least_scale(
+        target, setting.demand, held_split, receivers.noise, receivers.decoder_noise
+    )
+    rescaled = jnp.where(setting.saves_power, jnp.minimum(needed.max() * (1 + 1e-12), room), room)
+
     def ended(way: Tensor) -> Finished:
-        factor = jnp.where(way < RAISED, jnp.minimum(room, 1.0), room)
+        factor = jnp.where(way < RESCALED, jnp.minimum(room, 1.0), rescaled)
         beams, covariance = signal.beams * jnp.sqrt(factor), signal.energy_covariance * factor
         reception = link.Reception.of(channel, beams, covariance)
         least = reception.smallest_split(target, receivers.noise, receivers.decoder_noise) * (target > 0)
         largest = jnp.maximum(least, reception.largest_split(setting.demand))
         split = jnp.where(
-            way % RAISED == LARGEST_SPLIT,
+            way % RESCALED == LARGEST_SPLIT,
             largest,
-            jnp.where(way % RAISED == LEAST_SPLIT, least, signal.split),
+            jnp.where(way % RESCALED == LEAST_SPLIT, least, signal.split),
         )
         sent = Signal(
             channel, signal.reflection, beams, covariance, jnp.where(setting.free_split, split, signal.split)
@@ -75,12 +82,12 @@ def finish(
         return Finished(jnp.where(met & (merit > -jnp.inf), merit, -jnp.inf), sent, rows)
 
     def keep_best(turn: Tensor, best: Finished) -> Finished:
-        other = ended((prefer + turn) % (2 * RAISED))
+        other = ended((prefer + turn) % (2 * RESCALED))
         chosen: Finished = pick((turn == 0) | (other.merit > best.merit), other, best)
         return chosen
 
     nothing = Finished(jnp.array(0.0), signal, jnp.zeros(setting.weight.shape))
-    best: Finished = jax.lax.fori_loop(0, 2 * RAISED, keep_best, nothing)
+    best: Finished = jax.lax.fori_loop(0, 2 * RESCALED, keep_best, nothing)
     return best
 
 

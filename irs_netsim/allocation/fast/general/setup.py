@@ -142,6 +142,7 @@ class Setup:
             split=request.split * decoding if request.split else 1.0 * has_beam,
             demand=demand,
             moving=~elements.is_stuck & (request.mode == CONTINUOUS),
+            saves_power=np.bool_(wants_least_power),
             centre=np.float64(1.0),
             widths=np.ones(1 + len(problem.limits)),
             bounds=np.array([limit.limit for limit in problem.limits], float),

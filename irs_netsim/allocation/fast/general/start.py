@@ -12,6 +12,7 @@ from .model import TINY, PaddedProblem, Setting, Variables
 
 FIRST_SHARE = 0.6  # of the power that the limits allow
 ENERGY_SHARE, HUNGRY_ENERGY_SHARE = 0.05, 0.6  # of that, without and with a start's odds
+UNAIMED = 0.1  # the amplitude of an energy beam that does not lean to the favoured users
 LEAST_AIM = 0.03  # of a cold start's; a user that the last block left out can come back from there
 
 
@@ -44,19 +45,33 @@ def scale_of(block: PaddedProblem, channel: Complexes, nulled: Flags) -> Reals:
     return scale
 
 
-def cold_variables(
-    block: PaddedProblem, setting: Setting, like: Variables, channel: Complexes, odds: float, emphasis: Reals
-) -> Variables:
-    """Regularised zero-forcing with powers in proportion to `emphasis`, (K,), and a little energy signal.
+def served(block: PaddedProblem, favoured: Flags | None) -> Flags:
+    """(K,): who may get a beam at a cold start."""
+    return np.ones(len(block.min_sinr), bool) if favoured is None else favoured | (block.min_sinr > 0)
 
-    The energy beams have no pattern, so that no user lies in a null.
+
+def cold_variables(
+    block: PaddedProblem,
+    setting: Setting,
+    like: Variables,
+    channel: Complexes,
+    odds: float,
+    favoured: Flags | None,
+) -> Variables:
+    """Regularised zero-forcing with equal powers, and a little energy signal.
+
+    The energy beams have no pattern, so that no user lies in a null; but they lean to the `favoured`, (K,).
     """
     directions, unit_power = _zero_forcing(channel, setting.scale)
-    emphasis = np.where(block.receivers.decoding, emphasis, 0.0)
+    shares = 1.0 * (setting.has_beam & served(block, favoured))
     energy_share = HUNGRY_ENERGY_SHARE if odds else ENERGY_SHARE
     energy_share = energy_share if setting.has_beam.any() else 1.0
-    powers = FIRST_SHARE * (1 - energy_share * setting.has_energy.any()) * emphasis / (emphasis.sum() or 1.0)
+    powers = FIRST_SHARE * (1 - energy_share * setting.has_energy.any()) * shares / (shares.sum() or 1.0)
     pattern = np.cos(np.arange(like.energy.size) ** 2 + 1.0).reshape(like.energy.shape)
+    if favoured is not None:
+        aimed = np.sqrt(link.ratio(1.0 * favoured, link.beam_powers(channel))) @ channel.conj()
+        aimed *= np.sqrt(link.ratio(channel.shape[1], link.power(aimed).sum()))
+        pattern = UNAIMED * pattern + np.stack([aimed.real, aimed.imag])[:, None]
     energy = pattern * np.sqrt(
         FIRST_SHARE * energy_share / (max(setting.has_energy.sum(), 1) * channel.shape[1])
     )

@@ -18,7 +18,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _HERE = Path(__file__).parent
-_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "engine.py", _HERE.parent / "tuning.py"]
+_SOURCES = [
+    *sorted(_HERE.glob("*.py")),
+    *(_HERE.parent / f"{name}.py" for name in ("curves", "engine", "tuning")),
+]
 
 
 def inner(function: Function) -> Function:

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ....physics.link import Reals
-from ..engine import CONTINUOUS, DISCRETE, FEW_STATES, MARGIN, SWEEPS, Request
+from ..curves import FEW_STATES
+from ..engine import CONTINUOUS, DISCRETE, MARGIN, SWEEPS, Request
 from ..tuning import Wiring
 from .compiled import allocating, inlined, inner
 from .elements import nearest_state, on_curves, reflect, reflect_gradient, shift

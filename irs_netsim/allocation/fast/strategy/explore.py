@@ -19,12 +19,11 @@ POLISH = 100  # beyond a quick effort, the last solve has a tolerance this many 
 def explore(search: Search, targets: Requirements, start: Start, effort: str, age: int) -> Design:
     """The best design from `start`, and from as many other starts as the effort and the block call for."""
     best = _on_states(search, best_from(search, targets, start))
-    # With the channel fixed there are no local optima to speak of.
-    if search.tuning.tunable and best.reflected_share > 0:
-        for seed in range(1, max(STARTS[effort], 1 + SECOND_CHANCES)):
-            best = _second_chance(search, best, seed)
-        for other in further_starts(search, best, STARTS[effort], age):
-            best = _challenge(search, best, other)
+    can_turn = search.tuning.tunable and best.reflected_share > 0
+    for seed in range(1, max(STARTS[effort], 1 + SECOND_CHANCES)) if can_turn else ():
+        best = _second_chance(search, best, seed)
+    for other in further_starts(search, best, STARTS[effort], age, can_turn):
+        best = _challenge(search, best, other)
     if effort == "quick":
         return best
     finer = replace(

@@ -5,14 +5,19 @@ The thresholds are rules of thumb. The benchmark's section `kinds` shows what th
 
 import numpy as np
 
+from ....physics.link import Flags
+from ...objectives import EFFICIENCY, MAX_HARVEST
 from ...problem import Problem
 from ..engine import OBJECTIVE, ColdStart, Design
 from .search import HARVEST_ODDS, Search
+from .subsets import has_choice, subsets
 
 LARGE = 2048  # elements; beyond it, a quick solve saves on starts, and on the long tail of the descent
 SLIGHT = 0.25  # a change of the channels after which the last block's optimum is probably still the best
 RESTART_PERIOD = 4  # blocks; while the channels drift, one in so many gets a fresh start
 RESTART_SEEDS = 64  # those fresh starts repeat after so many
+HARD_STARTS, SENSITIVE = 3, 3  # on a rugged or crowded block; and a factor for a power or a low rate
+CHOICE_STARTS = 6  # where it may pay to serve other users
 COARSE_STARTS = 7  # where the states lie far apart
 
 RUGGED = 0.55  # the surface's share of the channels, from which local optima are common
@@ -26,19 +31,30 @@ MOST_ODDS = 25.0  # of the first design, as far as they count
 DEARER, MUCH_DEARER, THOROUGH_DEARER = 3.0, 12.0, 4.0  # factors on those odds
 
 
-def further_starts(search: Search, first: Design, least: int, age: int) -> list[ColdStart]:
+def further_starts(search: Search, first: Design, least: int, age: int, can_turn: bool) -> list[ColdStart]:
     """The starts after the one that gave `first`, which make at least `least` in all.
 
-    `age` counts the blocks that have gone on from one another.
+    `age` counts the blocks that have gone on from one another. Unless the surface `can_turn`, only a
+    choice among the users leaves local optima to speak of.
     """
-    odds = _called_for(search.problem, first)
-    if search.tuning.coarse:
-        odds += [0.0] * (COARSE_STARTS - len(odds))
+    problem, tuning = search.problem, search.tuning
+    choice = has_choice(problem, first)
+    if not (can_turn or choice):
+        return []
+    odds = _called_for(problem, first)
+    odds += [0.0] * (max(COARSE_STARTS * tuning.coarse, _at_least(problem, first)) - len(odds))
     if least == 1 and first.change < SLIGHT:
-        turn, wait = divmod(age, 1 if search.tuning.coarse else RESTART_PERIOD)
-        if wait or not odds:
+        turn, wait = divmod(age, 1 if tuning.coarse else RESTART_PERIOD)
+        if wait or not (odds or choice):
             return []
-        return [ColdStart(search.tuning.scattered_angles(turn % RESTART_SEEDS), odds[turn % len(odds)])]
+        favoured = subsets(problem, first, CHOICE_STARTS)[turn % CHOICE_STARTS] if choice else None
+        return [
+            ColdStart(
+                tuning.scattered_angles(turn % RESTART_SEEDS),
+                odds[turn % len(odds)] if odds else 0.0,
+                favoured,
+            )
+        ]
     if len(odds) + 1 < least:
         pressed = _odds(first) if _is_tight(first) and first.goal == OBJECTIVE else 0.0
         cycle = (
@@ -48,7 +64,9 @@ def further_starts(search: Search, first: Design, least: int, age: int) -> list[
             MUCH_DEARER * pressed,
         )
         odds += [cycle[index % len(cycle)] for index in range(len(odds), least - 1)]
-    return [ColdStart(search.tuning.scattered_angles(seed), each) for seed, each in enumerate(odds, start=1)]
+    plans: list[tuple[float, Flags | None]] = [(each, None) for each in odds] if can_turn else []
+    plans += [(0.0, some) for some in subsets(problem, first, max(CHOICE_STARTS, least))] if choice else []
+    return [ColdStart(tuning.scattered_angles(seed), *plan) for seed, plan in enumerate(plans, start=1)]
 
 
 def _called_for(problem: Problem, first: Design) -> list[float]:
@@ -78,6 +96,16 @@ def _called_for(problem: Problem, first: Design) -> list[float]:
     )
 
 
+def _at_least(problem: Problem, first: Design) -> int:
+    """Further starts for an objective that has no rules of its own. A power feels a local optimum most."""
+    objective, (users, antennas) = problem.criterion, first.beams.shape
+    if objective is EFFICIENCY or objective is MAX_HARVEST or len(first.reflection) > LARGE:
+        return 0
+    is_hard = users > 1 and (first.reflected_share > RUGGED or users >= antennas)
+    is_sensitive = not objective.of_rates or objective.is_own or first.least_rate < LOW_RATE
+    return (HARD_STARTS if is_hard else 1) * (SENSITIVE if is_sensitive else 1)
+
+
 def _harvesting_splits(design: Design) -> list[float]:
     """The splits of the users that have a demand."""
     pairs = zip(design.split.tolist(), design.targets.demand.tolist(), strict=True)
@@ -103,7 +131,7 @@ def _odds(design: Design) -> float:
 
 
 def _rate(problem: Problem, design: Design) -> float:
-    """Roughly the least decoder's bit/s/Hz."""
+    """Roughly the least decoder's bit/s/Hz, from the least EE."""
     power = np.vdot(design.beams, design.beams).real / len(design.beams)
     return float(design.value * (power + min(problem.circuit_power.tolist())))
 

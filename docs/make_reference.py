@@ -66,7 +66,8 @@ OPENING = """\
 # Reference
 
 Written by `docs/make_reference.py`. In Python, nodes and links also take a `name`. A key marked *
-cannot be changed by an event or a process. These choices have no parameters: """
+cannot be changed by an event or a process. [Goals and limits](goals.md) has the key `objective`.
+These choices have no parameters: """
 
 
 def default_of(field):

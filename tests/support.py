@@ -83,3 +83,10 @@ class MatchedBeams(ns.ResourceAllocator):
         beams *= np.sqrt(problem.max_power / len(beams)) / np.linalg.norm(beams, axis=1, keepdims=True)
         answer = {"beams": beams, "reflection": reflection, "split": np.full(len(beams), 0.3)}
         return ns.Allocation(**answer | self.changes)
+
+
+def densest_eirp(beams, energy_covariance, spacing=0.5):
+    """The most watts of a line of isotropic antennas, `spacing` wavelengths apart, in 20,001 directions."""
+    cosines = np.linspace(-1, 1, 20_001)
+    rows = np.exp(2j * np.pi * spacing * np.outer(cosines, np.arange(len(energy_covariance))))
+    return ((rows @ (beams.T @ beams.conj() + energy_covariance)) * rows.conj()).real.sum(axis=1).max()

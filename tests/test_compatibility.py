@@ -101,6 +101,13 @@ def test_a_sweep_goes_on_without_doing_its_runs_again(kept):
     assert all(path.read_bytes() == stored for path, stored in before.items())
 
 
+@pytest.mark.parametrize("change", [{"objective": "sum_rate"}, {"base_station.antenna_gain": "3 dBi"}])
+def test_a_sweep_does_not_go_on_with_a_goal_that_its_runs_had_not(kept, change):
+    scenario, vary = ns.Scenario.load("room.toml").replace(change), {"base_station.max_power": ["30 dBm"]}
+    with pytest.raises(ns.InputError, match="a study of another scenario"):
+        ns.sweep(scenario, vary, seeds=1, out="sweep", changed="keep", jobs=1)
+
+
 @pytest.mark.parametrize("name", ["run.nc", "sweep"])
 def test_stored_work_gets_a_report(kept, name):
     ns.write_report(name, "page.html")

@@ -33,7 +33,7 @@ def test_ci_runs_the_readmes_test_command():
 def test_importing_leaves_the_heavy_libraries_alone():
     script = "import sys, irs_netsim.cli.app; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert not {"numba", "scipy", "xarray", "matplotlib", "cvxpy"} & set(loaded.split())
+    assert not {"numba", "jax", "scipy", "xarray", "matplotlib", "cvxpy"} & set(loaded.split())
 
 
 def test_the_kernel_imports_where_no_cache_can_be_written():

@@ -295,8 +295,8 @@ class Problem:
                 )
             if free:
                 raise InputError(
-                    f"decoder_noise is 0 for {name}, which also harvests: a smaller split is then "
-                    "always better, so there is no optimum"
+                    f"decoder_noise is 0 for {name}, which also harvests, so it must be above 0: "
+                    "a smaller split would always be better, and there would be no optimum"
                 )
         costs = self.circuit_power * (decoding if objective is EFFICIENCY else 1)
         needs_power = (

@@ -79,7 +79,7 @@ def run(
         if as_json:
             print(json.dumps(summary, indent=2, allow_nan=False))
         else:
-            tables.show_summary(summary)
+            tables.show_summary(summary, simulation.objective_name)
         never = [name for name, user in summary["users"].items() if user["uptime"] == 0]
         terminal.warn([f"{name} was never powered; see its store's initial_energy" for name in never])
         if condition := result.data.attrs["stop_condition"]:

@@ -29,12 +29,14 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], numbers: b
     (console if console.is_terminal else Console(width=200)).print(table)
 
 
-def show_summary(summary: Mapping[str, Any]) -> None:
+def show_summary(summary: Mapping[str, Any], objective: str) -> None:
     statuses = ", ".join(f"{count} {status}" for status, count in summary["status"].items())
     length = f"{summary['duration']:g} s: {summary['slots']} slots in {summary['blocks']} blocks"
     print(f"Simulated {length} ({statuses}).")
     print(
-        *(printable(f"{title:18}{text}") for title, text in headlines(summary).items()), sep="\n", end="\n\n"
+        *(printable(f"{title:18}{text}") for title, text in headlines(summary, objective).items()),
+        sep="\n",
+        end="\n\n",
     )
     users = _worst(
         list(summary["users"].items()), lambda item: health(item[1]), "uptime, outages and least energy"

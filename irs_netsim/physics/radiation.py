@@ -16,7 +16,8 @@ from .link import Complexes, Reals
 
 MOST_STEERED = 512  # antennas; the directions of an EIRP limit grow with their number
 BETWEEN_DIRECTIONS = 0.985  # the least share of the true peak that the nearest direction sees
-ROUNDS, MOST_SHAPED = 20, 64  # of shaping a beam to the limits, for up to so many antennas
+MOST_SHAPED = 64  # antennas, for which `best_received` shapes a beam; any larger one is only scaled
+STEPS = (0.5, 1.5) * 6  # exponents: the first is exact for a limit on each antenna, the second hastens others
 SAMPLES = 64  # of the pattern, for each antenna, from which parabolas give its peak to about 1e-6
 
 
@@ -78,22 +79,22 @@ def best_received(channels: Complexes, max_power: float, probes: Complexes) -> R
 
     The best beam is (sum of price p^H p)^-1 h^H, with a price for the budget and for each probe. Each
     round raises the prices of the limits that bind. The best of the rounds' beams, scaled to the
-    limits, counts: so the result is allowed, and it is a little low.
+    limits, counts: so the result is allowed, and on average up to 5 % low.
     """
     best: Reals = max_power * link.beam_powers(channels)
     if not len(probes):
         return best
-    (count, antennas), best = probes.shape, 0 * best
-    rounds = ROUNDS * (antennas <= MOST_SHAPED)
-    squares = (probes.conj()[:, :, None] * probes[:, None]).reshape(count, -1) if rounds else None
+    count, antennas = probes.shape
     beams, prices = channels.conj(), np.ones((len(channels), count + 1))
-    prices[:, 0] = count
-    for remaining in range(rounds, -1, -1):
+    prices[:, 0], best = 0.3 * count, 0 * best
+    steps = STEPS if antennas <= MOST_SHAPED else ()
+    squares = (probes.conj()[:, :, None] * probes[:, None]).reshape(count, -1) if steps else None
+    for step in (*steps, 0):
         loads = np.column_stack([link.beam_powers(beams) / max_power, link.power(beams @ probes.T)])
         worst = loads.max(axis=1)
         best = np.maximum(best, link.ratio(link.power((channels * beams).sum(axis=1)), worst))
-        if remaining:
-            prices = prices * (link.ratio(loads, worst[:, None]) + 1e-6)
+        if step:
+            prices = prices * (link.ratio(loads, worst[:, None]) + 1e-6) ** step
             prices = np.maximum(prices / prices.max(axis=1, keepdims=True), 1e-9)
             weighted = (prices[:, 1:] @ squares).reshape(-1, antennas, antennas)
             weighted += prices[:, :1, None] * np.eye(antennas) / max_power

@@ -12,6 +12,7 @@ import xarray as xr
 from ..figures.run_figure import RunFigure
 from ..figures.timelines import MOST_USERS
 from ..results.outages import slots_present
+from ..results.summary import objective_name
 from ..results.windows import by_row
 from ..results.wording import amount, headlines, health, number, percent
 from ..simulation.result import Result
@@ -34,7 +35,7 @@ def run_page(result: Result) -> Page:
         "Network": f"{nodes}; {band}",
     }
     sections: dict[str, list[Part]] = {
-        "Summary": [Facts(setting | headlines(summary))],
+        "Summary": [Facts(setting | headlines(summary, objective_name(data)))],
         "Over time": [Image.of("The run over time", RunFigure(data))],
         "Outages": outage_parts(data, summary["users"]),
         "Users": _users(data, summary["users"]),

@@ -108,7 +108,7 @@ def summarise(data: xr.Dataset) -> dict[str, Any]:
     return (
         counts
         | {key: _plain(value) for key, value in totals.items()}
-        | {"objective": objective_name(data), "status": _statuses(data, covered), "users": each}
+        | {"status": _statuses(data, covered), "users": each}
     )
 
 

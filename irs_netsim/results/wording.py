@@ -12,17 +12,14 @@ from ..units import best_prefix, decibels, readable
 _PREFIXED = ("W", "J", "bit/s", "bit/J", "bit")
 
 
-def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
-    """The lines that describe a whole run, by their titles."""
-    first, objective = summary["first_brownout"], described(summary["objective"])
+def headlines(summary: Mapping[str, Any], name: str) -> dict[str, str]:
+    """The lines that describe a whole run, by their titles. `name` is its objective's."""
+    first, objective = summary["first_brownout"], described(name)
     peak = "" if summary["eirp"] is None else f"; EIRP at most {level(summary['eirp'])}"
     radiated = amount(summary["radiated_energy"], "J")
     each = "mean over cells; " * (sum(summary["status"].values()) > summary["blocks"])
-    is_usual, reached = (
-        summary["objective"] == EFFICIENCY.name,
-        _quantity(summary["objective_value"], objective.unit),
-    )
-    reached = reached if is_usual else f"{summary['objective']}: {reached}"
+    is_usual, reached = name == EFFICIENCY.name, _quantity(summary["objective_value"], objective.unit)
+    reached = reached if is_usual else f"{name}: {reached}"
     lines = {
         "Feasible blocks": percent(summary["feasible_share"]),
         "Least EE" if is_usual else "Objective": f"{reached} ({each}an infeasible block {objective.rule})",

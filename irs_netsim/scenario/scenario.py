@@ -136,8 +136,9 @@ class Scenario:
     def save(self, path: PathLike) -> None:
         """Write `to_toml` to a file. Input files in its folder get relative paths, so that it can move."""
         if custom := self.custom_models():
+            kind = "function" if next(iter(custom)).startswith(("objective", "limits")) else "class"
             raise InputError(
-                f"cannot write {path}: no file can build the custom class or function in {', '.join(custom)}"
+                f"cannot write {path}: no file can build the custom {kind} in {', '.join(custom)}"
             )
         portable = paths.relative(self._resolved, expanded(path).parent)
         with replacing(path) as temporary:

@@ -85,6 +85,7 @@ def descend(
     Minus the Lagrangian then bounds the merit within reach, so the method ends when an iterate comes
     close to that bound, or when the bound falls below the incumbent.
     """
+    block = block._replace(receivers=block.receivers._replace(decoding=setting.decoding))
 
     def one_round(now: Round) -> Round:
         last_round = now.tolerance <= effort.tolerance

@@ -89,8 +89,9 @@ class Quantiser:
 
     def angles_at(self, state: Indices, angles: Reals) -> Reals:
         """`angles`, with the groups that have states moved to these."""
-        elements = self.elements
-        return np.where(elements.curve > 0, elements.knots[elements.curve, state], angles)
+        curve, moved = self.elements.curve, angles.copy()
+        moved[curve > 0] = self.elements.knots[curve[curve > 0], state[curve > 0]]
+        return moved
 
 
 @lru_cache(maxsize=32)

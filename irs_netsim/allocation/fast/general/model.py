@@ -78,6 +78,7 @@ class Setting(NamedTuple):
     """What one solve of a block is held to."""
 
     scale: Tensor  # (K,), of each user's channel
+    decoding: Tensor  # (K,); a best effort has fewer decoders than the problem
     has_beam: Tensor  # (K,)
     has_energy: Tensor  # (energy beams,)
     free_split: Tensor  # (K,); the others have `split`

@@ -136,6 +136,7 @@ class Setup:
         elements = self.block.elements
         return Setting(
             scale=np.ones(self.count),
+            decoding=decoding,
             has_beam=has_beam,
             has_energy=np.arange(self.zeros.energy.shape[1]) < self._energy_beams(served, not has_beam.any()),
             free_split=has_beam & ((demand > 0) | harvests) & (not request.split),

@@ -1,0 +1,174 @@
+"""The general engine: against the kernel, and how it compiles."""
+
+import itertools
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import designs
+import numpy as np
+import pytest
+import varied
+from support import random_problem
+
+import irs_netsim as ns
+
+TWO_BITS = 1j ** np.arange(4)
+CASES = {
+    "plain": {},
+    "tight_demands": {"min_rf_power": 6e-6},
+    "one_only_harvests": {"decoding": [True, False, True]},
+    "nobody_decodes": {"decoding": False},
+    "interference": {"interference": [1e-7, 0, 0]},
+    "max_harvest": {"objective": "max_harvest"},
+    "demands_too_high": {"min_rf_power": 1e-4},
+    "a_target_too_high": {"min_sinr": [4, 1e7, 4]},
+    "two_bits": {"states": TWO_BITS},
+    "stuck": {"states": [TWO_BITS] * 10 + [[0.5j], [0]]},
+    "varactors_in_groups": {"states": varied.VARACTOR, "groups": np.arange(12) // 2},
+}
+
+
+def solved(problem, **options):
+    allocation = ns.make_allocator("fast", **options).allocate(problem)
+    return allocation, problem.evaluate(allocation)
+
+
+def worth(case, found):
+    """What the last goal of the case's best effort is."""
+    if case == "a_target_too_high":
+        return found.energy_efficiency[[0, 2]].min()
+    return {"demands_too_high": found.rf_power.min(), "nobody_decodes": found.transmit_power}.get(
+        case, found.value
+    )
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_two_engines_agree(case):
+    """They may end in different local optima, but in most blocks they find the same."""
+    ratios = []
+    for seed in range(5):
+        problem = random_problem(seed, **CASES[case])
+        (ours, general), (theirs, kernel) = (
+            solved(problem, engine=engine, effort="careful") for engine in ("general", "kernel")
+        )
+        assert (ours.status, general.feasible) == (theirs.status, kernel.feasible)
+        missed = [[(one.user, one.target) for one in problem.diagnose(found)] for found in (ours, theirs)]
+        assert missed[0] == missed[1]
+        ratios.append(worth(case, general) / worth(case, kernel))
+        assert np.allclose(problem.hardware.realise(ours.reflection), ours.reflection, rtol=0, atol=1e-9)
+    assert ratios == pytest.approx([1] * 5, rel=0.02)
+    assert np.median(ratios) == pytest.approx(1, rel=2e-3)
+
+
+def test_the_least_power_at_the_objective_is_the_kernels():
+    problem = random_problem(circuit_power=[1.0, 0.01, 0.01])
+    general, kernel = (
+        solved(problem, engine=engine, least_power=True)[1] for engine in ("general", "kernel")
+    )
+    assert general.value == pytest.approx(kernel.value, rel=2e-3)
+    assert general.transmit_power == pytest.approx(kernel.transmit_power, rel=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", designs.FAMILIES)
+def test_the_stored_blocks_reach_their_best_known_values(family):
+    blocks = list(designs.read_family(family))
+    scores = [designs.score(block, solved(designs.problem_of(block))[0]) for block in blocks]
+    mean, worst = designs.targets(family)
+    assert np.mean(scores) >= mean
+    assert min(scores) >= worst
+
+
+def test_one_problem_gets_one_answer():
+    problem = random_problem(objective="sum_rate")
+    first, _ = solved(problem)
+    solved(random_problem(1, objective="sum_rate"))
+    again, _ = solved(problem)
+    assert np.array_equal(first.beams, again.beams)
+    assert np.array_equal(first.reflection, again.reflection)
+
+
+def test_a_warm_start_keeps_up_with_drifting_channels_in_fewer_evaluations():
+    rng, problem = np.random.default_rng(0), random_problem(objective="sum_rate")
+    previous, ratios, evaluations = solved(problem)[0], [], np.zeros(2)
+    for _ in range(10):
+        problem = replace(problem, channels=varied.drifted(rng, problem.channels))
+        (cold, best), (previous, found) = solved(problem), solved(replace(problem, previous=previous))
+        assert found.feasible
+        ratios.append(found.value / best.value)
+        evaluations += previous.memory.design.evaluations, cold.memory.design.evaluations
+    assert np.mean(ratios) > 0.99
+    assert evaluations[0] < 0.7 * evaluations[1]
+
+
+def test_a_stopped_solve_says_so():
+    allocation, found = solved(random_problem(objective="sum_rate"), max_evaluations=10)
+    assert (allocation.status, found.feasible) == ("iteration_limit", True)
+
+
+@pytest.mark.parametrize("objective", ["min_power", "sum_rate"])
+def test_few_states_come_close_to_trying_them_all(objective):
+    problem = random_problem(users=2, elements=5, states=[1, -1], objective=objective)
+    channels = [problem.channels.effective(np.array(signs)) for signs in itertools.product([1, -1], repeat=5)]
+    values = [solved(replace(problem, channels=ns.Channels(one), states=None))[1].value for one in channels]
+    best = min(values) if objective == "min_power" else max(values)
+    assert solved(problem)[1].value == pytest.approx(best, rel=2e-3)
+
+
+@pytest.mark.parametrize("engine", ["kernel", "general"])
+def test_states_may_fill_an_area_in_any_order(engine):
+    phases = np.exp(2j * np.pi * np.arange(16) / 16)
+    grid = np.outer([0.25, 0.5, 0.75, 1.0], phases)
+    orders = [grid.ravel(), grid.T.ravel(), np.random.default_rng(0).permutation(grid.ravel())]
+    for seed in range(3):
+        alone = solved(random_problem(seed, states=phases), engine=engine)[1].value
+        for states in orders:
+            assert solved(random_problem(seed, states=states), engine=engine)[1].value >= 0.995 * alone
+
+
+def test_a_cloud_of_states_does_as_well_as_the_phases_of_a_circle_inside_it():
+    rng = np.random.default_rng(0)
+    cloud = np.sqrt(rng.random(400)) * np.exp(2j * np.pi * rng.random(400))
+    circle = 0.9 * np.exp(2j * np.pi * np.arange(16) / 16)
+    assert solved(random_problem(states=cloud))[1].value > solved(random_problem(states=circle))[1].value
+
+
+def test_the_kernel_refuses_by_name_what_it_cannot_serve():
+    problem = random_problem(objective="sum_rate", max_antenna_power=0.1)
+    with pytest.raises(
+        ns.InputError, match="kernel cannot serve the objective sum_rate or max_antenna_power"
+    ):
+        ns.make_allocator("fast", engine="kernel").check(problem)
+
+
+RUN = """
+import sys, jax, irs_netsim as ns
+before = dict(jax.config.values)
+compiles = []
+jax.monitoring.register_event_duration_secs_listener(
+    lambda event, *_, **__: event.endswith("backend_compile_duration") and compiles.append(event)
+)
+changes = {"irs.shape": [2, 2], "events.surface_off.time": 0.2, "objective": "sum_rate"}
+changes["events.leave"] = {"time": 0.1, "target": "sensors_1", "set": {"present": False}}
+result = ns.Scenario.load("sensor_room").replace(changes).build().run(40)
+assert dict(jax.config.values) == before
+print(len(compiles), "numba" in sys.modules, result.summary()["throughput"])
+"""
+
+
+@pytest.mark.slow
+def test_a_run_compiles_once_and_a_second_process_not_at_all(tmp_path):
+    def run():
+        environment = os.environ | {"IRS_NETSIM_CACHE_DIR": str(tmp_path)}
+        done = subprocess.run([sys.executable, "-c", RUN], env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout.split()
+
+    compiles, *outcome = run()
+    assert (compiles, outcome[0]) == ("1", "False")
+    assert run() == ["0", *outcome]
+    (file,) = tmp_path.iterdir()
+    file.write_bytes(file.read_bytes()[:-100])
+    assert run() == ["1", *outcome]

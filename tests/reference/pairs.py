@@ -1,0 +1,127 @@
+"""Each kind of goal with each other feature, in a short run. As a script, write their table into the manual."""
+
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import irs_netsim as ns
+
+PAGE = Path(__file__).resolve().parents[2] / "docs/goals.md"
+HEADER = "| with |"
+USERS = "users.sensors"
+ROOM = ns.Scenario.load("sensor_room").replace(
+    {
+        "irs.shape": [4, 3],
+        "irs.element": "ideal",
+        "base_station.antennas": 4,
+        "events": None,
+        f"{USERS}.position": [[2, 0.5, 1], [2, -1, 1]],
+        f"{USERS}.load": "1 uW",
+        f"{USERS}.min_harvest": 0,
+        f"{USERS}.min_sinr": "3 dB",
+        "simulation.slots_per_block": 2,
+        "simulation.record": ["beams", "controls"],
+    }
+)
+
+
+def fairness(m):
+    return (m.weights * m.rate).sum() - 0.1 * (m.rate**2).sum()
+
+
+def exposure(m):
+    return m.beam_power
+
+
+# Each feature's changes to the room, and the word by which a refusal names it.
+GOALS = {
+    "another objective": ({"objective": "sum_rate", f"{USERS}.weight": [1, 2]}, "sum_rate"),
+    "your objective": ({"objective": fairness}, "fairness"),
+    "your limit": ({"limits": [ns.AtMost(exposure, "50 mW")]}, "exposure"),
+    "`max_eirp`": ({"base_station.max_eirp": "20 dBm", "base_station.antenna_gain": "3 dBi"}, "max_eirp"),
+    "`max_antenna_power`": ({"base_station.max_antenna_power": "10 mW"}, "max_antenna_power"),
+}
+SECOND_CELL = {
+    "base_station": None,
+    "base_stations": {name: {"position": [0, y, 2], "antennas": 4} for name, y in (("a", 0), ("b", -40))},
+    "surfaces": {name: {"position": [5, y, 1.5], "shape": [4, 3]} for name, y in (("c", 3), ("d", -37))},
+    "irs": None,
+    "association.radio_channels": 2,
+    f"{USERS}.position": [[2, 0.5, 1], [2, -1, 1], [2, -39.5, 1], [2, -41, 1]],
+}
+OTHERS = {
+    "real elements, in groups or stuck": (
+        {"irs.element": "varactor", "irs.group_shape": [2, 1], "irs.stuck_elements": [0]},
+        "",
+    ),
+    "harvest demands, and a policy": ({f"{USERS}.load": "0.1 uW", "policy": "battery_aware"}, ""),
+    "a scheduler, and packets": ({"scheduler": "round_robin", f"{USERS}.traffic": "poisson"}, ""),
+    "several cells": (SECOND_CELL, ""),
+    "estimation error, and fixed rates": (
+        {"knowledge.estimation_error": 1e-4, "knowledge.rate_model": "fixed"},
+        "",
+    ),
+    "a surface that is set less often": ({"knowledge.surface_period": 2}, ""),
+    "a `decoder_noise` of 0": ({f"{USERS}.decoder_noise": 0}, ""),
+    "`least_power`": ({"allocator.fast.least_power": True}, ""),
+    "`random_phases`": ({"allocator": "random_phases"}, ""),
+    "`no_irs`": ({"allocator": "no_irs"}, ""),
+    "`fixed_split`": ({"allocator": "fixed_split"}, ""),
+    "`replay`": ({"allocator": "replay"}, ""),
+    "`engine = kernel`": ({"allocator.fast.engine": "kernel"}, "kernel"),
+    "a baseline's conic solver": ({"allocator": "no_irs", "allocator.no_irs.solver": "conic"}, "conic"),
+    **{f"`{name}`": ({"allocator": name}, name) for name in ("penalty", "inner_approximation", "sdr")},
+}
+ROWS = {name: GOALS[name] for name in list(GOALS)[2:]} | OTHERS
+
+
+def outcome(goal, other):
+    """The result of two blocks, or the error with which `check` refuses the pair."""
+    changes = {}
+    for key, value in (ROWS[other][0] | GOALS[goal][0]).items():
+        if other == "several cells" and key.startswith("base_station."):
+            changes |= {key.replace("base_station", f"base_stations.{name}"): value for name in "ab"}
+        else:
+            changes[key] = value * 2 if other == "several cells" and key.endswith("weight") else value
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(action="error", category=ns.ModelWarning),
+    ):
+        if changes.get("allocator") == "replay":
+            ROOM.replace(GOALS[goal][0]).build().run(4).save(Path(folder, "run.nc"))
+            changes["allocator.replay.file"] = str(Path(folder, "run.nc"))
+        simulation = ROOM.replace(changes).build()
+        try:
+            simulation.check(4)
+        except ns.InputError as error:
+            return error
+        return simulation.run(4)
+
+
+def word(found):
+    return "refused" if isinstance(found, ns.InputError) else "yes"
+
+
+def keeps_goal(goal, result):
+    """Whether the log shows that the goal was followed, by arithmetic of our own."""
+    data, beams = result.data, np.nan_to_num(result.data["beams"].values)
+    each_antenna = (np.abs(beams) ** 2).sum(axis=1) + data["energy_covariance"].values.diagonal(0, 1, 2).real
+    loads = {
+        "your limit": (np.abs(beams) ** 2).sum(axis=2).max() / 0.05,
+        "`max_eirp`": data["eirp"].values.max() / 0.1,
+        "`max_antenna_power`": each_antenna.max() / 0.01,
+    }
+    if goal in loads:
+        return 0.5 < loads[goal] < 1 + 1e-6
+    return data.attrs["objective"] == GOALS[goal][1] and data["objective_value"].values.max() > 1
+
+
+if __name__ == "__main__":
+    lines = [f"{HEADER} {' | '.join(GOALS)} |", "|---" * (len(GOALS) + 1) + "|"]
+    for other in ROWS:
+        cells = ["" if goal == other else word(outcome(goal, other)) for goal in GOALS]
+        lines.append(f"| {other} | {' | '.join(cells)} |")
+    before = PAGE.read_text(encoding="utf-8").partition(HEADER)[0]
+    PAGE.write_text(before + "\n".join(lines) + "\n", encoding="utf-8")

@@ -93,7 +93,7 @@ def test_min_power(radiation, seed, demand):
 @each_case
 def test_max_min_rate(radiation, seed):
     problem = fixed_surface(
-        seed, radiation, objective="max_min_rate", weights=[1.0, 1.2, 0.9], min_sinr=0, min_rf_power=3e-7
+        seed, radiation, objective="max_min_rate", weights=[1.0, 1.2, 0.9], min_sinr=0, min_rf_power=2e-7
     )
     rate, program, root = value(problem), Relaxation(problem), cp.Variable()
     shares = [  # of the demands, that can be met beside a little less and a little more than that rate

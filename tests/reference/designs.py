@@ -1,4 +1,4 @@
-"""The stored blocks with other objectives and limits, and what an answer to one is worth, by separate arithmetic.
+"""The stored blocks with other objectives and limits, and what an answer is worth, by separate arithmetic.
 
 `best` is the best of 16 starts of another solver. For `min_power` it is 1 / watts.
 """
@@ -34,7 +34,7 @@ def problem_of(block):
 
 
 def score(block, found):
-    """Its objective over the best known, at most 1; or 0 if it breaks a constraint or does not claim to be feasible."""
+    """Its objective over the best known, at most 1; or 0 unless it is feasible and says so."""
     beams, covariance, split = found.beams, found.energy_covariance, found.split
     if not well_formed(block, beams, covariance, found.reflection, split):
         return 0.0

@@ -1,4 +1,4 @@
-"""Each kind of goal with each other feature, in a short run. As a script, write their table into the manual."""
+"""Each kind of goal with each other feature, in a short run. As a script, write the manual's table."""
 
 import tempfile
 import warnings

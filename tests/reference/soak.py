@@ -2,6 +2,7 @@
 
 python tests/reference/soak.py                 # 100,000 blocks
 python tests/reference/soak.py 1 --first 4711  # block 4711 alone, after the one that it starts from
+python tests/reference/soak.py 10000 --general # other objectives and limits
 """
 
 import argparse
@@ -16,27 +17,31 @@ import varied
 
 import irs_netsim as ns
 from irs_netsim.allocation.fast.allocator import FastOptions, solve
+from irs_netsim.allocation.objectives import OBJECTIVES
+from irs_netsim.physics.radiation import steering_of
 
 LOSSY = ns.VaractorElement(resistance=6.0, dac_bits=6).states(915e6)
 STATES = [None, None, None, varied.VARACTOR, LOSSY, [1, -1], [0, 1], 1j ** np.arange(4), [0.5j]]
+SAME_FORM = 200  # blocks in a row that share one compiled program of the general engine
 FLAWS = ["none"] * 6 + ["zero user", "identical", "far apart", "no direct path", "dead surface", "all zero"]
 
 
-def odd_problem(rng):
-    """Any size, SNR, load and hardware, often with a flaw in the channels."""
+def odd_problem(rng, form=None):
+    """Any size, SNR, load and hardware, often with a flaw in the channels. `form` draws size and hardware."""
+    form = form or rng
 
-    def pick(options):
-        return options[rng.integers(len(options))]
+    def pick(options, source=rng):
+        return options[source.integers(len(options))]
 
     def each(options):
         return rng.choice(options, users) if rng.random() < 0.3 else pick(options)
 
-    users, elements = pick([0, 1, 2, 2, 3, 3, 4, 4, 4, 6, 9]), pick([0, 1, 4, 8, 16, 16, 35, 64])
+    users, elements = pick([0, 1, 2, 2, 3, 3, 4, 4, 4, 6, 9], form), pick([0, 1, 4, 8, 16, 16, 35, 64], form)
     gain = rng.uniform(-95, -15)
     block = varied.random_block(
         rng,
         users=users,
-        antennas=pick([1, 2, 3, 4, 5, 8, 9]),
+        antennas=pick([1, 2, 3, 4, 5, 8, 9], form),
         elements=elements,
         direct=gain,
         reflected=gain + rng.uniform(-10, 30),
@@ -52,10 +57,10 @@ def odd_problem(rng):
             rows[:] = rows[:1]
     direct *= flaw not in ("no direct path", "all zero")
     irs_user *= flaw not in ("dead surface", "all zero")
-    states, groups, max_power = pick(STATES), None, pick([1e-3, 1.0, 1.0, 40.0])
-    if rng.random() < 0.2:
-        groups = rng.integers(elements // 2 + 1, size=elements)
-        kinds = [pick(STATES) for _ in range(3)]
+    states, groups, max_power = pick(STATES, form), None, pick([1e-3, 1.0, 1.0, 40.0])
+    if form.random() < 0.2:
+        groups = form.integers(elements // 2 + 1, size=elements)
+        kinds = [pick(STATES, form) for _ in range(3)]
         states = [kinds[group % 3] for group in groups]
     demand = block["min_rf_power"] * max_power * each([0, 1e-6, 0.01, 0.1, 0.5, 1, 10])
     return ns.Problem(
@@ -72,6 +77,29 @@ def odd_problem(rng):
         rf_threshold=demand * pick([0, 0, 0.4]),
         interference=each([0, 0, 0, 1e-8]),
     )
+
+
+def odd_goal(rng, form):
+    """A problem with any objective, and often with limits."""
+    problem, objective = odd_problem(rng, form), [*OBJECTIVES, trade_off][form.integers(len(OBJECTIVES) + 1)]
+    (users, antennas), power = problem.channels.direct.shape, problem.max_power
+    changes = {"objective": objective, "harvesters": "sigmoid" if form.random() < 0.5 else None}
+    if objective is trade_off or OBJECTIVES[objective].weighted:
+        changes["weights"] = rng.choice([0, 0.01, 1, 1, 2], users)
+    if form.random() < 0.25:
+        changes["max_antenna_power"] = power / antennas * rng.choice([1e-3, 0.9])
+    if form.random() < 0.25:
+        changes |= {"max_eirp": power * rng.choice([1e-3, 0.9]), "steering": steering_of(antennas, 0.5, 1.0)}
+    if form.random() < 0.2:
+        kind, watts = (
+            rng.choice([(ns.AtMost, 0.1), (ns.AtMost, 1e-4)]) if form.random() < 0.5 else (ns.AtLeast, 0.01)
+        )
+        changes["limits"] = [kind(lambda m: m.received_power[-1:], watts * problem.reach().max(initial=0))]
+    return replace(problem, **changes)
+
+
+def trade_off(m):
+    return (m.weights * m.rate).sum() - m.transmit_power
 
 
 def odd_options(rng, problem):
@@ -95,8 +123,8 @@ def odd_options(rng, problem):
 def fault(problem, allocation):
     """What is wrong with an answer, or None. `evaluate` raises for a NaN or a wrong shape."""
     found, reflection = problem.evaluate(allocation), allocation.reflection
-    if found.transmit_power > problem.max_power * (1 + 1e-9):
-        return "over the budget"
+    if found.transmit_power > problem.max_power * (1 + 1e-9) or problem.excess(allocation):
+        return "over the budget, or a limit on radiation"
     if found.feasible != (allocation.status in ("converged", "iteration_limit")):
         return f"untrue status {allocation.status}"
     if reflection is not None and (np.abs(problem.hardware.realise(reflection) - reflection) > 1e-9).any():
@@ -104,17 +132,23 @@ def fault(problem, allocation):
     return None
 
 
-def blocks(first, count):
+def blocks(first, count, general=False):
     """Every second block starts from the answer to the one before, which is related half of the time."""
     for index in range(first - first % 2, first + count):
-        rng = np.random.default_rng(index)
+        rng, form = np.random.default_rng(index), np.random.default_rng([1, index // SAME_FORM])
         if index % 2 == 0:
-            problem, previous = odd_problem(rng), None
-        elif index % 4 == 1:
-            problem = replace(problem, channels=varied.drifted(rng, problem.channels), previous=previous)
+            previous = None
+        if index % 4 != 1:
+            problem = odd_goal(rng, form) if general else odd_problem(rng)
         else:
-            problem = replace(odd_problem(rng), previous=previous)
+            problem = replace(problem, channels=varied.drifted(rng, problem.channels))
+        problem = replace(problem, previous=previous)
         options, keywords = odd_options(rng, problem)
+        if general:  # without the options that would need programs of their own
+            options = FastOptions(
+                **dict(options) | {"objective": "efficiency", "design_for": "real", "engine": "general"}
+            )
+            keywords.pop("reflection", None)
         try:
             previous = solve(problem, options, **keywords)
             yield index, previous.status, fault(problem, previous)
@@ -126,11 +160,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("count", nargs="?", type=int, default=100_000)
     parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--general", action="store_true")
     args = parser.parse_args()
     ns.make_allocator("fast").prepare()
     warnings.simplefilter("error", RuntimeWarning)
     statuses, faults, started = Counter(), 0, time.process_time()
-    for index, status, wrong in blocks(args.first, args.count):
+    for index, status, wrong in blocks(args.first, args.count, args.general):
         statuses[status] += 1
         if wrong:
             faults += 1

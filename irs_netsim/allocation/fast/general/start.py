@@ -6,9 +6,26 @@ import numpy as np
 
 from ....physics import link
 from ....physics.link import Complexes, Flags, Reals
-from ..engine import CROWDED_GAIN, LARGEST_GAIN, SIMILAR
+from ...best_effort import Requirements
+from ..engine import (
+    CROWDED_GAIN,
+    FIRST_PENALTY,
+    FIRST_TOLERANCE,
+    LARGEST_GAIN,
+    OBJECTIVE,
+    POWER,
+    SIMILAR,
+    SINR,
+    WEIGHT_OF_A_RATIO,
+    ColdStart,
+    Design,
+    Request,
+    Start,
+)
+from .elements import Held
 from .lagrangian import Prices
 from .model import TINY, PaddedProblem, Setting, Variables
+from .setup import BUDGET_WEIGHT, Setup
 
 FIRST_SHARE = 0.6  # of the power that the limits allow
 ENERGY_SHARE, HUNGRY_ENERGY_SHARE = 0.05, 0.6  # of that, without and with a start's odds
@@ -27,13 +44,99 @@ class Checkpoint(NamedTuple):
     channel: Complexes
 
 
-def change_from(iterate: Checkpoint, channel: Complexes, users: int) -> float:
+class Beginning(NamedTuple):
+    """`setting` has the channels' scales. `change` is that of the channels; infinite for new beams."""
+
+    setting: Setting
+    x: Variables
+    prices: Prices
+    change: float
+    first_tolerance: float
+
+
+def angles_of(start: Start) -> Reals:
+    return start.angles if isinstance(start, ColdStart) else np.asarray(start.iterate[0])
+
+
+def begin(
+    setup: Setup,
+    request: Request,
+    targets: Requirements,
+    setting: Setting,
+    goal: int,
+    start: Start,
+    held: Held,
+) -> Beginning:
+    """From the surface of `start`, and from its beams and multipliers as far as they fit."""
+    block, angles = setup.block, angles_of(start)
+    coefficients = np.where(setting.moving, block.elements.on_curves(angles), held.coefficients)
+    reflection = block.elements.reflection(coefficients)
+    channel = link.effective_channel(block.direct, block.bs_irs, block.irs_user, reflection)
+    first_tolerance, change = max(FIRST_TOLERANCE, request.tolerance), np.inf
+    # Beams that failed their targets may have collapsed, and would then fail again.
+    if isinstance(start, Design) and _fits(setup, start, targets) and (goal != SINR or start.sinr_met):
+        last = Checkpoint(*start.iterate)
+        change = _change_from(last, channel, len(targets.decoding))
+    if isinstance(start, ColdStart) or change == np.inf:
+        favoured = start.favoured if isinstance(start, ColdStart) else None
+        favoured = None if favoured is None else setup.padded(favoured)
+        nulled = setting.decoding & _served(block, favoured)
+        if setup.trace:  # a user's function may want a null at one that asks for nothing
+            nulled |= (block.receivers.min_rf_power == 0) & ~block.receivers.decoding
+        setting, odds = setting._replace(scale=_scale_of(block, channel, nulled)), request.start_odds
+        x = _cold_variables(block, setting, setup.zeros._replace(angles=angles), channel, odds, favoured)
+        return Beginning(setting, x, _first_prices(setup, setting, x, goal, odds), change, first_tolerance)
+    setting, x = setting._replace(scale=last.scale), last.x._replace(angles=angles)
+    if setup.problem.criterion.selective and start.is_earlier:
+        power = link.transmit_power(start.beams, start.energy_covariance) / block.max_power
+        x = _with_everyone_back(x, channel, last.scale, power)
+    change = max(change, start.change)
+    if last.goal == goal:
+        multipliers = last.prices.multipliers * (setting.weight > 0)
+        penalties = (0.7 * last.prices.penalties).clip(FIRST_PENALTY, 30.0)
+        return Beginning(setting, x, Prices(multipliers, penalties), change, 20 * request.tolerance)
+    if goal != POWER or request.goal != POWER:
+        received = link.received_power(channel, setup.padded(start.beams), start.energy_covariance)
+        x = x._replace(odds=_odds_for(setting, received, 0.98))
+    return Beginning(setting, x, _first_prices(setup, setting, x, goal, 0.0), change, first_tolerance)
+
+
+def _fits(setup: Setup, start: Design, targets: Requirements) -> bool:
+    last = Checkpoint(*start.iterate)
+    return (
+        start.targets.decoding.tobytes() == targets.decoding.tobytes()
+        and all(old.shape == new.shape for old, new in zip(last.x, setup.zeros, strict=True))
+        and len(last.prices.multipliers) == sum(setup.sizes)
+    )
+
+
+def _first_prices(setup: Setup, setting: Setting, x: Variables, goal: int, start_odds: float) -> Prices:
+    """Multipliers at which this start would about be best.
+
+    Without them the first round would ignore the demands, and the energy beams would vanish.
+    """
+    objective, multipliers = setup.problem.criterion, 1.0 * setting.in_goal
+    parts = setup.parts(multipliers)
+    if goal == OBJECTIVE and objective.per_user:
+        parts.objective[:] = setting.has_beam
+    multipliers /= max(multipliers.sum(), 1.0)
+    if goal == OBJECTIVE and objective.of_rates:
+        price = np.exp(x.odds) / (8 * max(setting.has_beam.sum(), 1))
+        price = price if start_odds else np.minimum(price, 0.3)  # a start's odds are there to set it high
+        parts.rf_power[:] = setting.free_split * (setting.demand > 0) * price / WEIGHT_OF_A_RATIO
+        parts.power[0] = (0.1 if start_odds else 0.05) / BUDGET_WEIGHT
+    elif goal != POWER and not (goal == OBJECTIVE and objective.minimised):
+        parts.power[0] = WEIGHT_OF_A_RATIO / BUDGET_WEIGHT  # the goal is proportional to the power
+    return Prices(multipliers, np.full(len(multipliers), FIRST_PENALTY))
+
+
+def _change_from(iterate: Checkpoint, channel: Complexes, users: int) -> float:
     """The root mean square of the relative change of the users' channels; infinite if one is far off."""
     squares = link.beam_powers(channel - iterate.channel) / (link.beam_powers(iterate.channel) + TINY)
     return float(np.sqrt(squares.sum() / max(users, 1))) if (squares <= SIMILAR**2).all() else np.inf
 
 
-def scale_of(block: PaddedProblem, channel: Complexes, nulled: Flags) -> Reals:
+def _scale_of(block: PaddedProblem, channel: Complexes, nulled: Flags) -> Reals:
     """For each user's channel, so that the identity in H H^H + I stands for its noise.
 
     A user that is not `nulled` needs no deep null, so its row gets a norm of 1.
@@ -45,12 +148,12 @@ def scale_of(block: PaddedProblem, channel: Complexes, nulled: Flags) -> Reals:
     return scale
 
 
-def served(block: PaddedProblem, favoured: Flags | None) -> Flags:
+def _served(block: PaddedProblem, favoured: Flags | None) -> Flags:
     """(K,): who may get a beam at a cold start."""
     return np.ones(len(block.min_sinr), bool) if favoured is None else favoured | (block.min_sinr > 0)
 
 
-def cold_variables(
+def _cold_variables(
     block: PaddedProblem,
     setting: Setting,
     like: Variables,
@@ -63,7 +166,7 @@ def cold_variables(
     The energy beams have no pattern, so that no user lies in a null; but they lean to the `favoured`, (K,).
     """
     directions, unit_power = _zero_forcing(channel, setting.scale)
-    shares = 1.0 * (setting.has_beam & served(block, favoured))
+    shares = 1.0 * (setting.has_beam & _served(block, favoured))
     energy_share = HUNGRY_ENERGY_SHARE if odds else ENERGY_SHARE
     energy_share = energy_share if setting.has_beam.any() else 1.0
     powers = FIRST_SHARE * (1 - energy_share * setting.has_energy.any()) * shares / (shares.sum() or 1.0)
@@ -87,18 +190,18 @@ def cold_variables(
     return like._replace(
         own=np.log(np.maximum(allowed * powers / unit_power, 1e-30)) / 2,
         energy=energy * np.sqrt(allowed),
-        odds=np.full(len(channel), np.log(odds)) if odds else odds_for(setting, received, 0.3),
+        odds=np.full(len(channel), np.log(odds)) if odds else _odds_for(setting, received, 0.3),
     )
 
 
-def odds_for(setting: Setting, received: Reals, most_harvested: float) -> Reals:
+def _odds_for(setting: Setting, received: Reals, most_harvested: float) -> Reals:
     """The logarithms of odds that about meet the demands. A user with none starts with a tenth."""
     share = np.where(setting.demand > 0, setting.demand / (received + TINY), 0.1).clip(1e-12, most_harvested)
     logarithms: Reals = np.log(share / (1 - share))
     return logarithms
 
 
-def with_everyone_back(x: Variables, channel: Complexes, scale: Reals, power_share: float) -> Variables:
+def _with_everyone_back(x: Variables, channel: Complexes, scale: Reals, power_share: float) -> Variables:
     """An aim that has vanished has no gradient, and the channels have changed since."""
     _, unit_power = _zero_forcing(channel, scale)
     least = np.log(LEAST_AIM**2 * power_share / (len(channel) * unit_power) + TINY) / 2

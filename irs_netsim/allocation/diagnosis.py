@@ -34,7 +34,7 @@ class Shortfall:
 
     def __str__(self) -> str:
         if self.target == "limit":
-            return f"{self.user} is missed: its function gives {self.delivered:.4g}"
+            return f"{self.user} is missed: its function gives {self.delivered:.4g}, not {self.wanted:.4g}"
         wanted, delivered, bound = map(self._shown, (self.wanted, self.delivered, self.bound))
         if self.target == "sinr":
             text = f"{self.user} needs an SINR of {wanted} and gets {delivered}"

@@ -70,6 +70,8 @@ def numbers(
 
 def harvesters_of(given: Any, users: int) -> tuple[Harvester, ...]:
     """One for each user, from one for all or from as many. Each is an object or a name."""
+    if type(given) is list and len(given) == users and all(isinstance(one, Harvester) for one in given):
+        return tuple(given)  # as in every block of a run
     several = isinstance(given, Iterable) and not isinstance(given, Harvester | str | dict)
     entries = list(given) if several else [given]
     if several and len(entries) != users:

@@ -26,7 +26,8 @@ class Limit:
         if not callable(function):
             raise InputError(f"{kind} takes a function of the Measures first, and then the limit")
         self.function = function
-        self.limit, self.unit = _read(limit, kind)
+        self.limit = _read(limit, kind)
+        self._written = " ".join(limit.split()) if isinstance(limit, str) else f"{self.limit:.4g}"
 
     @property
     def own(self) -> OwnFunction:
@@ -45,12 +46,8 @@ class Limit:
         """Internal: whether the limit holds, to a relative 1e-6. A NaN breaks it."""
         return slack >= -TOLERANCE * abs(self.limit)
 
-    def shown(self, value: float) -> str:
-        """Internal: a value of its function, as text."""
-        return units.readable(value, "W") if self.unit == "W" else f"{value:.4g} {self.unit}".strip()
-
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.own.name}, {self.shown(self.limit)})"
+        return f"{type(self).__name__}({self.own.name}, {self._written})"
 
 
 class AtMost(Limit):
@@ -81,12 +78,11 @@ def limits_of(given: object) -> tuple[Limit, ...]:
     return limits
 
 
-def _read(limit: object, kind: str) -> tuple[float, str]:
-    """The SI number, and its unit if it was written with one."""
+def _read(limit: object, kind: str) -> float:
     number = limit[()] if isinstance(limit, np.ndarray) else limit
     for dimension in _DIMENSIONS:
         with suppress(ValueError), units.reading_text(False):
-            return units.to_si(number, dimension), dimension.unit.replace("linear", "")
+            return units.to_si(number, dimension)
     raise InputError(
         f'the limit of {kind} is {show(limit)}; expected one finite number, or text such as "1 uW", "10 dB" '
         'or "2 bit/s/Hz". For a limit of each user, divide by it inside the function'

@@ -19,7 +19,8 @@ _CAUSES = {
     "TracerArrayConversionError": "it probably uses numpy, or a class that does; use jax.numpy in its place",
     "TracerBoolConversionError": "it probably has an if, min or max of Python; use jax.numpy.where, "
     "jax.numpy.minimum or jax.numpy.maximum",
-    "NonConcreteBooleanIndexError": "it probably selects with a mask; use jax.numpy.where(mask, values, 0)",
+    "NonConcreteBooleanIndexError": "it probably selects with a mask; use jax.numpy.where(mask, values, 0) "
+    "in a sum, or jax.numpy.where(mask, values, jax.numpy.inf) where the least entry counts",
     "ConcretizationTypeError": "it probably uses math, float or int on a measure; use jax.numpy",
     "TracerIntegerConversionError": "it probably uses a measure as a Python index; use jax.numpy",
 }

@@ -13,7 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from ..allocation.objectives import EFFICIENCY
 from ..physics.link import Reals
+from ..results.summary import objective_name
 from . import marks
 from .picture import Picture, chosen_panels
 from .timelines import Curves, Series, Strip, Timelines
@@ -39,7 +41,13 @@ class RunFigure(Picture):
         axes, attributes = list(grid[:, 0]), self._data.attrs
         lines = marks.legend(figure, self._draw(axes), WIDTH)
         figure.set_size_inches(WIDTH, INCHES * max(sum(heights), 2.5) + 1.1 + 0.22 * lines)
-        title = [attributes.get("scenario_name"), attributes["allocator"], f"seed {attributes['seed']}"]
+        objective = "" if objective_name(self._data) == EFFICIENCY.name else objective_name(self._data)
+        title = [
+            attributes.get("scenario_name"),
+            objective,
+            attributes["allocator"],
+            f"seed {attributes['seed']}",
+        ]
         figure.suptitle(", ".join(filter(None, title)), parse_math=False)
         figure.align_ylabels(axes)
         return axes

@@ -20,7 +20,7 @@ MOST_LEVELS, MOST_COLUMNS = 1500, 600  # of stored energy, and of a strip
 MOST_USERS = 10  # the length of the colour cycle; of more, the spread and the worst are shown
 WORST = {"worst": "C3", "second": "C1", "third": "C2"}
 CELL_COLOURS = ["#8dd3c7", "#fbb4ae", "#cab2d6", "#b2df8a", "#fdbf6f", "#d9b38c", "#f4cae4", "#f3ec91"]
-GREY, BLACK, LIMIT = "#555555", "#000000", "#e8a0a0"
+GREY, BLACK, LIMIT = "#555555", "#000000", "#e06060"
 # A later one covers an earlier one.
 OUTAGES = {
     "absent": "#dbe6ee",

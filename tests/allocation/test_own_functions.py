@@ -79,6 +79,33 @@ def test_a_limit_that_cannot_hold_is_named_and_the_targets_are_kept():
     assert allocation.status == "converged"
 
 
+def listener(m):
+    return m.received_power[2]
+
+
+@pytest.mark.parametrize("watts", [1e-12, 1e-14, 1e-16])
+def test_a_deep_null_costs_no_more_than_the_dimension_that_it_takes(watts):
+    for seed in range(3):
+        problem = random_problem(seed, elements=0, objective="sum_rate", decoding=[1, 1, 0], min_rf_power=0)
+        rows = problem.channels.direct
+        beside = rows - np.outer(rows @ rows[2].conj(), rows[2]) / np.vdot(rows[2], rows[2])
+        exact = value(replace(problem, channels=ns.Channels(beside)))
+        assert value(replace(problem, limits=[ns.AtMost(listener, watts)])) == pytest.approx(exact, rel=0.01)
+
+
+def test_a_null_of_exactly_zero_says_why_it_is_not_kept():
+    changes = {"objective": "sum_rate", "decoding": [1, 1, 0], "min_rf_power": 0}
+    with pytest.warns(ns.ModelWarning, match=r"AtMost\(listener, 0\) was set aside.*small limit"):
+        found = FAST.allocate(random_problem(elements=0, limits=[ns.AtMost(listener, 0)], **changes))
+    assert found.status == "no_feasible_point"
+
+
+def test_a_limit_of_zero_on_a_difference_holds():
+    problem = random_problem(elements=0, objective="sum_rate", weights=[1, 5, 1], min_rf_power=0)
+    problem = replace(problem, limits=[ns.AtLeast(lambda m: m.rate[0] - m.rate[1], 0)])
+    assert 0 <= problem.evaluate(FAST.allocate(problem)).limit_slack[0] < 0.01
+
+
 def test_a_function_sees_its_own_users_and_a_changed_constant():
     seen, weights = [], np.array([1.0, 0.0, 0.0])
 

@@ -164,6 +164,7 @@ def main():
     args = parser.parse_args()
     ns.make_allocator("fast").prepare()
     warnings.simplefilter("error", RuntimeWarning)
+    warnings.simplefilter("ignore", ns.ModelWarning)
     statuses, faults, started = Counter(), 0, time.process_time()
     for index, status, wrong in blocks(args.first, args.count, args.general):
         statuses[status] += 1

@@ -1,6 +1,7 @@
 """The `fast` allocator's entry, and its choice of engine."""
 
 import math
+import warnings
 from dataclasses import replace
 from functools import cache
 from numbers import Real
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import InputError
+from ...errors import InputError, ModelWarning
 from ...physics.channels import Channels
 from ..allocation import Allocation
 from ..allocator import ResourceAllocator
@@ -113,16 +114,26 @@ def with_surface_at(problem: Problem, reflection: Any) -> Problem:
 
 
 def _solve_as_it_is(problem: Problem, options: FastOptions, split: float) -> Allocation:
-    objective = problem.criterion
     problem.warn_of_idle_weights()
     if not problem.channels.users and _needs_general(problem, options):
         return replace(problem.silence(), status="converged")
     found = solve_block(problem, options, split, _engine(problem, options))
-    if isinstance(objective.function, OwnFunction) and found.status != "no_feasible_point":
-        value = float(objective.function(problem.measure(found)).min(initial=math.inf))
-        if not value > -math.inf:
-            raise objective.function.not_finite(value)
+    if own_functions(problem):
+        _check_own_functions(problem, found)
     return found
+
+
+def _check_own_functions(problem: Problem, found: Allocation) -> None:
+    """Say what only the answer shows."""
+    objective, measures = problem.criterion.function, problem.measure(found)
+    if isinstance(objective, OwnFunction) and found.status != "no_feasible_point":
+        value = float(objective(measures).min(initial=math.inf))
+        if not value > -math.inf:
+            raise objective.not_finite(value)
+    for limit in problem.limits:
+        if limit.limit == 0 and limit.sign < 0 and not limit.allows(limit.slack(measures)):
+            message = f"{limit} was set aside. No power is ever exactly 0, so give a null a small limit"
+            warnings.warn(message, ModelWarning, stacklevel=1)  # from one place, so that it is shown once
 
 
 def _with_objective(problem: Problem, options: FastOptions) -> Problem:

@@ -13,7 +13,17 @@ from ..engine import MARGIN
 from . import lbfgs
 from .elements import Held
 from .lagrangian import Prices, Slope, evaluate
-from .model import TINY, Form, PaddedProblem, Setting, Signal, Variables, measures_of, objective_entries
+from .model import (
+    TINY,
+    Form,
+    PaddedProblem,
+    Setting,
+    Signal,
+    Variables,
+    measures_of,
+    objective_entries,
+    rows_of,
+)
 from .outcome import Finished, finish, pick, sensitivities
 from .states import Swept, sweep
 
@@ -108,7 +118,7 @@ def descend(
         settled = last_round & (-value - merit < jnp.maximum(30 * effort.tolerance, 1e-7))
         beaten = -value + 3 * now.tolerance < effort.incumbent
         return Round(
-            x=_revived(block, setting, x, point.finished.signal, slope),
+            x=_revived(form, block, setting, x, point.finished.signal, slope),
             held=swept.held,
             prices=prices,
             violations=violations,
@@ -182,7 +192,9 @@ def _updated(setting: Setting, now: Round, multipliers: Tensor) -> tuple[Prices,
     return Prices(multipliers, stiffer), violations
 
 
-def _revived(block: PaddedProblem, setting: Setting, x: Variables, signal: Signal, slope: Slope) -> Variables:
+def _revived(
+    form: Form, block: PaddedProblem, setting: Setting, x: Variables, signal: Signal, slope: Slope
+) -> Variables:
     """Lift a vanishing energy beam if it would pay. At zero its gradient vanishes too.
 
     The best direction is the lowest eigenvector of the derivative by the covariance.
@@ -198,6 +210,14 @@ def _revived(block: PaddedProblem, setting: Setting, x: Variables, signal: Signa
     lifted = REVIVED * link.transmit_power(signal.beams, signal.energy_covariance)
     vanishing = signal.energy_covariance.trace().real < 0.1 * lifted
     pays = (direction.conj() @ derivative @ direction).real < 0
+    if form.limits:  # one that holds now may have no room for so much
+
+        def rows(covariance: Tensor) -> Tensor:
+            measures = measures_of(form, block, signal._replace(energy_covariance=covariance))
+            return rows_of(form, block, setting, measures).limits
+
+        after = rows(lifted * jnp.outer(direction, direction.conj()))
+        pays &= (after > jnp.minimum(rows(signal.energy_covariance), 0.0) - 1).all()
     beam = jnp.sqrt(lifted / block.max_power) * jnp.stack([direction.real, direction.imag])
     first = (np.arange(len(setting.has_energy)) == 0) & setting.has_energy & vanishing & pays
     return x._replace(energy=jnp.where(first[:, None], beam[:, None], x.energy))

@@ -60,7 +60,7 @@ class GeneralEngine:
             setup, request, targets, setting, goal, start, held
         )
         effort = _effort(request, goal, first_tolerance)
-        setting = self._scales.at_start(
+        setting, x, prices = self._scales.at_start(
             setting, effort, x, held, prices, uses_objective=goal == OBJECTIVE or floor
         )
         if floor and isinstance(start, Design):

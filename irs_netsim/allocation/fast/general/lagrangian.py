@@ -97,6 +97,9 @@ def evaluate(
     gradient, on_coefficients, on_covariance = to_variables(on_measures)
     stiffness = parts_like(rows, prices.penalties * setting.weight**2)
     curvature = _curvature(block, setting, x, measures, on_measures, on_rows, stiffness, steering)
+    if form.limits:  # they may press the energy signal far harder than the budget does
+        pressed = 2 * block.max_power * jnp.maximum(on_covariance.diagonal().real, 0.0)
+        curvature = curvature._replace(energy=curvature.energy + pressed)
     preconditioner = jax.tree.map(
         lambda part, like: jnp.broadcast_to(1 / part, like.shape),
         curvature._replace(angles=_along_curves(on_coefficients)),
@@ -148,7 +151,9 @@ def _curvature(
     own = 4 * (penalties / 3 + beam_price * m.beam_power + sinr_price * slope)
 
     watts_of_a_leak = budget / setting.scale**2
-    at_users = (sinr_price / noise * setting.has_beam + jnp.maximum(on.gain.T, 0.0)) * watts_of_a_leak
+    at_users = (
+        sinr_price / noise * setting.has_beam + jnp.maximum(on.gain.T + on.received_power, 0.0)
+    ) * watts_of_a_leak
     leaks = 2 * (at_users + budget * beam_price[:, None] * link.beam_powers(steering)) + 1e-30
 
     from_energy = jnp.maximum(total - signal - interference, 0.0)

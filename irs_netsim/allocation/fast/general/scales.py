@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ....physics import link
 from ....physics.link import Reals
 from ...problem import Problem
 from .descent import Effort, Solution
@@ -14,6 +15,8 @@ from .model import Setting, Variables
 RESCALINGS = 8  # of a user's objective, in one solve
 OFF_SCALE = 3.0  # a factor by which its scale may be wrong
 LIMIT_WIDTH = 0.3  # of a limit's size or sensitivity; beyond it, the limit's row is a logarithm
+TIGHTENING = 30.0  # the factor by which a limit far below its function is approached in each stage
+MOST_STAGES = 12
 
 Run = Callable[[Setting, Effort, Variables, Held, Prices], Solution]
 
@@ -23,18 +26,38 @@ class Scales:
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self._is_own, self._run = problem.criterion.is_own, run
-        self._limit_widths: Reals | None = None if problem.limits else np.zeros(0)
+        self._signs = np.array([limit.sign for limit in problem.limits], float)
+        self._limit_widths: Reals | None = None
         self._reference: tuple[float, float] | None = None  # a value of the objective, and its scale
 
     def at_start(
         self, setting: Setting, effort: Effort, x: Variables, held: Held, prices: Prices, uses_objective: bool
-    ) -> Setting:
-        """`setting` with the scales that the functions have at `x`."""
-        if self._limit_widths is not None and not (self._is_own and uses_objective):
-            return setting._replace(widths=np.append(1.0, self._limit_widths))
-        return self._at(
-            setting, self._run(setting, effort._replace(max_evaluations=np.int64(1)), x, held, prices)
+    ) -> tuple[Setting, Variables, Prices]:
+        """`setting` with the functions' scales at `x`, and the variables and prices to start from.
+
+        A deep null, asked for at once, would press every beam to nothing. So it is approached in stages.
+        """
+        if not (len(self._signs) or (self._is_own and uses_objective)):
+            return setting, x, prices
+        found = self._run(setting, effort._replace(max_evaluations=np.int64(1)), x, held, prices)
+        setting = self._at(setting, found)
+        is_cap = self._signs * setting.bounds < 0  # it keeps the function close to 0
+        excess = link.ratio(np.nan_to_num(found.sensitivities[1:]) * is_cap, np.abs(setting.bounds))
+        rough = effort._replace(
+            tolerance=effort.first_tolerance, incumbent=np.float64(-np.inf), sweeps=np.int64(0)
         )
+        for stage in range(1, MOST_STAGES):
+            factors = np.maximum(excess / TIGHTENING**stage, 1.0)
+            if (factors == 1).all():
+                break
+            looser = setting._replace(
+                bounds=setting.bounds * factors, widths=setting.widths * np.append(1, factors)
+            )
+            found = self._run(looser, rough, x, held, prices)
+            if not _is_feasible(found):
+                break
+            x, prices = found.best.x, Prices(found.prices.multipliers, prices.penalties)
+        return setting, x, prices
 
     def run_rescaling(
         self, setting: Setting, effort: Effort, x: Variables, held: Held, prices: Prices

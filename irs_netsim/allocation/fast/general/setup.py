@@ -19,6 +19,7 @@ from .tracing import Trace, trace_of
 BUDGET_WEIGHT = 0.7
 ROUNDING = -1e-9  # a row at its limit may be this far out
 _OF_HARVEST = {"rf_power", "harvested_power"}
+_AT_USERS = {"received_power", "gain", "rf_power"}
 _OF_ENERGY = _OF_HARVEST | {"received_power", "energy_covariance"}
 
 
@@ -33,6 +34,7 @@ class Setup:
 
     Attributes:
         trace: of the user's own functions, if it has any. They never see padding.
+        deepest_null: the fewest watts that one of those limits seems to allow at a user.
         zeros: variables of the right shapes.
     """
 
@@ -43,6 +45,8 @@ class Setup:
         self.count = channels.users if self.trace else padded_count(channels.users)
         self.form = Form(objective, tuple(problem.limits), problem.user_names if self.trace else ())
         self._harvests = (objective.of_harvest and not objective.is_own) or bool(self.reads & _OF_HARVEST)
+        caps = [limit.limit for limit in problem.limits if limit.sign < 0 < limit.limit]
+        self.deepest_null = min(caps, default=math.inf) if self.reads & _AT_USERS else math.inf
         harvest = None
         if problem.harvesters is not None and (objective is SUM_HARVEST or "harvested_power" in self.reads):
             harvest = HarvestTable.of(problem.harvesters, problem.reach(), self.count - channels.users)

@@ -83,7 +83,10 @@ def begin(
         nulled = setting.decoding & _served(block, favoured)
         if setup.trace:  # a user's function may want a null at one that asks for nothing
             nulled |= (block.receivers.min_rf_power == 0) & ~block.receivers.decoding
-        setting, odds = setting._replace(scale=_scale_of(block, channel, nulled)), request.start_odds
+        setting, odds = (
+            setting._replace(scale=_scale_of(block, channel, nulled, setup.deepest_null)),
+            request.start_odds,
+        )
         x = _cold_variables(block, setting, setup.zeros._replace(angles=angles), channel, odds, favoured)
         return Beginning(setting, x, _first_prices(setup, setting, x, goal, odds), change, first_tolerance)
     setting, x = setting._replace(scale=last.scale), last.x._replace(angles=angles)
@@ -136,13 +139,17 @@ def _change_from(iterate: Checkpoint, channel: Complexes, users: int) -> float:
     return float(np.sqrt(squares.sum() / max(users, 1))) if (squares <= SIMILAR**2).all() else np.inf
 
 
-def _scale_of(block: PaddedProblem, channel: Complexes, nulled: Flags) -> Reals:
-    """For each user's channel, so that the identity in H H^H + I stands for its noise.
+def _scale_of(block: PaddedProblem, channel: Complexes, nulled: Flags, deepest_null: float) -> Reals:
+    """For each user's channel, so that the identity in H H^H + I stands for its noise, or for a deeper null.
 
     A user that is not `nulled` needs no deep null, so its row gets a norm of 1.
     """
     gain = np.maximum(link.beam_powers(channel), 1e-60)
-    snr = gain * block.max_power / (block.receivers.noise + block.receivers.decoder_noise + TINY)
+    snr = (
+        gain
+        * block.max_power
+        / (np.minimum(block.receivers.noise + block.receivers.decoder_noise, deepest_null) + TINY)
+    )
     largest = LARGEST_GAIN if nulled.sum() <= channel.shape[1] else CROWDED_GAIN
     scale: Reals = np.sqrt(np.where(nulled, snr.clip(1.0, largest), 1.0) / gain)
     return scale

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..parameters import show
 from ..physics.link import TOLERANCE
 from .measures import Measures
-from .own_function import OwnFunction
+from .own_function import OwnFunction, without_jit
 
 _DIMENSIONS = (units.NUMBER, units.POWER, units.RATIO, units.SPECTRAL_EFFICIENCY)
 
@@ -25,7 +25,7 @@ class Limit:
         kind = type(self).__name__
         if not callable(function):
             raise InputError(f"{kind} takes a function of the Measures first, and then the limit")
-        self.function = function
+        self.function = without_jit(function)
         self.limit = _read(limit, kind)
         self._written = " ".join(limit.split()) if isinstance(limit, str) else f"{self.limit:.4g}"
 

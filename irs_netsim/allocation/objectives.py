@@ -48,9 +48,13 @@ class Objective:
         """Whether it is a user's function, which may be negative or of any scale."""
         return isinstance(self.function, OwnFunction)
 
+    def least(self, measures: Measures) -> float:
+        """Infinite if no user counts."""
+        return float(np.asarray(self.function(measures)).min(initial=math.inf))
+
     def value(self, measures: Measures) -> float:
         """NaN if no user counts."""
-        least = float(np.asarray(self.function(measures)).min(initial=math.inf))
+        least = self.least(measures)
         return least if least < math.inf else math.nan
 
 

@@ -2,9 +2,9 @@
 
 import inspect
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import partial
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, fields, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +52,7 @@ class OwnFunction:
         import jax
         import jax.numpy as jnp
 
+        register_measures()
         traced = not isinstance(measures.rate, np.ndarray)
         if not traced:
             arrays = {name: value for name, value in vars(measures).items() if isinstance(value, np.ndarray)}
@@ -97,6 +98,22 @@ class OwnFunction:
             if kind in _CAUSES:
                 raise self.error(f"JAX cannot trace it; {_CAUSES[kind]}") from None
             raise self.error(f"it raised {kind}: {str(error).partition(chr(10))[0]}") from error
+
+
+@cache
+def register_measures() -> None:
+    """Make `Measures` a structure that JAX can trace."""
+    import jax
+
+    arrays = [field.name for field in fields(Measures) if field.name != "user_names"]
+    with suppress(ValueError):  # another thread has just done it
+        jax.tree_util.register_dataclass(Measures, arrays, ["user_names"])
+
+
+def without_jit(function: Any) -> Any:
+    """The plain function. We compile it anyway, and a copy of one that `jax.jit` wraps has lost its name."""
+    is_wrapped = type(function).__module__.partition(".")[0] in ("jax", "jaxlib")
+    return getattr(function, "__wrapped__", function) if is_wrapped else function
 
 
 def name_of(function: object) -> str:

@@ -70,7 +70,7 @@ def show_summary(summary: Mapping[str, Any], objective: str) -> None:
 
 def show_budget(budget: LinkBudget) -> None:
     print(f"Power budget {level(budget.max_power)} conducted, peak EIRP {level(budget.peak_eirp)}.")
-    print(f"Each user alone, with the whole budget; medians of {budget.draws} fading draws:\n")
+    print(f"Each user alone, with all the power allowed; medians of {budget.draws} fading draws:\n")
     users = _worst(budget.users, lambda user: user.received / max(user.needed, 1e-30), "margin")
     alone = ["needs", "receives", "margin", "served", "no surface:\nreceives", "no surface:\nserved"]
     show_table(

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..allocation.own_function import without_jit
 from ..choices import overlaid
 from ..errors import InputError
 from ..parameters import Settings, stated
@@ -80,4 +81,4 @@ def _plain(value: Any) -> Any:
         return value.tolist()
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
+    return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else without_jit(value)

@@ -94,14 +94,12 @@ class Slots:
         plan.here &= np.array([user.present for user in users], dtype=bool)
         verdict, attainments = judge(deployment, plan)
         self._recorder.add_verdict(plan, verdict, attainments)
-        objective = deployment.rules.criterion
-        for cell, attainment in zip(plan.cells, attainments, strict=True) if objective.is_own else ():
-            if cell.users and math.isnan(attainment.objective):
-                self._warn_once(
-                    "objective",
-                    f"the objective {objective.name} has no finite value on the true channel in block "
-                    f"{plan.number}; means leave such slots out",
-                )
+        if any(attainment.is_undefined for attainment in attainments):
+            self._warn_once(
+                "objective",
+                f"the objective {deployment.rules.criterion.name} has no finite value on the true channel in "
+                f"block {plan.number}; means leave such slots out",
+            )
         deployment.hear(verdict.interference, verdict.foreign_rf_power)
         gaining = verdict.harvested_power > verdict.rf_power * (1 + 1e-12)
         if gaining.any():

@@ -2,8 +2,10 @@
 
 import csv
 import tomllib
+from functools import partial
 
 import gymnasium
+import jax
 import numpy as np
 import pytest
 from pairs import ROOM, USERS, exposure, fairness
@@ -228,6 +230,35 @@ def test_a_sweep_shows_the_objective(tmp_path):
     assert mixed.data["objective_value"].values.ravel()[1] == pytest.approx(
         ROOM.build(objective=fairness).run(2).summary()["objective_value"]
     )
+
+
+class Power:
+    def __init__(self, exponent):
+        self.exponent = exponent
+
+    def __call__(self, m):
+        return (m.rate**self.exponent).sum()
+
+
+def test_a_sweep_tells_apart_functions_of_any_kind():
+    functions = [Power(1), Power(2), partial(Power.__call__, Power(3)), jax.jit(lambda m: (m.rate**4).sum())]
+    study = ns.sweep(ROOM, {"objective": functions}, allocators=MatchedBeams(), seeds=1, slots=1, jobs=2)
+    rates = np.log2(1 + ROOM.build(allocator=MatchedBeams()).run(1).data["sinr"].values)
+    expected = [(rates**exponent).sum() for exponent in (1, 2, 3, 4)]
+    values = [
+        study.result({"objective": label}).data["objective_value"].item()
+        for label in study.labels["objective"]
+    ]
+    assert values == pytest.approx(expected)
+    assert study.labels["objective"][:2] == ["Power(exponent=1)", "Power(exponent=2)"]
+
+
+def test_an_objective_with_no_value_on_the_true_channel_gets_a_warning():
+    simulation = ROOM.build(
+        allocator=MatchedBeams(split=[0, 0.3]), objective=lambda m: jax.numpy.log(m.rate).sum()
+    )
+    with pytest.warns(ns.ModelWarning, match="no finite value on the true channel in block 0"):
+        assert simulation.run(2).summary()["objective_value"] is None
 
 
 def test_a_sweep_notices_a_changed_function(tmp_path):

@@ -127,7 +127,7 @@ def _check_own_functions(problem: Problem, found: Allocation) -> None:
     """Say what only the answer shows."""
     objective, measures = problem.criterion.function, problem.measure(found)
     if isinstance(objective, OwnFunction) and found.status != "no_feasible_point":
-        value = float(objective(measures).min(initial=math.inf))
+        value = problem.criterion.least(measures)
         if not value > -math.inf:
             raise objective.not_finite(value)
     for limit in problem.limits:

@@ -41,10 +41,16 @@ class Verdict(NamedTuple):
 
 
 class Attainment(NamedTuple):
-    """A cell's objective, NaN if it has no value; and whether it breaks one of the user's own limits."""
+    """What a cell makes of its goal.
+
+    Attributes:
+        objective: NaN if no user counts in it, or if it `is_undefined` there.
+        limit_outage: whether it breaks one of the user's own limits.
+    """
 
     objective: float = math.nan
     limit_outage: bool = False
+    is_undefined: bool = False
 
 
 def judge(deployment: Deployment, plan: BlockPlan) -> tuple[Verdict, list[Attainment]]:
@@ -143,8 +149,8 @@ def _attainment(rules: Rules, found: Measures, plan: BlockPlan, own: link.Indice
             weights=found.weights * here,
             min_rf_power=np.where(here, found.min_rf_power, 0.0),
         )
-    value = objective.value(found)
-    return Attainment(value if math.isfinite(value) else math.nan, broken)
+    value = objective.least(found)
+    return Attainment(value if math.isfinite(value) else math.nan, broken, not value > -math.inf)
 
 
 def _channels(deployment: Deployment) -> tuple[list[Complexes], Reals, Reals]:

@@ -6,13 +6,14 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from types import FunctionType
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ... import units
 from ...allocation.limits import Limit
+from ...allocation.own_function import name_of
 from ...choices import custom_table
 from ...control.policies import Policy
 from ...control.schedulers import Scheduler
@@ -149,8 +150,10 @@ def identity(value: object) -> str:
 def _canonical(value: object) -> object:
     if isinstance(value, Settings):
         return [type(value).__name__, _canonical(dict(value))]
-    if isinstance(value, Policy | Scheduler):
-        return [type(value).__name__, _canonical(vars(value))]
+    if isinstance(value, partial):
+        return _canonical([value.func, value.args, value.keywords])
+    if isinstance(value, Policy | Scheduler) or (callable(value) and not hasattr(value, "__name__")):
+        return [type(value).__name__, _canonical(getattr(value, "__dict__", {}))]
     if isinstance(value, Limit):
         return [type(value).__name__, _canonical(value.function), _canonical(value.limit)]
     if isinstance(value, np.ndarray):
@@ -201,8 +204,13 @@ def _label(key: str, value: Any) -> str:
         return type(value).__name__ + f"({', '.join(given)})" * bool(given)
     if isinstance(value, Policy | Scheduler):
         return type(value).__name__
-    if isinstance(value, type | FunctionType):
-        return value.__name__
+    if callable(value):
+        attributes = {} if hasattr(value, "__name__") else getattr(value, "__dict__", {})
+        bound = value.keywords if isinstance(value, partial) else attributes
+        listed = ", ".join(
+            f"{name}={item}" for name, item in bound.items() if isinstance(item, int | float | str)
+        )
+        return name_of(value) + f"({listed})" * bool(listed)
     if key == "limits" and isinstance(value, list | tuple):
         return ", ".join(map(str, value)) or "none"
     if isinstance(value, bool | list | tuple | Mapping):

@@ -20,6 +20,7 @@ from typing import Any, Generic, TypeVar
 import cloudpickle
 import numpy as np
 
+from ...allocation.own_function import without_jit
 from ...errors import InputError
 from ...version import __version__
 
@@ -145,6 +146,7 @@ class _Survey(_Packer):
             return item.__name__
         if type(item).__module__.startswith("numba."):
             item = getattr(item, "py_func", item)
+        item = without_jit(item)
         if not isinstance(item, type | FunctionType):
             return None
         self._note(item.__module__)

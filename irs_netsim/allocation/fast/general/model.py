@@ -9,7 +9,6 @@ so the received amplitudes stay close to the aims as the surface moves. The free
 beams outside the span of the channels, where limits on radiation or a user's own can put the best.
 """
 
-from dataclasses import fields
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
@@ -21,6 +20,7 @@ from ....physics.link import Tensor
 from ...limits import Limit
 from ...measures import Measures, Receivers, measure
 from ...objectives import Objective
+from ...own_function import register_measures
 from .elements import Groups
 from .harvest import HarvestTable
 
@@ -105,9 +105,7 @@ class Signal(NamedTuple):
     split: Tensor
 
 
-jax.tree_util.register_dataclass(
-    Measures, [field.name for field in fields(Measures) if field.name != "user_names"], ["user_names"]
-)
+register_measures()
 
 
 def joined(parts: Tensor) -> Tensor:

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...problem import Problem
 from ...trial import own_functions, try_functions
-from . import model  # noqa: F401  (it makes `Measures` a structure that JAX can trace)
 
 
 class Trace(NamedTuple):

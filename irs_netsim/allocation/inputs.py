@@ -27,8 +27,8 @@ TABLE = (
 _FLOAT = np.dtype(float)
 
 
-def table_of(given: list[Any], users: int) -> tuple[Reals, bool]:
-    """The table, and whether no decoder noise or circuit power is 0.
+def table_of(given: list[Any], users: int) -> tuple[Reals, bool, bool]:
+    """The table; whether no decoder noise or circuit power is 0; and whether every weight is 1.
 
     Checking all rows at once is several times faster than one by one.
     """
@@ -43,7 +43,7 @@ def table_of(given: list[Any], users: int) -> tuple[Reals, bool]:
         for name, values in zip(TABLE, given, strict=True):
             numbers(name, values, (users,))
     table.setflags(write=False)
-    return table, min(flat[: 2 * users], default=1) > 0
+    return table, min(flat[: 2 * users], default=1) > 0, flat[len(flat) - users :].count(1.0) == users
 
 
 def numbers(
@@ -66,6 +66,12 @@ def numbers(
     filled[...] = values
     filled.setflags(write=False)
     return filled
+
+
+def watts(name: str, given: Any) -> float:
+    """One number above 0."""
+    is_plain = isinstance(given, float) and 0 < given < inf
+    return float(given if is_plain else numbers(name, given, (), positive=True))
 
 
 def harvesters_of(given: Any, users: int) -> tuple[Harvester, ...]:

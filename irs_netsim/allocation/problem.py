@@ -98,24 +98,24 @@ class Problem:
     hardware: Hardware = field(init=False, repr=False)  # `states` and `groups`, sorted by kind
     table: Reals = field(init=False, repr=False)  # the per-user noises, powers and targets
     has_zeros: bool = field(init=False, repr=False)  # among the decoder noises and circuit powers
+    is_usual: bool = field(init=False, repr=False)  # the paper's problem, with no weights
 
     def __post_init__(self) -> None:
         if not isinstance(self.channels, Channels):
             raise InputError("channels must be a Channels(direct=..., bs_irs=..., irs_user=...)")
         users, fields = self.channels.users, vars(self)
-        table, positive = inputs.table_of([fields[name] for name in inputs.TABLE], users)
+        table, positive, unweighted = inputs.table_of([fields[name] for name in inputs.TABLE], users)
         fields.update(zip(inputs.TABLE, table, strict=False), table=table, has_zeros=not positive)
         if fields["decoding"] is True:
             fields["decoding"] = inputs.everybody(users)
         else:
             fields["decoding"] = inputs.numbers("decoding", self.decoding, (users,)) > 0
             self.decoding.setflags(write=False)
-        for name in ("max_power", "max_antenna_power", "max_eirp"):
-            watts = fields[name]
-            if (watts is not None or name == "max_power") and not (
-                type(watts) is float and 0 < watts < math.inf
-            ):
-                fields[name] = float(inputs.numbers(name, watts, (), positive=True))
+        fields["max_power"] = inputs.watts("max_power", self.max_power)
+        if self.max_antenna_power is not None:
+            fields["max_antenna_power"] = inputs.watts("max_antenna_power", self.max_antenna_power)
+        if self.max_eirp is not None:
+            fields["max_eirp"] = inputs.watts("max_eirp", self.max_eirp)
         if self.steering is not None:
             fields["steering"] = inputs.steering_rows(self.steering, self.channels.antennas)
         elif self.max_eirp is not None:
@@ -137,6 +137,8 @@ class Problem:
             EFFICIENCY if self.objective is DEFAULT_OBJECTIVE else objective_of(self.objective)
         )
         fields["hardware"] = Hardware.of(self.states, self.groups, self.channels.elements)
+        further = self.limits or self.max_antenna_power or self.max_eirp or self.has_zeros
+        fields["is_usual"] = self.criterion is EFFICIENCY and unweighted and not further
         if self.has_zeros:
             self._check_optimum_exists()
 

@@ -12,11 +12,15 @@ from irs_netsim.allocation.registry import ALLOCATORS
 SHORT = {"max_iterations": 2}
 QUICK = {"penalty": SHORT, "inner_approximation": SHORT, "sdr": SHORT | {"samples": 20}}
 SOLVERS = {name: (name, QUICK.get(name, {})) for name in ALLOCATORS if name != "replay"} | {
+    "fast-general": ("fast", {"engine": "general"}),
     "penalty-scs": ("penalty", SHORT | {"solver": "scs"}),
     "random_phases-conic": ("random_phases", {"solver": "conic"}),
     "fixed_split-conic": ("fixed_split", {"solver": "conic", "conic": SHORT}),
     "no_irs-conic": ("no_irs", {"solver": "conic"}),
 }
+each_solver = pytest.mark.parametrize(
+    "solver", [pytest.param(name, marks=[pytest.mark.slow] * (name == "fast-general")) for name in SOLVERS]
+)
 LOSSY = 0.8 * np.exp(0.5j * np.pi * np.arange(4) + 0.3j)
 
 
@@ -91,7 +95,7 @@ def outcome(solver, problem):
 
 
 @pytest.mark.parametrize("case", FEASIBLE)
-@pytest.mark.parametrize("solver", SOLVERS)
+@each_solver
 def test_a_feasible_block_meets_every_target(solver, case):
     problem = small(**FEASIBLE[case])
     status, sinr, rf_power = outcome(solver, problem)
@@ -103,7 +107,7 @@ def test_a_feasible_block_meets_every_target(solver, case):
 
 
 @pytest.mark.parametrize("case", INFEASIBLE)
-@pytest.mark.parametrize("solver", SOLVERS)
+@each_solver
 def test_an_infeasible_block_says_so_and_still_serves_the_first_user(solver, case):
     problem = small(**INFEASIBLE[case])
     status, sinr, rf_power = outcome(solver, problem)
@@ -112,7 +116,7 @@ def test_an_infeasible_block_says_so_and_still_serves_the_first_user(solver, cas
     assert rf_power[0] >= 1e-7 * (1 - 1e-6)
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@each_solver
 def test_a_scenario_runs_for_several_blocks_and_repeats_from_its_own_record(solver):
     name, options = SOLVERS[solver]
     changes = {"irs.shape": [2, 2], "users.receivers.count": 2, "allocator.name": name}

@@ -62,7 +62,9 @@ def score(block, found):
     if not (legal and found.status in ("converged", "iteration_limit")):
         return 0.0
     rate, weights = np.log2(1 + sinr)[decoding], block["weights"][decoding]
+    spent = (np.abs(beams) ** 2).sum(axis=1) + covariance.trace().real + block["circuit_power"]
     values = {
+        "efficiency": lambda: (rate / spent[decoding]).min(),
         "min_power": lambda: 1 / power,
         "sum_rate": lambda: weights @ rate,
         "max_min_rate": lambda: (rate / weights).min(),

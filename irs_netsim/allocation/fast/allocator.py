@@ -114,6 +114,8 @@ def with_surface_at(problem: Problem, reflection: Any) -> Problem:
 
 
 def _solve_as_it_is(problem: Problem, options: FastOptions, split: float) -> Allocation:
+    if problem.is_usual and options.engine != "general":
+        return solve_block(problem, options, split, _kernel())
     problem.warn_of_idle_weights()
     if not problem.channels.users and _needs_general(problem, options):
         return replace(problem.silence(), status="converged")

@@ -20,7 +20,7 @@ def explore(search: Search, targets: Requirements, start: Start, effort: str, ag
     """The best design from `start`, and from as many other starts as the effort and the block call for."""
     best = _on_states(search, best_from(search, targets, start))
     can_turn = search.tuning.tunable and best.reflected_share > 0
-    for seed in range(1, max(STARTS[effort], 1 + SECOND_CHANCES)) if can_turn else ():
+    for seed in range(1, max(STARTS[effort], 1 + SECOND_CHANCES)) if can_turn and best.targets.missed else ():
         best = _second_chance(search, best, seed)
     for other in further_starts(search, best, STARTS[effort], age, can_turn):
         best = _challenge(search, best, other)

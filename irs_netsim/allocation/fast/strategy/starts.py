@@ -38,23 +38,15 @@ def further_starts(search: Search, first: Design, least: int, age: int, can_turn
     choice among the users leaves local optima to speak of.
     """
     problem, tuning = search.problem, search.tuning
-    choice = has_choice(problem, first)
+    choice = problem.criterion.selective and has_choice(problem, first)
     if not (can_turn or choice):
         return []
     odds = _called_for(problem, first)
     odds += [0.0] * (max(COARSE_STARTS * tuning.coarse, _at_least(problem, first)) - len(odds))
+    if not (odds or choice or least > 1):
+        return []
     if least == 1 and first.change < SLIGHT:
-        turn, wait = divmod(age, 1 if tuning.coarse else RESTART_PERIOD)
-        if wait or not (odds or choice):
-            return []
-        favoured = subsets(problem, first, CHOICE_STARTS)[turn % CHOICE_STARTS] if choice else None
-        return [
-            ColdStart(
-                tuning.scattered_angles(turn % RESTART_SEEDS),
-                odds[turn % len(odds)] if odds else 0.0,
-                favoured,
-            )
-        ]
+        return _while_drifting(search, first, odds or [0.0], choice, age)
     if len(odds) + 1 < least:
         pressed = _odds(first) if _is_tight(first) and first.goal == OBJECTIVE else 0.0
         cycle = (
@@ -67,6 +59,17 @@ def further_starts(search: Search, first: Design, least: int, age: int, can_turn
     plans: list[tuple[float, Flags | None]] = [(each, None) for each in odds] if can_turn else []
     plans += [(0.0, some) for some in subsets(problem, first, max(CHOICE_STARTS, least))] if choice else []
     return [ColdStart(tuning.scattered_angles(seed), *plan) for seed, plan in enumerate(plans, start=1)]
+
+
+def _while_drifting(
+    search: Search, first: Design, odds: list[float], choice: bool, age: int
+) -> list[ColdStart]:
+    """Now and then one of the starts that a cold block would get, each in its turn."""
+    turn, wait = divmod(age, 1 if search.tuning.coarse else RESTART_PERIOD)
+    if wait:
+        return []
+    favoured = subsets(search.problem, first, CHOICE_STARTS)[turn % CHOICE_STARTS] if choice else None
+    return [ColdStart(search.tuning.scattered_angles(turn % RESTART_SEEDS), odds[turn % len(odds)], favoured)]
 
 
 def _called_for(problem: Problem, first: Design) -> list[float]:

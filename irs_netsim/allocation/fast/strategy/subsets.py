@@ -12,9 +12,9 @@ WIDE_SEARCH = 256  # users times antennas; beyond it, sets grow from the best on
 
 
 def has_choice(problem: Problem, first: Design) -> bool:
-    """Whether other users than those of `first` might serve the objective better."""
+    """Whether other users than those of `first` might serve a `selective` objective better."""
     objective = problem.criterion
-    if not objective.selective or problem.channels.users < 2:
+    if problem.channels.users < 2:
         return False
     if objective.is_own or not objective.of_rates:
         return True

@@ -37,6 +37,8 @@ def table_of(given: list[Any], users: int) -> tuple[Reals, bool, bool]:
         plain = isinstance(values, float) or (
             type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == (users,)
         )
+        if not plain:
+            values = given[row] = 1.0 if TABLE[row] == "weights" and _are_unset(values) else values
         table[row] = values if plain else numbers(TABLE[row], values, (users,))
     flat = table.ravel().tolist()
     if not (flat and sum(flat) < inf and min(flat) >= 0):
@@ -44,6 +46,11 @@ def table_of(given: list[Any], users: int) -> tuple[Reals, bool, bool]:
             numbers(name, values, (users,))
     table.setflags(write=False)
     return table, min(flat[: 2 * users], default=1) > 0, flat[len(flat) - users :].count(1.0) == users
+
+
+def _are_unset(weights: Any) -> bool:
+    """Whether they are another problem's ones, as when `dataclasses.replace` changes the number of users."""
+    return type(weights) is np.ndarray and not weights.flags.writeable and bool((weights == 1).all())
 
 
 def numbers(
@@ -74,10 +81,19 @@ def watts(name: str, given: Any) -> float:
     return float(given if is_plain else numbers(name, given, (), positive=True))
 
 
-def harvesters_of(given: Any, users: int) -> tuple[Harvester, ...]:
-    """One for each user, from one for all or from as many. Each is an object or a name."""
+class _Checked(tuple[Harvester, ...]):
+    """A problem's own harvesters."""
+
+
+def harvesters_of(given: Any, users: int, needed: bool) -> tuple[Harvester, ...] | None:
+    """One for each user, from one for all or from as many. Each is an object or a name.
+
+    Unless they are `needed`, those that `dataclasses.replace` brings from other users are dropped.
+    """
+    if type(given) is _Checked and (len(given) == users or not needed):
+        return given if len(given) == users else None
     if type(given) is list and len(given) == users and all(isinstance(one, Harvester) for one in given):
-        return tuple(given)  # as in every block of a run
+        return _Checked(given)  # as in every block of a run
     several = isinstance(given, Iterable) and not isinstance(given, Harvester | str | dict)
     entries = list(given) if several else [given]
     if several and len(entries) != users:
@@ -88,7 +104,7 @@ def harvesters_of(given: Any, users: int) -> tuple[Harvester, ...]:
         chosen = tuple(choose(entry, Harvester, HARVESTERS) for entry in entries)
     except InputError as error:
         raise InputError("invalid Problem", error.under("harvesters")) from None
-    return chosen if several else chosen * users
+    return _Checked(chosen if several else chosen * users)
 
 
 def steering_rows(given: ArrayLike, antennas: int) -> Complexes:

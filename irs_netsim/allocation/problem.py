@@ -22,7 +22,7 @@ from .evaluation import Evaluation
 from .hardware import Hardware, States
 from .limits import Limit, limits_of
 from .measures import Measures, Receivers, harvest_with, measure
-from .objectives import DEFAULT_OBJECTIVE, EFFICIENCY, TOTAL_EFFICIENCY, Objective, objective_of
+from .objectives import DEFAULT_OBJECTIVE, EFFICIENCY, SUM_HARVEST, TOTAL_EFFICIENCY, Objective, objective_of
 
 _STREAM_ON_FIRST_USE: Any = cached_property(lambda _: np.random.default_rng(0))  # seeding takes a while
 
@@ -124,8 +124,6 @@ class Problem:
             fields["stored_energy"] = inputs.numbers("stored_energy", self.stored_energy, (users,))
         if self.queued_bits is not None:
             fields["queued_bits"] = inputs.numbers("queued_bits", self.queued_bits, (users,), finite=False)
-        if self.harvesters is not None:
-            fields["harvesters"] = inputs.harvesters_of(self.harvesters, users)
         if self.limits != ():
             fields["limits"] = limits_of(self.limits)
         fields["user_names"] = tuple(self.user_names) or inputs.default_names(users)
@@ -136,6 +134,9 @@ class Problem:
         fields["criterion"] = (
             EFFICIENCY if self.objective is DEFAULT_OBJECTIVE else objective_of(self.objective)
         )
+        if self.harvesters is not None:
+            needed = self.criterion.is_own or self.criterion is SUM_HARVEST or bool(self.limits)
+            fields["harvesters"] = inputs.harvesters_of(self.harvesters, users, needed)
         fields["hardware"] = Hardware.of(self.states, self.groups, self.channels.elements)
         further = self.limits or self.max_antenna_power or self.max_eirp or self.has_zeros
         fields["is_usual"] = self.criterion is EFFICIENCY and unweighted and not further

@@ -40,6 +40,8 @@ COMMON = {
     COMMON_OBJECTIVE: ("Objective where all are feasible", ""),
     COMMON_SHARE: ("Blocks feasible for all", "1"),
 }
+# These came after release 1.0, so a user's metric or cases of the same name take their place.
+YIELDING = {OBJECTIVE, COMMON_OBJECTIVE, "eirp", "limit_outage_share"}
 
 Metric = Callable[[Result], float | None]
 
@@ -68,7 +70,7 @@ class Analysis:
         check_confidence(self.confidence)
         if not isinstance(self.metrics, Mapping) or not all(map(callable, self.metrics.values())):
             raise InputError("metrics: expected names with their functions, each from a Result to a number")
-        taken = {*KNOWN, *COMMON, *DETAILS, HISTORY, "seed", "baseline", DONE, FAILED, "not_run"}
+        taken = {*KNOWN, *COMMON, *DETAILS, HISTORY, "seed", "baseline", DONE, FAILED, "not_run"} - YIELDING
         for name in taken & {axis.dimension for axis in plan.axes}:
             raise InputError(f"the cases of {name!r} need another name: a study already uses this one")
         taken |= {axis.dimension for axis in plan.axes}
@@ -128,7 +130,9 @@ def gather(plan: Plan, folder: Folder, entries: Mapping[str, Entry], analysis: A
     objective, labels = _objective_of(plan), KNOWN | COMMON
     void = {name for name in (EFFICIENCY, OBJECTIVE) if np.isnan(numbers[name]).all()}
     void = void if (texts["state"] == DONE).any() else set()
-    for name in {"feasible_share", EFFICIENCY, *[OBJECTIVE] * objective.zero_is_worst} - void:
+    for name in (
+        {"feasible_share", EFFICIENCY, *[OBJECTIVE] * objective.zero_is_worst} - void - {*analysis.metrics}
+    ):
         numbers[name][texts["state"] == FAILED] = 0.0
     labels[OBJECTIVE] = objective.title, objective.unit
     labels[COMMON_OBJECTIVE] = f"{objective.title} where all are feasible", objective.unit
@@ -138,8 +142,9 @@ def gather(plan: Plan, folder: Folder, entries: Mapping[str, Entry], analysis: A
     for name in dict.fromkeys(
         [*(name for name in KNOWN if name in numbers or name in always), *always, *numbers]
     ):
-        title, unit = labels.get(name, (name, ""))
+        title, unit = (name, "") if name in analysis.metrics else labels.get(name, (name, ""))
         variables[name] = dimensions, numbers[name].reshape(shape), {"long_name": title, "units": unit}
+    variables = {name: variable for name, variable in variables.items() if name not in dimensions}
     variables |= {name: (dimensions, text.reshape(shape)) for name, text in texts.items()}
     variables |= _histories(plan, entries, numbers[EFFICIENCY].reshape(shape), dimensions)
     coordinates: dict[str, Any] = {

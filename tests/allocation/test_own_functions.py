@@ -6,6 +6,7 @@ from dataclasses import replace
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from pairs import ROOM, fairness
 from scipy.linalg import eigh
 from support import gaussian, random_problem
 
@@ -62,6 +63,13 @@ def test_a_function_of_any_scale_does_as_well_as_its_built_in_twin(function, twi
         problem = random_problem(seed, elements=0, min_rf_power=1e-7)
         expected = value(replace(problem, objective=twin))
         assert to_twin(value(replace(problem, objective=function))) == pytest.approx(expected, rel=5e-3)
+
+
+def test_an_objective_with_a_flat_top_converges_there():
+    """r - r^2 / 10 peaks at 2.5 for each of two users. Its derivative there is 0, and so gives no scale."""
+    data = ROOM.replace({"objective": fairness, "allocator": "no_irs"}).build().run(200).data
+    assert set(data["status"].values.flat) == {"converged"}
+    assert data["objective_value"].values == pytest.approx(5, rel=1e-6)
 
 
 def test_a_limit_that_cannot_hold_is_named_and_the_targets_are_kept():

@@ -57,10 +57,21 @@ OTHERS = {
         "",
     ),
     "harvest demands, and a policy": ({f"{USERS}.load": "0.1 uW", "policy": "battery_aware"}, ""),
-    "a scheduler, and packets": ({"scheduler": "round_robin", f"{USERS}.traffic": "poisson"}, ""),
+    "a scheduler, and packets": (
+        {
+            "scheduler": "round_robin",
+            f"{USERS}.traffic": "poisson",
+            f"{USERS}.traffic.poisson.interval": "1 ms",
+        },
+        "",
+    ),
     "several cells": (SECOND_CELL, ""),
     "estimation error, and fixed rates": (
-        {"knowledge.estimation_error": 1e-4, "knowledge.rate_model": "fixed"},
+        {
+            "knowledge.estimation_error": 1e-4,
+            "knowledge.rate_model": "fixed",
+            "knowledge.outage_target": 0.05,
+        },
         "",
     ),
     "a surface that is set less often": ({"knowledge.surface_period": 2}, ""),

@@ -1,9 +1,12 @@
 """What an iterate achieves once it is made exact: within every limit on power, and with the best splits."""
 
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from ....physics import link
 from ....physics.link import Tensor
@@ -27,6 +30,7 @@ from .model import (
 
 # A way to finish is one of the three splits, plus RESCALED if the power is scaled.
 LARGEST_SPLIT, LEAST_SPLIT, SAME_SPLIT, RESCALED = range(4)
+SECANT_STEP = 1e-3  # the largest share by which a measure is moved
 
 
 class Finished(NamedTuple):
@@ -109,6 +113,27 @@ def sensitivities(form: Form, measures: Measures) -> Tensor:
             jnp.abs(getattr(derivatives, name) * getattr(measures, name)).sum() for name in Measures.OUTCOMES
         )
 
-    objective = moved(lambda measures: objective_entries(form, measures)) if form.objective.is_own else 1.0
+    objective: Tensor = 1.0
+    if form.objective.is_own:
+        objective = jnp.maximum(moved(partial(objective_entries, form)), _secant(form, measures))
     limits = [moved(lambda measures, limit=limit: limit.sign * limit.own(measures)) for limit in form.limits]
     return jnp.array([objective, *limits])
+
+
+def _secant(form: Form, measures: Measures) -> Tensor:
+    """The objective's change over a short step, which gives it a scale where its derivatives vanish.
+
+    Each number moves by another share, since a ratio of measures would not notice a common one.
+    Of a step up and a step down the lesser change counts, so that a steep edge on one side does not.
+    """
+
+    def after(step: float) -> Tensor:
+        stepped = {}
+        for offset, name in enumerate(Measures.OUTCOMES, start=1):
+            values = getattr(measures, name)
+            shares = np.sin(offset + np.arange(values.size)).reshape(values.shape) ** 2
+            stepped[name] = values * (1 + step * shares)
+        return objective_entries(form, replace(measures, **stepped)).min(initial=jnp.inf)
+
+    changes = jnp.array([after(SECANT_STEP), after(-SECANT_STEP)]) - after(0.0)
+    return finite(jnp.abs(changes).min()) / SECANT_STEP

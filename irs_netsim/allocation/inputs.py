@@ -38,8 +38,10 @@ def table_of(given: list[Any], users: int) -> tuple[Reals, bool, bool]:
             type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == (users,)
         )
         if not plain:
-            values = given[row] = 1.0 if TABLE[row] == "weights" and _are_unset(values) else values
-        table[row] = values if plain else numbers(TABLE[row], values, (users,))
+            if TABLE[row] == "weights" and _are_unset(values):
+                values = given[row] = 1.0  # the search for a bad row, below, reads `given` again
+            values = numbers(TABLE[row], values, (users,))
+        table[row] = values
     flat = table.ravel().tolist()
     if not (flat and sum(flat) < inf and min(flat) >= 0):
         for name, values in zip(TABLE, given, strict=True):

@@ -130,9 +130,8 @@ def gather(plan: Plan, folder: Folder, entries: Mapping[str, Entry], analysis: A
     objective, labels = _objective_of(plan), KNOWN | COMMON
     void = {name for name in (EFFICIENCY, OBJECTIVE) if np.isnan(numbers[name]).all()}
     void = void if (texts["state"] == DONE).any() else set()
-    for name in (
-        {"feasible_share", EFFICIENCY, *[OBJECTIVE] * objective.zero_is_worst} - void - {*analysis.metrics}
-    ):
+    worst_at_zero = {"feasible_share", EFFICIENCY, *[OBJECTIVE] * objective.zero_is_worst}
+    for name in worst_at_zero.difference(void, analysis.metrics):
         numbers[name][texts["state"] == FAILED] = 0.0
     labels[OBJECTIVE] = objective.title, objective.unit
     labels[COMMON_OBJECTIVE] = f"{objective.title} where all are feasible", objective.unit
@@ -142,9 +141,10 @@ def gather(plan: Plan, folder: Folder, entries: Mapping[str, Entry], analysis: A
     for name in dict.fromkeys(
         [*(name for name in KNOWN if name in numbers or name in always), *always, *numbers]
     ):
+        if name in dimensions:  # a user's cases have taken the name
+            continue
         title, unit = (name, "") if name in analysis.metrics else labels.get(name, (name, ""))
         variables[name] = dimensions, numbers[name].reshape(shape), {"long_name": title, "units": unit}
-    variables = {name: variable for name, variable in variables.items() if name not in dimensions}
     variables |= {name: (dimensions, text.reshape(shape)) for name, text in texts.items()}
     variables |= _histories(plan, entries, numbers[EFFICIENCY].reshape(shape), dimensions)
     coordinates: dict[str, Any] = {

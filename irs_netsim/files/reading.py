@@ -1,6 +1,6 @@
 """Input files: naming them, reading each once, and text as editors really save it."""
 
-import codecs
+import io
 import os
 import stat
 from collections.abc import Callable
@@ -14,6 +14,7 @@ from ..errors import InputError
 from .writing import expanded
 
 LARGEST_TEXT = 16 * 2**20
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
 
 Rest = ParamSpec("Rest")
 Parsed = TypeVar("Parsed")
@@ -63,28 +64,22 @@ def cached_until_changed(
     return decorate
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, largest: int = LARGEST_TEXT) -> str:
     """Decode UTF-8 or UTF-16, with or without a byte-order mark, or Windows-1252; any line ending."""
+    import chardet
+
     try:
         with path.open("rb") as file:
-            raw = file.read(LARGEST_TEXT + 1)
+            raw = file.read(largest + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(raw) > LARGEST_TEXT:
-        raise InputError(f"cannot read {path}: it is larger than {LARGEST_TEXT // 2**20} MiB")
-    for encoding in _encodings(raw):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"cannot read {path}: it is not a text file")
-
-
-def _encodings(raw: bytes) -> list[str]:
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return ["utf-16"]
-    if b"\0" in raw[:2]:
-        return ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
-    return ["utf-8-sig", "cp1252"]
+    if len(raw) > largest:
+        raise InputError(f"cannot read {path}: it is larger than {largest // 2**20} MiB")
+    # The only letter beyond ASCII may be in the last row. Old instruments end a file with Ctrl-Z.
+    encoding = chardet.detect(raw.rstrip(b"\x1a"), max_bytes=largest, include_encodings=_ENCODINGS)[
+        "encoding"
+    ]
+    try:
+        return io.TextIOWrapper(io.BytesIO(raw), encoding or "undefined").read()
+    except UnicodeError:
+        raise InputError(f"cannot read {path}: it is not a text file") from None

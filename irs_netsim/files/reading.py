@@ -76,10 +76,8 @@ def read_text(path: Path, largest: int = LARGEST_TEXT) -> str:
     if len(raw) > largest:
         raise InputError(f"cannot read {path}: it is larger than {largest // 2**20} MiB")
     # The only letter beyond ASCII may be in the last row. Old instruments end a file with Ctrl-Z.
-    encoding = chardet.detect(raw.rstrip(b"\x1a"), max_bytes=largest, include_encodings=_ENCODINGS)[
-        "encoding"
-    ]
+    found = chardet.detect(raw.rstrip(b"\x1a"), max_bytes=largest, include_encodings=_ENCODINGS)
     try:
-        return io.TextIOWrapper(io.BytesIO(raw), encoding or "undefined").read()
+        return io.TextIOWrapper(io.BytesIO(raw), found["encoding"] or "undefined").read()
     except UnicodeError:
         raise InputError(f"cannot read {path}: it is not a text file") from None

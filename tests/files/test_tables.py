@@ -47,6 +47,7 @@ FORMS = {
     "thousands points": GERMAN.replace("1200,5", "1.200,5").replace("1000", "1.000"),
     "thousands commas": CLEAN.replace("1200.5", '"1,200.5"').replace("1000", '"1,000"'),
     "thousands spaces": GERMAN.replace("1200", "1\N{NARROW NO-BREAK SPACE}200"),
+    "an old end of file": CLEAN + "\x1a",
     "exponents": CLEAN.replace("1000", "1.0E+03"),
 }
 
@@ -73,6 +74,12 @@ def test_every_form_gives_the_clean_values(form, tmp_path):
 def test_encodings_and_line_endings(encoding, ending, tmp_path):
     text = GERMAN.replace("uW", "\N{MICRO SIGN}W").replace("\n", ending)
     assert_clean(read(tmp_path / "table.txt", text.encode(encoding)))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_the_only_letter_beyond_ascii_may_come_late(encoding, tmp_path):
+    text = CLEAN.replace("\n90", "\n# a note" * 40_000 + "\n90").replace("1000", "1000 \N{MICRO SIGN}W")
+    assert_clean(read(tmp_path / "table.csv", text.encode(encoding)))
 
 
 @pytest.mark.parametrize(

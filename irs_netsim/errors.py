@@ -3,9 +3,15 @@
 SimPy rebuilds an exception from its ``args``, so each class here takes exactly those.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+
+from .threads import holding, ignoring
+
+_collected = ContextVar[list[str] | None]("collected", default=None)
 
 
 class NetsimError(Exception):
@@ -62,6 +68,19 @@ class SimulationError(NetsimError, RuntimeError):
 
 class ModelWarning(UserWarning):
     """The settings are valid, but the numbers may not mean what they seem to."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*args)
+        if (texts := _collected.get()) is not None and str(self) not in texts:
+            texts.append(str(self))
+
+
+@contextmanager
+def model_warnings() -> Iterator[list[str]]:
+    """Inside, this thread's model warnings are not shown. Yields a list that gets each text once."""
+    texts: list[str] = []
+    with ignoring(ModelWarning), holding(_collected, texts):
+        yield texts
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..physics.link import Tensor
+from ..threads import importing
 from .measures import Measures
 
 # The likely cause, by the name of the error that JAX raises while it traces.
@@ -31,7 +32,8 @@ class _Indexable(np.ndarray[Any, Any]):
 
     @property
     def at(self) -> Any:
-        import jax.numpy as jnp
+        with importing:
+            import jax.numpy as jnp
 
         return jnp.asarray(self).at
 
@@ -49,8 +51,9 @@ class OwnFunction:
 
     def __call__(self, measures: Measures) -> Tensor:
         """(entries,), in 64 bits. The `measures` may be numbers, or what JAX traces."""
-        import jax
-        import jax.numpy as jnp
+        with importing:
+            import jax
+            import jax.numpy as jnp
 
         register_measures()
         traced = not isinstance(measures.rate, np.ndarray)
@@ -103,7 +106,8 @@ class OwnFunction:
 @cache
 def register_measures() -> None:
     """Make `Measures` a structure that JAX can trace."""
-    import jax
+    with importing:
+        import jax
 
     arrays = [field.name for field in fields(Measures) if field.name != "user_names"]
     with suppress(ValueError):  # another thread has just done it

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..physics.link import Flags, Reals
+from ..threads import importing
 from .picture import Picture
 
 if TYPE_CHECKING:
@@ -96,7 +97,8 @@ class Chart(Picture):
         return panels
 
     def _draw(self, panels: list[Axes]) -> None:
-        from .marks import shortened
+        with importing:
+            from .marks import shortened
 
         named = isinstance(self.x[0], str)
         places = np.arange(len(self.x), dtype=float) if named else np.array(self.x, dtype=float)
@@ -137,10 +139,11 @@ class Chart(Picture):
 
     def _legend(self, holder: Figure | Axes) -> int:
         """Returns the number of its rows."""
-        from matplotlib.figure import Figure
-        from matplotlib.lines import Line2D
+        with importing:
+            from matplotlib.figure import Figure
+            from matplotlib.lines import Line2D
 
-        from .marks import shortened
+            from .marks import shortened
 
         entries = {words: self._style(family, 0) for family, words in (curve.family for curve in self.curves)}
         plain = {"color": "#555555"} | ({} if isinstance(self.x[0], str) else {"marker": ""})

@@ -13,6 +13,7 @@ import numpy as np
 from ..errors import InputError, suggest
 from ..files.writing import PathLike, check_writable, expanded, replacing
 from ..results.rows import write_rows
+from ..threads import importing
 from .canvas import FIGURE_SUFFIXES
 
 if TYPE_CHECKING:
@@ -44,7 +45,8 @@ class Picture(ABC):
     def plot(self, axes: SomePanels | None = None) -> Panels:
         """Draw in a new pyplot figure, or in the given axes. Returns the axes."""
         if axes is None:
-            from matplotlib import pyplot
+            with importing:
+                from matplotlib import pyplot
 
             return self.fill(pyplot.figure(layout="constrained"))
         panels: Panels = np.ravel(np.array(axes, dtype=object)).tolist()
@@ -65,8 +67,9 @@ class Picture(ABC):
 
     def image(self, kind: str) -> bytes:
         """The content of a png, pdf or svg file."""
-        from matplotlib import rc_context
-        from matplotlib.figure import Figure
+        with importing:
+            from matplotlib import rc_context
+            from matplotlib.figure import Figure
 
         # Publishers refuse Type 3 fonts. With no date and a fixed salt, equal numbers give equal files.
         with rc_context({"pdf.fonttype": 42, "svg.hashsalt": "irs_netsim"}):

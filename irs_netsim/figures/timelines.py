@@ -1,6 +1,5 @@
 """What each panel of a run's figure shows, in SI units."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -14,6 +13,7 @@ from ..results.outages import outage_flags
 from ..results.summary import least_efficiency, objective_name, summarise
 from ..results.windows import Windows, by_row
 from ..results.wording import health
+from ..threads import ignoring
 
 MOST_MEANS = 150  # fading makes a longer line a solid band
 MOST_LEVELS, MOST_COLUMNS = 1500, 600  # of stored energy, and of a strip
@@ -249,7 +249,7 @@ class Timelines:
                 Series(name, f"C{index}", values[:, index], least, most)
                 for index, (name, (least, most)) in enumerate(zip(self._names, bands, strict=True))
             ]
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a window with no value
+        with ignoring(RuntimeWarning):  # a window with no value
             tenth, median, ninetieth = np.nanpercentile(values, [10, 50, 90], axis=1)
         least = np.fmin.reduce(values if low is None else low, axis=1)
         most = np.fmax.reduce(values if high is None else high, axis=1)

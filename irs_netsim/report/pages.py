@@ -6,14 +6,16 @@ from ..simulation.result import Result
 from ..studies.sweeps import folder
 from ..studies.sweeps.findings import Findings
 from ..studies.sweeps.study import Study
+from ..threads import importing
 from ..version import __version__
 from .parts import Page
 
 
 def write_report(subject: Result | Study | PathLike, path: PathLike) -> None:
     """Write the page of a run or a study, or of its file or folder. The page needs no network."""
-    from .run_page import run_page
-    from .study_page import study_page
+    with importing:
+        from .run_page import run_page
+        from .study_page import study_page
 
     if expanded(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"cannot write {path}: expected a name that ends in .html")
@@ -37,7 +39,8 @@ def load_subject(source: PathLike) -> Result | Study:
 
 
 def _render(page: Page) -> str:
-    from jinja2 import Environment, PackageLoader, StrictUndefined
+    with importing:
+        from jinja2 import Environment, PackageLoader, StrictUndefined
 
     environment = Environment(
         loader=PackageLoader(__package__, "."),

@@ -20,6 +20,7 @@ from ..files.writing import PathLike
 from ..results import formats
 from ..results.summary import summarise
 from ..results.variables import COORDINATES, OF_OBJECTIVE, VARIABLES, Variable
+from ..threads import importing
 from ..version import __version__
 
 if TYPE_CHECKING:
@@ -68,13 +69,15 @@ class Result:
 
     def plot(self, panels: str | Sequence[str] | None = None, *, axes: SomePanels | None = None) -> Panels:
         """Draw in a new pyplot figure, or in `axes`, and return the axes. `panels` chooses them by name."""
-        from ..figures.run_figure import RunFigure
+        with importing:
+            from ..figures.run_figure import RunFigure
 
         return RunFigure(self.data, panels).plot(axes)
 
     def save_figure(self, path: PathLike, panels: str | Sequence[str] | None = None) -> None:
         """Write the figure as PNG, PDF or SVG, or its plotted numbers as CSV. It needs no display."""
-        from ..figures.run_figure import RunFigure
+        with importing:
+            from ..figures.run_figure import RunFigure
 
         RunFigure(self.data, panels).save(path)
 
@@ -84,7 +87,8 @@ class Result:
 
 def result_of(logged: Mapping[str, NDArray[Any]], attributes: Mapping[str, object]) -> Result:
     """Give arrays their dimensions and units from the table of variables."""
-    import xarray as xr
+    with importing:
+        import xarray as xr
 
     unit = described(str(attributes["objective"])).unit
 

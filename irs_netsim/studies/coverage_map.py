@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..files.writing import PathLike
 from ..results.formats import write_netcdf
 from ..results.map_variables import FIELDS, GRID, PLAN
+from ..threads import importing
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,13 +40,15 @@ class CoverageMap:
 
     def plot(self, panels: str | Sequence[str] | None = None, *, axes: SomePanels | None = None) -> Panels:
         """Draw in a new pyplot figure, or in `axes`, and return the axes. `panels` chooses them by name."""
-        from ..figures.map_figure import MapFigure
+        with importing:
+            from ..figures.map_figure import MapFigure
 
         return MapFigure(self.data, panels).plot(axes)
 
     def save_figure(self, path: PathLike, panels: str | Sequence[str] | None = None) -> None:
         """Write the figure as PNG, PDF or SVG, or the numbers of every point as CSV."""
-        from ..figures.map_figure import MapFigure
+        with importing:
+            from ..figures.map_figure import MapFigure
 
         MapFigure(self.data, panels).save(path)
 
@@ -54,7 +57,8 @@ class CoverageMap:
 
 
 def map_of(values: Mapping[str, Any], attributes: Mapping[str, object]) -> CoverageMap:
-    import xarray as xr
+    with importing:
+        import xarray as xr
 
     variables = {
         name: (dimensions, values[name], {"units": units, "long_name": meaning})

@@ -15,6 +15,7 @@ from ..parameters import Frequency, Power, Settings
 from ..physics.harvesters import SigmoidHarvester, sigmoid_share
 from ..physics.link import Reals
 from ..physics.measurements import read_rectifier
+from ..threads import importing
 from ..units import readable
 
 FEWEST_LEVELS = 5  # one more than the parameters
@@ -71,7 +72,8 @@ def _best_sigmoid(inputs: Reals, efficiency: Reals) -> SigmoidHarvester:
     The unknowns are log steepness, steepness times midpoint, log saturation and threshold, with
     powers in units of the largest input.
     """
-    from scipy.optimize import least_squares
+    with importing:
+        from scipy.optimize import least_squares
 
     scale = inputs[-1]
     levels = inputs / scale

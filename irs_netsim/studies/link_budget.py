@@ -1,7 +1,6 @@
 """The link budget: could each user be served if it had the cell to itself?"""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from itertools import compress
 
@@ -11,7 +10,7 @@ from ..allocation.problem import Problem
 from ..allocation.registry import make_allocator
 from ..control.demands import rf_to_ask
 from ..control.policies import FixedPolicy
-from ..errors import ModelWarning
+from ..errors import model_warnings
 from ..network.network import Network
 from ..network.user import User
 from ..physics import link
@@ -74,11 +73,10 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
     A user that fails here cannot be served beside others either; one that passes still may not be.
     Other cells' signals are left out.
     """
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ModelWarning)
+    with model_warnings() as caught:
         built = scenario.build(seed)
         built.check(1)
-        notes = list(dict.fromkeys(str(warning.message) for warning in caught))
+        notes = list(caught)
         simulation = _at_rest(built)
     network, trace = built.network, built.network.settings.trace
     draws = min(DRAWS, trace.draws or DRAWS) if trace else DRAWS

@@ -14,6 +14,7 @@ from ..network.irs import IRS
 from ..network.network import Network
 from ..physics.link import Reals
 from ..scenario.scenario import Scenario
+from ..threads import importing
 from .survey import Prospects, Survey, at_start, departures, pinned
 
 if TYPE_CHECKING:
@@ -49,7 +50,8 @@ def rank_positions(
     Returns:
         A dataset along `candidate`, best first, whose coordinate is the index in `candidates`.
     """
-    import xarray as xr
+    with importing:
+        import xarray as xr
 
     if by not in SCORES:
         raise InputError(f"there is no score {by!r}; {suggest(by, SCORES)}")

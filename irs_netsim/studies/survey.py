@@ -11,7 +11,7 @@ from ..channels.models.arrays import Array
 from ..channels.models.propagation import LinkKind, LinkStatistics
 from ..control.state import aligned_channels
 from ..control.surfaces import amplitudes_of
-from ..errors import InputError, ModelWarning
+from ..errors import InputError, ModelWarning, model_warnings
 from ..network.base_station import BaseStation
 from ..network.irs import IRS
 from ..network.link import Link
@@ -100,7 +100,7 @@ class Survey:
         names = {node.name for node in (*given.base_stations, *surfaces, *given.users)}
         links = [one for one in given.links if names.issuperset(one.between)]
         radio = dict(given.settings) | {"trace": None}
-        with warnings.catch_warnings(action="ignore", category=ModelWarning):  # they were given once
+        with model_warnings():  # they were given once
             network = Network(
                 given.base_stations, surfaces, given.users, links=links, walls=given.walls, **radio
             )

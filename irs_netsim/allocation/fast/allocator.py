@@ -1,6 +1,7 @@
 """The `fast` allocator's entry, and its choice of engine."""
 
 import math
+import threading
 import warnings
 from dataclasses import replace
 from functools import cache
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ...errors import InputError, ModelWarning
 from ...physics.channels import Channels
+from ...threads import importing
 from ..allocation import Allocation
 from ..allocator import ResourceAllocator
 from ..objectives import EFFICIENCY, MAX_HARVEST, Unstated
@@ -23,6 +25,8 @@ from .strategy.block import MakeEngine, solve_block
 from .tuning import tuning_of
 
 __all__ = ["FastAllocator", "FastOptions", "check", "prepare_general", "solve", "with_surface_at"]
+
+_warming_up = threading.Lock()
 
 
 class FastAllocator(ResourceAllocator):
@@ -58,7 +62,8 @@ def check(problem: Problem, options: FastOptions) -> None:
     """Raise an `InputError` for a problem that `solve` would refuse. Nothing is compiled."""
     problem, trace = _with_objective(problem, options), None
     if _needs_general(problem, options) and own_functions(problem):
-        from .general import compiled, tracing
+        with importing:
+            from .general import compiled, tracing
 
         with compiled.own_settings():
             trace = tracing.trace_of(problem)
@@ -162,14 +167,17 @@ def _engine(problem: Problem, options: FastOptions) -> MakeEngine:
     """Importing either one is slow, since it loads JAX or Numba."""
     if not _needs_general(problem, options):
         return _kernel()
-    from .general.engine import GeneralEngine
+    with importing:
+        from .general.engine import GeneralEngine
 
     return GeneralEngine
 
 
 @cache
 def _kernel() -> MakeEngine:
-    from .kernel import engine
+    with importing:
+        from .kernel import engine
 
-    engine.prepare()
+    with _warming_up:  # `cache` lets a second thread in while the first is still at work
+        engine.prepare()
     return engine.KernelEngine

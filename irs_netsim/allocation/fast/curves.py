@@ -7,6 +7,7 @@ import numpy as np
 
 from ...physics.elements import select_states
 from ...physics.link import Complexes, Flags, Reals
+from ...threads import importing
 
 PIECES = 64  # a power of two: the kernel wraps around with a mask
 TURN = 2 * np.pi
@@ -58,7 +59,8 @@ def _curve(content: bytes | None) -> StateCurve:
         return StateCurve(
             _hermite(np.full(PIECES + 1, states[0]), np.zeros(PIECES + 1, complex)), states[:1], np.zeros(1)
         )
-    from scipy.interpolate import CubicSpline
+    with importing:
+        from scipy.interpolate import CubicSpline
 
     distinct = chords > 1e-9 * chords.max()
     states, lengths = states[distinct], np.concatenate([[0.0], np.cumsum(chords[distinct])])

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...physics.link import Complexes
+from ...threads import importing
 from ..allocation import Allocation
 from ..allocator import ResourceAllocator
 from ..problem import Problem
@@ -39,7 +40,8 @@ def check_is_papers(problem: Problem) -> None:
 
 def solve_beams(problem: Problem, options: BeamOptions, reflection: Complexes) -> Allocation:
     """Algorithm 1, with the surface at `reflection`, moved to the elements' states."""
-    from .search import FixedSurface
+    with importing:
+        from .search import FixedSurface
 
     check_is_papers(problem)
     Cost.of_beams(problem).check(options.max_gigabytes)
@@ -57,7 +59,8 @@ class ConicAllocator(ResourceAllocator):
         self._told_of_fallback = False
 
     def prepare(self) -> None:
-        import_module(".search", __package__)
+        with importing:
+            import_module(".search", __package__)
 
     def check(self, problem: Problem) -> None:
         check_is_papers(problem)
@@ -71,7 +74,8 @@ class ConicAllocator(ResourceAllocator):
     def allocate(self, problem: Problem, split: float | None = None) -> Allocation:
         """Answer `problem`. Given a `split`, every decoder keeps it."""
         self.check(problem)
-        from .search import MovingSurface
+        with importing:
+            from .search import MovingSurface
 
         search = MovingSurface(problem, self.options, self._method(problem), split)
         found = search.allocate(random_reflection(problem))
@@ -95,7 +99,8 @@ class PenaltyAllocator(ConicAllocator):
     options: PenaltyOptions
 
     def _method(self, problem: Problem) -> "Method":
-        from .methods import Penalty
+        with importing:
+            from .methods import Penalty
 
         return Penalty(self.options)
 
@@ -106,7 +111,8 @@ class InnerApproximationAllocator(PenaltyAllocator):
     joint = True
 
     def _method(self, problem: Problem) -> "Method":
-        from .methods import InnerApproximation
+        with importing:
+            from .methods import InnerApproximation
 
         return InnerApproximation(self.options)
 
@@ -118,6 +124,7 @@ class SdrAllocator(ConicAllocator):
     options: SdrOptions
 
     def _method(self, problem: Problem) -> "Method":
-        from .methods import Relaxation
+        with importing:
+            from .methods import Relaxation
 
         return Relaxation(self.options, problem.rng)

@@ -34,6 +34,9 @@ CAUTIOUS_CLARABEL = {"max_step_fraction": 0.8, "equilibrate_enable": False}  # f
 SOLVED = {"clarabel": (cp.OPTIMAL, cp.OPTIMAL_INACCURATE), "scs": (cp.OPTIMAL,)}
 INFEASIBLE = (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE)
 
+# CVXPY numbers its objects from one counter, and older versions have one scope of parameters for all threads.
+_modelling = threading.Lock()
+
 
 def coordinates(matrices: Complexes) -> Reals:
     """(..., n, n) Hermitian to (..., n^2) real, so that trace(A B) = coordinates(A) @ coordinates(B)."""
@@ -94,12 +97,13 @@ class Solver:
             return None
         data = {name: np.asarray(values, dtype=float) for name, values in numbers.items() if np.size(values)}
         key = (build, form, tuple((name, values.shape) for name, values in data.items()))
-        if sum(values.size for values in data.values()) > PARAMETRISED:
-            program, wanted = build(data, *form)
-        else:
-            program, wanted, parameters = _parametrised(*key, threading.get_ident())
-            for name, values in data.items():
-                parameters[name].value = values
+        with _modelling:
+            if sum(values.size for values in data.values()) > PARAMETRISED:
+                program, wanted = build(data, *form)
+            else:
+                program, wanted, parameters = _parametrised(*key, threading.get_ident())
+                for name, values in data.items():
+                    parameters[name].value = values
         try:
             solution = self._call(program, self._last.setdefault(key, {}))
         except (KeyboardInterrupt, SystemExit):
@@ -118,7 +122,8 @@ class Solver:
 
     def _call(self, program: cp.Problem, last: dict[str, Any]) -> Any:
         """The steps of `program.solve`, which would print warnings and hide a Ctrl-C in SCS."""
-        data, chain, inverse = program.get_problem_data(self.name.upper(), solver_opts={})
+        with _modelling:
+            data, chain, inverse = program.get_problem_data(self.name.upper(), solver_opts={})
         seconds = min(max(self.deadline - perf_counter(), 1e-3), 1e9)
         if self.name == "scs":
             found = chain.solver.solve_via_data(data, True, False, SCS | {"time_limit_secs": seconds}, last)

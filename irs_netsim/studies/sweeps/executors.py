@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ...errors import InputError, SimulationError
+from ...threads import importing
 from .worker import THREAD_LIMITS, Outcome, Task, perform
 
 MOST_JOBS = 10_000
@@ -58,7 +59,8 @@ class Workers:
 
     def count(self) -> int:
         """How many runs go on at once."""
-        from joblib import cpu_count
+        with importing:
+            from joblib import cpu_count
 
         if self._jobs is not None:
             return self._jobs
@@ -119,7 +121,8 @@ class Workers:
 
     def _submit(self, task: Task, total: int) -> Future[Outcome]:
         if self.local and self._pool_size < min(self.count(), total):
-            from joblib.externals.loky import ProcessPoolExecutor
+            with importing:
+                from joblib.externals.loky import ProcessPoolExecutor
 
             self._close_pool()
             self._jobs = self.count()
@@ -173,7 +176,8 @@ def _serve(parent: int) -> None:
 
 def _dask_client(address: str) -> Any:
     try:
-        from distributed import Client
+        with importing:
+            from distributed import Client
     except ImportError:
         raise InputError("a scheduler needs Dask: pip install distributed") from None
     try:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...physics.link import Reals
+from ...threads import importing
 
 
 class Estimate(NamedTuple):
@@ -28,7 +29,8 @@ def estimate(samples: Reals, confidence: float = 0.95) -> Estimate:
 
     Blocks of one run share positions and stores, so only whole runs count as independent.
     """
-    from scipy.special import stdtrit
+    with importing:
+        from scipy.special import stdtrit
 
     check_confidence(confidence)
     seeds = np.count_nonzero(~np.isnan(samples), axis=-1)

@@ -183,7 +183,7 @@ class Sweep:
                     simulation = build(point, 0)
                     simulation.allocator.prepare_for(simulation.begin_block()[0])
         tasks = (Task(run, run.point.origin, self._histories) for run in runs)
-        warned = set()
+        warned, told = set(), set[str]()
         with progress(len(runs)) as advance, closing(workers.perform(tasks, len(runs))) as outcomes:
             for done, (task, outcome) in enumerate(outcomes, 1):
                 run = task.run
@@ -194,6 +194,9 @@ class Sweep:
                     warned.add(run.point)
                     for message in entry["warnings"]:
                         warnings.warn(message, ModelWarning, stacklevel=5)
+                for notice in [notice for notice in outcome.notices if notice not in told]:
+                    told.add(notice)
+                    _log.warning(notice)
                 advance(done)
 
     def _study(self, folder: Folder, entries: Mapping[str, Entry]) -> Study:

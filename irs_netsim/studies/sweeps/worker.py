@@ -7,13 +7,13 @@ import math
 import os
 import socket
 import tempfile
+import threading
 import traceback
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cache
-from logging.handlers import BufferingHandler
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -21,14 +21,19 @@ from typing import Any
 from ...allocation.allocation import Allocation
 from ...allocation.allocator import ResourceAllocator
 from ...allocation.problem import Problem
-from ...errors import ModelWarning, NetsimError, SimulationError
+from ...errors import NetsimError, SimulationError, model_warnings
 from ...files.writing import replacing
 from ...simulation.result import Result
 from ...simulation.simulation import Simulation
+from ...threads import holding, importing
 from .parcels import file_hash, package_code
 from .points import Point, Run
 
 THREAD_LIMITS = [f"{pool}_NUM_THREADS" for pool in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")]
+MOST_MESSAGES = 10  # warnings of one run, and notices
+
+_notices = ContextVar[list[str] | None]("notices", default=None)
+_copying = threading.Lock()
 
 
 def this_process() -> tuple[str, int]:
@@ -48,11 +53,15 @@ class Task:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A run's netCDF file and its entry for the folder; or an entry with an error; or a call for files."""
+    """A run's netCDF file and its entry for the folder; or an entry with an error; or a call for files.
+
+    `notices` are what the run logged, such as that it compiles.
+    """
 
     entry: dict[str, Any]
     file: bytes = b""
     needs_files: bool = False
+    notices: Sequence[str] = ()
 
     @classmethod
     def of_error(cls, error: BaseException) -> "Outcome":
@@ -70,11 +79,13 @@ def perform(task: Task) -> Outcome:
         paths = {key: _find(*file, task.contents) for key, file in task.run.point.files.items()}
         if None in paths.values():
             return Outcome({}, needs_files=True)
-        with _as_guest(task) as noted:
+        with _as_guest(task) as (warned, notices):
             started = perf_counter()
             result = _simulate(task, {key: str(path) for key, path in paths.items()})
             entry = _entry(result) | {"seconds": perf_counter() - started}
-        return Outcome(entry | {"warnings": list(dict.fromkeys(noted))[:10]}, as_bytes(result))
+        return Outcome(
+            entry | {"warnings": warned[:MOST_MESSAGES]}, as_bytes(result), notices=notices[:MOST_MESSAGES]
+        )
     except (Exception, SystemExit) as error:  # a custom allocator may even call sys.exit
         return Outcome.of_error(error)
 
@@ -142,29 +153,32 @@ class _Traced(ResourceAllocator):
 
 
 @contextmanager
-def _as_guest(task: Task) -> Iterator[list[str]]:
+def _as_guest(task: Task) -> Iterator[tuple[list[str], list[str]]]:
     """In a process of its own, use one thread, and keep warnings and notices for the sweep to show once."""
-    noted: list[str] = []
     if task.sender == this_process():
-        yield noted
+        yield [], []
         return
-    _limit_threads(os.getpid())
-    logger, notices = logging.getLogger("irs_netsim"), BufferingHandler(capacity=10_000)
-    notices.setLevel(logging.WARNING)
-    logger.addHandler(notices)
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ModelWarning)
-            yield noted
-    finally:
-        logger.removeHandler(notices)
-    noted += [str(item.message) for item in caught if issubclass(item.category, ModelWarning)]
-    noted += [record.getMessage() for record in notices.buffer]
+    with importing:  # threadpoolctl lists the loaded libraries, and can hang if another thread loads one
+        _limit_threads(os.getpid())
+    logging.getLogger("irs_netsim").addFilter(_divert)
+    notices: list[str] = []
+    with model_warnings() as warned, holding(_notices, notices):
+        yield warned, notices
+
+
+def _divert(record: logging.LogRecord) -> bool:
+    """Take the notices of a thread that does a run, and let all else pass."""
+    notices = _notices.get()
+    if notices is None or record.levelno < logging.WARNING:
+        return True
+    notices.append(record.getMessage())
+    return False
 
 
 @cache
 def _limit_threads(_process: int) -> None:
-    from threadpoolctl import threadpool_limits
+    with importing:
+        from threadpoolctl import threadpool_limits
 
     os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))  # for libraries that are not loaded yet
     threadpool_limits(1)
@@ -186,11 +200,12 @@ def _find(original: Path, digest: str, contents: Mapping[str, bytes]) -> Path | 
         status = original.stat()
         if _hash_of(original, (status.st_size, status.st_mtime_ns)) == digest:
             return original
-    copy = Path(_store(os.getpid()).name, digest, original.name)
-    if digest in contents and not copy.exists():
-        if hashlib.sha256(contents[digest]).hexdigest() != digest:
-            raise SimulationError(f"{original} changed while the sweep ran")
-        copy.parent.mkdir(exist_ok=True)
-        with replacing(copy) as temporary:
-            temporary.write_bytes(contents[digest])
+    with _copying:
+        copy = Path(_store(os.getpid()).name, digest, original.name)
+        if digest in contents and not copy.exists():
+            if hashlib.sha256(contents[digest]).hexdigest() != digest:
+                raise SimulationError(f"{original} changed while the sweep ran")
+            copy.parent.mkdir(exist_ok=True)
+            with replacing(copy) as temporary:
+                temporary.write_bytes(contents[digest])
     return copy if copy.exists() else None

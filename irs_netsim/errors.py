@@ -66,6 +66,13 @@ class SimulationError(NetsimError, RuntimeError):
     """A simulation was driven in a way that it cannot follow."""
 
 
+class SaveError(NetsimError, OSError):
+    """A file could not be written, as on a full disk. It has the `errno`, `strerror` and `filename`."""
+
+    def __str__(self) -> str:
+        return f"cannot write {self.filename}: {self.strerror}"
+
+
 class ModelWarning(UserWarning):
     """The settings are valid, but the numbers may not mean what they seem to."""
 

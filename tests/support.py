@@ -1,8 +1,15 @@
 """Small networks and problems that several test files use."""
 
+import errno
+import os
+import sys
+import tempfile
+from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 import irs_netsim as ns
 
@@ -90,3 +97,36 @@ def densest_eirp(beams, energy_covariance, spacing=0.5):
     cosines = np.linspace(-1, 1, 20_001)
     rows = np.exp(2j * np.pi * spacing * np.outer(cosines, np.arange(len(energy_covariance))))
     return ((rows @ (beams.T @ beams.conj() + energy_covariance)) * rows.conj()).real.sum(axis=1).max()
+
+
+@contextmanager
+def full_disk(room):
+    """Inside, the system refuses to write a file past `room` bytes, also for compiled libraries."""
+    resource = pytest.importorskip("resource")
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, before[1]))
+    try:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(sys, "dont_write_bytecode", True)  # Python 3.11 would keep half a .pyc
+            yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@contextmanager
+def windows_folder(folder):
+    """As Windows has a folder without the right to write: `os.access` allows it, and `tempfile` tries on."""
+    real, attempts = os.open, []
+
+    def refusing(path, flags, *rest, **keywords):
+        if flags & (os.O_WRONLY | os.O_RDWR) and Path(path).absolute().is_relative_to(folder):
+            attempts.append(path)
+            if len(attempts) > 50:
+                pytest.fail("it would try for hours")
+            raise PermissionError(errno.EACCES, "Permission denied", str(path))
+        return real(path, flags, *rest, **keywords)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "open", refusing)
+        patch.setattr(tempfile, "_os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+        yield

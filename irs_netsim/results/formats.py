@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..files.arrays import OWN_MARK, check_fits_memory, format_of, open_hdf, reading, stored_arrays
-from ..files.writing import PathLike, expanded, replacing, spreadsheet_text
+from ..files.writing import PathLike, check_writable, expanded, replacing, spreadsheet_text, write_bytes
 from . import exchange
 from .summary import block_of_slots
 
@@ -24,22 +24,29 @@ _REAL, _IMAGINARY = "_real", "_imag"
 
 
 def write_netcdf(data: xr.Dataset, path: PathLike) -> None:
-    """netCDF has no complex type, so such a variable becomes NAME_real and NAME_imag."""
+    check_writable(expanded(path))
+    write_bytes(as_netcdf(data), path)
+
+
+def as_netcdf(data: xr.Dataset, compressed: bool = True) -> memoryview:
+    """A file's content, made in memory, since HDF5 crashes the process when a disk fills under it.
+
+    netCDF has no complex type, so such a variable becomes NAME_real and NAME_imag.
+    """
     stored = data.copy()
     for name, variable in data.data_vars.items():
         if np.iscomplexobj(variable):
             stored = stored.drop_vars([name]).assign({f"{name}{_REAL}": variable.real})
             stored[f"{name}{_IMAGINARY}"] = variable.imag
-        elif variable.dtype == object:  # text; xarray of 2024 cannot write it beside pandas 3
+        elif variable.dtype == object:  # text; an older xarray cannot write it beside pandas 3
             stored[name] = variable.astype(str)
     numbers = [
         name
         for name, variable in stored.variables.items()
-        if variable.dtype.kind in "fi" and variable.size > _WORTH_COMPRESSING
+        if compressed and variable.dtype.kind in "fi" and variable.size > _WORTH_COMPRESSING
     ]
     encoding = {name: {"zlib": True, "complevel": 1} for name in numbers}
-    with replacing(path) as temporary:
-        stored.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+    return stored.to_netcdf(engine="h5netcdf", encoding=encoding)
 
 
 def read(path: PathLike) -> xr.Dataset:

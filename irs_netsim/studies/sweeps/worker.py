@@ -23,6 +23,7 @@ from ...allocation.allocator import ResourceAllocator
 from ...allocation.problem import Problem
 from ...errors import NetsimError, SimulationError, model_warnings
 from ...files.writing import replacing
+from ...results.formats import as_netcdf
 from ...simulation.result import Result
 from ...simulation.simulation import Simulation
 from ...threads import holding, importing
@@ -95,9 +96,7 @@ def build(point: Point, seed: int) -> Simulation:
 
 
 def as_bytes(result: Result) -> bytes:
-    with tempfile.TemporaryDirectory(prefix="irs_netsim-") as folder:
-        result.save(Path(folder, "run.nc"))
-        return Path(folder, "run.nc").read_bytes()
+    return bytes(as_netcdf(result.data))
 
 
 def _simulate(task: Task, paths: Mapping[str, str]) -> Result:

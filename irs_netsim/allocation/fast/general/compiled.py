@@ -2,7 +2,6 @@
 
 import logging
 import os
-import pickle
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
@@ -19,7 +18,8 @@ from llvmlite.binding import get_host_cpu_features
 from platformdirs import user_cache_path
 
 from ....errors import InputError
-from ....files.writing import replacing
+from ....files.caches import sealed, tell_not_kept, unsealed
+from ....files.writing import write_bytes
 from ....physics.link import Reals, Tensor
 from .packing import Packing, pack
 
@@ -104,26 +104,28 @@ def _stored_or_new(function: Any, vector: Reals, is_plain: bool) -> Any:
         with suppress(jax.errors.JaxRuntimeError):  # a user's function has an operation that it cannot hold
             compiled = marked.lower(vector).compile(_ONE_KERNEL_OPTIONS)
     compiled = compiled or lowered.compile()
-    with suppress(OSError, InputError, ValueError, pickle.PicklingError, jax.errors.JaxRuntimeError):
+    try:
         _store(file, serialize_executable.serialize(compiled)[0])
+    except (OSError, InputError) as error:
+        tell_not_kept(file.parent, error, "IRS_NETSIM_CACHE_DIR")
+    except Exception:  # not every program can be serialised
+        pass
     return compiled
 
 
 def _loaded(file: Path, lowered: Any) -> Any:
-    stored = file.read_bytes()
-    if sha256(stored[32:]).digest() != stored[:32]:
-        raise ValueError("damaged")
+    code = unsealed(file.read_bytes())
     with suppress(OSError):
         file.touch()  # the files that were not used for longest go first
     devices = jax.devices("cpu")[:1]
     return serialize_executable.deserialize_and_load(
-        stored[32:], lowered.in_tree, lowered.out_tree, backend="cpu", execution_devices=devices
+        code, lowered.in_tree, lowered.out_tree, backend="cpu", execution_devices=devices
     )
 
 
 def _store(file: Path, code: bytes) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(file) as temporary:
-        temporary.write_bytes(sha256(code).digest() + code)
-    for old in sorted(file.parent.glob("general-*.bin"), key=os.path.getmtime)[:-MOST_ON_DISK]:
-        old.unlink(missing_ok=True)
+    write_bytes(sealed(code), file)
+    with suppress(OSError):  # another process may be removing them too
+        for old in sorted(file.parent.glob("general-*.bin"), key=os.path.getmtime)[:-MOST_ON_DISK]:
+            old.unlink()

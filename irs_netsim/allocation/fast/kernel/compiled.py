@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from .cache import with_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -44,11 +46,7 @@ def entry(function: Function) -> Function:
     # Numba does not notice a changed callee in another file, but it names the cache after this.
     sources = b"".join(file.read_bytes() for file in _SOURCES)
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(**options, cache=True)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+    return cast(Function, with_cache(numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)))
 
 
 def keep_to_signature(function: Any) -> None:

@@ -28,7 +28,7 @@ def holding(variable: ContextVar[Value], value: Value) -> Iterator[None]:
 
 
 @contextmanager
-def ignoring(category: type[Warning], message: str = "") -> Iterator[None]:
+def ignoring(category: type, message: str = "") -> Iterator[None]:
     """Ignore these warnings in this thread. `catch_warnings` would act on all, and may never be undone."""
     stand_in = _stand_in(category, message)
     warnings.filterwarnings("ignore", message, stand_in)
@@ -44,5 +44,5 @@ class _StandIn(type):
 
 
 @cache
-def _stand_in(category: Any, _message: str) -> Any:
+def _stand_in(category: type, _message: str) -> Any:
     return _StandIn(f"Ignored{category.__name__}", (category,), {})

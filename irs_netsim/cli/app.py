@@ -1,31 +1,50 @@
 """The commands. Exit codes: 0 done, 1 failed in mid-run, 2 bad input, 130 interrupted."""
 
+import io
 import json
+import os
 import re
-import shlex
 import sys
-from contextlib import redirect_stdout
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from ..errors import InputError, NetsimError
 from ..files.reading import read_text
-from ..files.writing import check_writable, expanded
+from ..files.writing import check_writable, expanded, free_name, write_bytes, writing
 from ..scenario import library
 from ..scenario.scenario import Scenario
 from ..studies.link_budget import link_budget
 from ..version import __version__
 from . import fitting, pictures, sweeping, tables, terminal
 from .destination import Destination
+from .inputs import own_files
 from .options import EXTRA_WORDS, AsJson, Assignments, Seed, Source, load_scenario
 from .plugins import load_allocator
 from .running import BAD_INPUT, FAILED, run_and_save
 
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except EOFError as error:  # Typer would take it for the end of a prompt, and say only "Aborted!"
+            trace = "".join(traceback.format_exception(error)).rstrip()
+            raise NetsimError(f"a file or a pipe ended too early:\n{trace}") from None
+
+
 app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    cls=_Commands,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
 
 
@@ -69,9 +88,10 @@ def run(
     """Simulate a scenario, and save its result and figure."""
     is_custom = allocator is not None and ":" in allocator
     scenario = load_scenario(context, source, assignments, seed, None if is_custom else allocator)
-    destination = Destination(out, scenario.name)
     with redirect_stdout(sys.stderr):  # a custom allocator may print
         simulation = scenario.build(allocator=load_allocator(allocator) if allocator and is_custom else None)
+        simulation.inputs.add([*own_files(source, [allocator or ""]), *scenario.input_files().values()])
+        destination = Destination(out, scenario.name, simulation.inputs.hashes)
         simulation.check(slots)
         code, result = run_and_save(simulation, simulation.settings.run_length(slots), destination)
     if result is not None:
@@ -133,18 +153,31 @@ def new(
     original = library.locate(source or library.bundled().get(path.stem, "sensor_room"))
     text = read_text(original)
     check_writable(path, replace=False)
-    try:
-        with path.open("x", encoding="utf-8") as created:
-            created.write(text)
-    except FileExistsError:
-        raise InputError(f"{path} exists, and is left as it is; choose another name") from None
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists, and is left as it is; choose another name")
+    with free_name(path) as path:
+        write_bytes(text.encode(), path)
     if original.resolve().parent != path.resolve().parent and re.search(r"\bfile\s*=", text):
         terminal.warn([f"relative paths in {path} now start from its own folder, not from {original.parent}"])
-    print(terminal.printable(f"Wrote {path}. Edit it, then: irs-netsim check {shlex.quote(str(path))}"))
+    print(terminal.printable(f"Wrote {path}. Edit it, then: irs-netsim check {terminal.quoted(path)}"))
 
 
 for module in (sweeping, pictures, fitting):
     app.add_typer(module.commands)
+
+
+@contextmanager
+def _whole_output() -> Iterator[None]:
+    """Standard output may be a file on a full disk. Python would notice only as it exits."""
+    try:
+        yield
+    finally:
+        with writing("the standard output"), suppress(BrokenPipeError):
+            try:
+                sys.stdout.flush()
+            except OSError:
+                sys.stdout = io.StringIO()  # or it tries again, and changes the exit code
+                raise
 
 
 def main() -> None:
@@ -152,7 +185,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with terminal.plain_warnings():
+        with terminal.plain_warnings(), _whole_output():
             app(prog_name="irs-netsim")
     except (NetsimError, OSError) as error:
         terminal.say(f"error: {error}")

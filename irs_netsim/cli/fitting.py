@@ -1,5 +1,6 @@
 """The `fit-harvester` command."""
 
+import errno
 import json
 from pathlib import Path
 from typing import Annotated
@@ -8,9 +9,10 @@ import typer
 
 from ..errors import InputError
 from ..figures.canvas import check_figure_path
-from ..files.writing import claim_free_name, expanded
+from ..files.writing import check_not_inputs, expanded
 from ..studies.fitting import fit_harvester
 from ..units import reading_text
+from .destination import write_output
 from .options import EXTRA_WORDS, AsJson
 from .terminal import say
 
@@ -42,14 +44,14 @@ def fit(
             f'unexpected {" ".join(context.args)!r}; a value with a space needs quotes, as in "1 mW"'
         )
     if out is not None:
+        check_not_inputs([expanded(out)], [expanded(file)])
         check_figure_path(out)
     with reading_text():
         found = fit_harvester(file, frequency=frequency, max_input=max_input)
     print(json.dumps(found.summary(), indent=2, allow_nan=False) if as_json else found.to_toml(), flush=True)
     try:
-        figure = claim_free_name(Path(f"{file.stem[:100]}_fit.png")) if out is None else expanded(out)
+        write_output("Figure", found.save_figure, out, f"{file.stem[:100]}_fit.png")
     except OSError as error:
+        if out is not None or error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS):
+            raise
         say(f"warning: no figure, since this folder cannot be written ({error.strerror}); give --out")
-        return
-    found.save_figure(figure)
-    say(f"Figure: {figure}")

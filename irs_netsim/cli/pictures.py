@@ -1,21 +1,23 @@
 """The `report` and `map` commands."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..errors import InputError
 from ..figures.picture import SUFFIXES
-from ..files.writing import check_writable, claim_free_name, expanded
+from ..files.writing import check_not_inputs, expanded
 from ..report.pages import load_subject, write_report
 from ..results.wording import amount, percent
 from ..simulation.result import Result
 from ..studies.coverage import coverage_map
 from ..studies.coverage_map import CoverageMap
+from ..studies.sweeps import folder
 from . import tables, terminal
+from .destination import check_output, write_output
+from .inputs import all_files
 from .options import EXTRA_WORDS, Assignments, Seed, Source, load_scenario
 
 commands = typer.Typer()
@@ -34,13 +36,15 @@ def report(
     ] = None,
 ) -> None:
     """Write one HTML page about a run or a study. It needs no network."""
-    _check(out, (".html", ".htm", *SUFFIXES))
+    check_output(out, (".html", ".htm", *SUFFIXES), [expanded(source), expanded(source) / folder.DATA])
     subject = load_subject(source)
+    if out is not None and isinstance(subject, Result):
+        check_not_inputs([expanded(out)], map(Path, subject.input_files))
     if out is not None and out.suffix.lower() in SUFFIXES:
-        _write("Figure", subject.save_figure, out, "")
+        write_output("Figure", subject.save_figure, out, "")
     else:
         stem = source.stem if isinstance(subject, Result) else subject.folder.name
-        _write("Report", lambda path: write_report(subject, path), out, f"{stem[:200] or 'study'}.html")
+        write_output("Report", lambda path: write_report(subject, path), out, f"{stem[:200] or 'study'}.html")
 
 
 @commands.command("map", context_settings=EXTRA_WORDS)
@@ -72,7 +76,7 @@ def draw_map(
 ) -> None:
     """Draw the floor plan, and what one user could harvest and decode at each point."""
     scenario = load_scenario(context, source, assignments, seed)
-    _check(out, (*SUFFIXES, ".nc"))
+    check_output(out, (*SUFFIXES, ".nc"), all_files(source, scenario))
     corners = None if extent is None else extent.strip("[]() ").split(",")
     with ExitStack() as stack:
         bars: list[Callable[[int], None]] = []
@@ -86,7 +90,7 @@ def draw_map(
             scenario, height=height, resolution=resolution, extent=corners, user=user, progress=advance
         )
     is_data = out is not None and out.suffix.lower() == ".nc"
-    _write("Map", found.save if is_data else found.save_figure, out, f"{scenario.name}_map.png")
+    write_output("Map", found.save if is_data else found.save_figure, out, f"{scenario.name}_map.png")
     _show_map(found)
 
 
@@ -104,23 +108,3 @@ def _show_map(found: CoverageMap) -> None:
         for title, ending in {"without surfaces": "_direct", "with surfaces": ""}.items()
     ]
     tables.show_table(["", "floor where its\ntargets are met", "median\nharvest", "median\nthroughput"], rows)
-
-
-def _check(out: Path | None, suffixes: Sequence[str]) -> None:
-    if out is not None and out.suffix.lower() not in suffixes:
-        raise InputError(
-            f"--out {out}: expected a name that ends in {', '.join(suffixes[:-1])} or {suffixes[-1]}"
-        )
-    check_writable(Path("here") if out is None else expanded(out), replace=out is not None)
-
-
-def _write(what: str, write: Callable[[Path], object], out: Path | None, default: str) -> None:
-    """Only a file that --out names is replaced."""
-    path = claim_free_name(Path(default)) if out is None else expanded(out)
-    try:
-        write(path)
-    except BaseException:
-        if out is None:
-            path.unlink(missing_ok=True)
-        raise
-    terminal.say(f"{what}: {path}")

@@ -7,15 +7,18 @@ from ..errors import NetsimError
 from ..simulation.result import Result
 from ..simulation.simulation import Simulation
 from . import terminal
-from .destination import Destination
+from .destination import Destination, Unsaved
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def stop_signals() -> list[signal.Signals]:
-    """A cluster ends a job with SIGTERM, and a lost terminal sends SIGHUP, unless nohup turned that off."""
-    hang_up = getattr(signal, "SIGHUP", None)
-    return [signal.SIGTERM, *([hang_up] if hang_up and signal.getsignal(hang_up) != signal.SIG_IGN else [])]
+    """A cluster ends a job with SIGTERM, and a lost terminal sends SIGHUP, unless nohup turned that off.
+
+    Windows has no SIGHUP. It sends SIGBREAK for Ctrl-Break.
+    """
+    local = [getattr(signal, name) for name in ("SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    return [signal.SIGTERM, *(number for number in local if signal.getsignal(number) != signal.SIG_IGN)]
 
 
 def run_and_save(simulation: Simulation, slots: int, destination: Destination) -> tuple[int, Result | None]:
@@ -27,20 +30,23 @@ def run_and_save(simulation: Simulation, slots: int, destination: Destination) -
         signal.signal(number, lambda *_: signal.raise_signal(signal.SIGINT))
     stop: BaseException | None = None
     result: Result | None = None
+    saved = False
     try:
-        with terminal.progress(slots) as advance:
-            result = simulation.run(slots, progress=advance)
-    except BaseException as error:  # a custom allocator may even call sys.exit
-        stop = error
-    try:
-        for number in before:  # an impatient second Ctrl-C must not lose the run
-            signal.signal(number, signal.SIG_IGN)
-        code = _explain(
-            stop, f"after {simulation.slot} of {slots} slots{'; saving them' * bool(simulation.slot)}."
-        )
-        if result is None and simulation.slot:
-            result = simulation.result()
-        saved = result is None or destination.save(result)
+        with simulation.checkpoints(destination.partial):
+            try:
+                with terminal.progress(slots) as advance:
+                    result = simulation.run(slots, progress=advance)
+            except BaseException as error:  # a custom allocator may even call sys.exit
+                stop = error
+            for number in before:  # an impatient second Ctrl-C must not lose the run
+                signal.signal(number, signal.SIG_IGN)
+            done = f"after {simulation.slot} of {slots} slots{'; saving them' * bool(simulation.slot)}."
+            code = _explain(stop, done)
+            if result is None and simulation.slot:
+                result = simulation.result()
+            saved = result is None or destination.save(result)
+    except Unsaved as error:  # the summary is still worth printing
+        terminal.say(f"error: {error}")
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -23,6 +23,7 @@ from ..studies.sweeps.sweep import Sweep
 from ..studies.sweeps.values import parse_variations, split_outside
 from ..units import reading_text
 from . import study_tables, terminal
+from .inputs import own_files
 from .options import EXTRA_WORDS, AsJson, Assignments, Source, load_scenario
 from .plugins import load_allocator
 from .running import FAILED, INTERRUPTED, stop_signals
@@ -90,6 +91,7 @@ def sweep(
     path = out or Path(f"{scenario.name}-sweep")
     with redirect_stdout(sys.stderr), _resumable(), Workers(jobs, scheduler=scheduler) as workers:
         methods = _load_methods(allocators)
+        folder.Folder(path).check_keeps(own_files(source, _names(allocators)))
         with reading_text():
             plan = Plan(scenario, parse_variations(vary or []), seeds, slots, methods)
         analysis = Analysis({}, metric, confidence, baseline, common_blocks)
@@ -146,6 +148,8 @@ def reproduce(
     with redirect_stdout(sys.stderr), _resumable(), Workers(jobs, scheduler=scheduler) as workers:
         methods = _load_methods(allocators)
         whole = Reproduction(studies or STUDIES, scenario, full, conic, methods, seeds, slots, path, changed)
+        for name in whole.sweeps:
+            folder.Folder(path / name).check_keeps(own_files(source, _names(allocators)))
         if full or dry_run:
             workers.connect()
             terminal.say("Timing a few blocks.")
@@ -169,9 +173,12 @@ def _tell_of(study: Study, path: Path) -> None:
         )
 
 
+def _names(references: list[str] | None) -> list[str]:
+    return [name for reference in references or [] for name in split_outside(reference, ",")]
+
+
 def _load_methods(references: list[str] | None) -> list[str | ResourceAllocator]:
-    names = [name for reference in references or [] for name in split_outside(reference, ",")]
-    return [load_allocator(name) if ":" in name else name for name in names]
+    return [load_allocator(name) if ":" in name else name for name in _names(references)]
 
 
 def _as_json(study: Study) -> dict[str, Any]:

@@ -1,10 +1,13 @@
 """Messages and progress, on standard error. Users' text is never read as markup or control codes."""
 
 import logging
+import re
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from time import monotonic
 
 from rich.console import Console
@@ -21,6 +24,14 @@ def printable(text: str) -> str:
     return "".join(
         letter if letter.isprintable() or letter == "\n" else ascii(letter)[1:-1] for letter in text
     )
+
+
+def quoted(path: Path) -> str:
+    """As a word of a command. Double quotes suit every shell; cmd.exe would keep single ones."""
+    text, windows = f"./{path}" if str(path).startswith("-") else str(path), sys.platform == "win32"
+    if re.fullmatch(r"[\w./:\\-]+" if windows else r"[\w./:-]+", text):
+        return text
+    return f'"{text}"' if windows or not re.search(r'["$`!\\]', text) else shlex.quote(text)
 
 
 def say(text: str) -> None:

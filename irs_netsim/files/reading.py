@@ -11,6 +11,7 @@ from typing import Annotated, Any, Concatenate, ParamSpec, TypeVar
 from pydantic import BeforeValidator
 
 from ..errors import InputError
+from .digests import note_reading
 from .writing import expanded
 
 LARGEST_TEXT = 16 * 2**20
@@ -57,7 +58,9 @@ def cached_until_changed(
 
         @wraps(read)
         def cached(path: Path, /, *arguments: Any, **keywords: Any) -> Any:
-            return remembered(stamp(path), path, *arguments, **keywords)
+            version = stamp(path)
+            note_reading(path, version)
+            return remembered(version, path, *arguments, **keywords)
 
         return cached
 

@@ -37,9 +37,7 @@ def probe(folder: Path) -> None:
 def check_writable(path: Path, replace: bool = True) -> None:
     """Fail now if `path` could not be written later. Without `replace`, a file of that name is no matter."""
     if sys.platform == "win32" and (found := _NOT_ON_WINDOWS.search(path.name)):
-        raise InputError(
-            f"cannot write {path}: Windows does not allow {found[1] or found[0]!r} as or in a name"
-        )
+        raise InputError(f"cannot write {path}: Windows does not allow {found[0]!r} in this name")
     try:
         if replace and path.is_dir():
             raise InputError(f"cannot write {path}: it is a folder")

@@ -3,7 +3,7 @@
 try:
     import gymnasium
 except ModuleNotFoundError as error:
-    error.add_note("irs_netsim.gym needs the gymnasium extra: pip install 'irs_netsim[gymnasium]'")
+    error.add_note('irs_netsim.gym needs the gymnasium extra: pip install "irs_netsim[gymnasium]"')
     raise
 
 from .environment import SwiptEnv

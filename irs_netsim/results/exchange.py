@@ -81,6 +81,6 @@ def _dataset(stored: Mapping[str, NDArray[Any]]) -> xr.Dataset:
         values = stored[name]
         if values.dtype == object:
             values = np.array(["".join(cell) for cell in values.flat], dtype=str)
-        values = values.astype(array["type"], copy=False).reshape(array["shape"])
+        values = values.astype(array["type"], order="C", copy=False).reshape(array["shape"])
         variables[array["coordinate"]][name] = (array["dimensions"], values, array["attributes"])
     return xr.Dataset(variables[False], variables[True], about["attributes"])

@@ -133,6 +133,8 @@ ON_REQUEST = {
 }
 RECORDED = {name for extra in ("beams", "controls", "channels", "positions") for name in ON_REQUEST[extra]}
 
+SPAN = "span"  # the slots that each block had; it is no part of a result
+
 # How a thinned row comes from its slots or blocks. The others are means.
 THINNING = {
     name: rule
@@ -141,12 +143,13 @@ THINNING = {
             *("harvested_energy", "consumed_energy", "leaked_energy", "spilled_energy"),
             *("radiated_energy", "supplied_energy", "arrived_bits", "delivered_bits", "dropped_bits"),
             *("delivered_packets", "total_delay", "brownouts", "handovers"),
-            *("slot_count", "block_count", "status_count"),
+            *("slot_count", "block_count", "status_count", SPAN),
         ),
         "last": ("stored_energy", "queued_bits", "serving_cell"),
         "min": ("min_stored_energy",),
         "max": ("max_stored_energy", "max_delay", "status", "eirp", "max_eirp"),
         "first": RECORDED,
+        "mean over time": ("transmit_power",),  # the last block of a run may be short
     }.items()
     for name in names
 }

@@ -13,7 +13,7 @@ from ..control.schedulers import EveryoneScheduler
 from ..control.surfaces import control_of, reflection_of
 from ..network.part import Change
 from ..physics.link import Reals
-from ..results.variables import ON_REQUEST, RECORDED, VARIABLES
+from ..results.variables import ON_REQUEST, RECORDED, SPAN, VARIABLES
 from .block.judge import Attainment, Verdict
 from .block.plan import BlockPlan
 from .chunk import Chunk
@@ -210,6 +210,7 @@ class Recorder:
         slots, blocks = (
             {name: batch[name] for name in batch if name in self.names} for batch in (slots, blocks)
         )
+        blocks[SPAN] = np.bincount(np.arange(self.chunk.slots) // self._settings.slots_per_block)
         return slots, blocks, np.fmin(self._first_brownout, first)
 
     def _extras(self, known: Reals) -> dict[str, Any]:

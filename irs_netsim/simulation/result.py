@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import platform
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -22,11 +23,14 @@ from ..results.summary import summarise
 from ..results.variables import COORDINATES, OF_OBJECTIVE, VARIABLES, Variable
 from ..threads import importing
 from ..version import __version__
+from .input_files import ATTRIBUTE
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from ..figures.picture import Panels, SomePanels
+
+PARTIAL = "a kill, unless it still runs; this is a partial result"  # a checkpoint's `stopped_by`
 
 
 class Result:
@@ -42,7 +46,16 @@ class Result:
     @classmethod
     def load(cls, path: PathLike) -> Result:
         """Read a netCDF, MAT or npz file that `save` wrote."""
-        return cls(formats.read(path))
+        result = cls(formats.read(path))
+        if result.data.attrs.get("stopped_by") == PARTIAL:
+            slots = int(result.data["slot_count"].sum())
+            logging.getLogger("irs_netsim").warning(f"{path} is a partial result: the first {slots:,} slots.")
+        return result
+
+    @property
+    def input_files(self) -> dict[str, str]:
+        """The path of each file that the run read, with the SHA-256 of the file as it was then."""
+        return dict(json.loads(self.data.attrs.get(ATTRIBUTE, "{}")))
 
     @property
     def scenario(self) -> str | None:

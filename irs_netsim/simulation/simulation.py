@@ -1,8 +1,9 @@
 """The simulation: coherence blocks made of slots, on a SimPy clock."""
 
 import math
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from time import perf_counter
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from time import monotonic, perf_counter
 from typing import Any, Final
 
 import simpy
@@ -21,6 +22,7 @@ from ..control.policies import POLICIES, Policy
 from ..control.rules import Rules
 from ..control.schedulers import SCHEDULERS, Scheduler
 from ..errors import InputError, SimulationError
+from ..files.writing import PathLike
 from ..network.network import Network
 from ..parameters import listed, settings_of
 from ..results.summary import block_measures
@@ -28,9 +30,11 @@ from . import preflight
 from .block.apply import accept, apply
 from .block.plan import BlockPlan, per_user
 from .block.solve import Solvers
+from .checkpoints import Checkpoints
 from .clock import Clock
 from .deployment import Deployment
 from .events import Event
+from .input_files import InputFiles
 from .interrupts import Interrupts
 from .recorder import Recorder
 from .result import Result, result_of
@@ -105,6 +109,10 @@ class Simulation:
         self._slots = Slots(self._deployment, self._recorder, self.settings)
         self._slots.switch_on()
         self._interrupts = Interrupts()
+        self._checkpoints: Checkpoints | None = None
+        self._inputs = InputFiles()
+        parts = *network.base_stations, *network.surfaces, *network.users, *network.links
+        self._inputs.note([network.settings, *parts, chosen, rules.policy, rules.scheduler])
         self._planned: tuple[BlockPlan, float] | None = (
             None  # a block that awaits its answers, and since when
         )
@@ -175,6 +183,27 @@ class Simulation:
             raise SimulationError("no slot of the latest block has run yet")
         return block_measures(slots, blocks, self.settings.slot_duration)
 
+    @property
+    def inputs(self) -> InputFiles:
+        """Internal: the files that it has read."""
+        return self._inputs
+
+    @contextmanager
+    def checkpoints(self, path: PathLike) -> Iterator[None]:
+        """Inside, keep a partial result in this .nc file, or under the next free name, in case of a kill.
+
+        Run and save inside. The file is removed at the end, unless an error or Ctrl-C ends the `with`.
+        """
+        self._checkpoints = checkpoints = Checkpoints(path, self.result, self.slot)
+        try:
+            yield
+        except BaseException:
+            checkpoints.leave(self.slot)
+            raise
+        finally:
+            self._checkpoints = None
+        checkpoints.remove()
+
     def check(self, slots: int | None = None) -> None:
         """Raise the `InputError` that `run` would: a log too large, a file too short, or the allocator's."""
         end = self.slot + self.settings.run_length(slots)
@@ -199,6 +228,8 @@ class Simulation:
         """
         self.check(slots)
         end, self._stopped_by, self._stop_condition = self.slot + self.settings.run_length(slots), "", ""
+        if self._checkpoints:
+            self._checkpoints.last_slot = end
         try:
             with self._interrupts.deferred():
                 while self.slot < end and not self.finished:
@@ -257,6 +288,7 @@ class Simulation:
         if not self.slot:
             raise SimulationError("no slot has run yet, so there is no result")
         custom = self._by_hand or self._stepped or self.env.has_custom_process
+        custom |= not self._inputs.stayed()
         attributes = self._provenance | {
             "seed": self.settings.seed,
             "allocator": "external" if self._stepped else self._solvers.name,
@@ -270,7 +302,7 @@ class Simulation:
             "stopped_by": self._stopped_by,
             "stop_condition": self._stop_condition,
         }
-        return result_of(self._recorder.variables(), attributes)
+        return result_of(self._recorder.variables(), attributes | self._inputs.attributes())
 
     def _allocate(self, blocks_left: int) -> None:
         problems = self.begin_block()
@@ -299,6 +331,8 @@ class Simulation:
             self._stop_condition = condition or ("until" if until is not None and until(self) else "")
             if self._stop_condition:
                 return
+            if self._checkpoints and monotonic() >= self._checkpoints.due:
+                self._checkpoints.write_if_cheap(slot + 1)
 
     def _run_due_processes(self) -> None:
         self.env.move_to(self.slot, self.network.journal, inclusive=True)
@@ -313,6 +347,7 @@ class Simulation:
             journal.changes[0].part.check(self.settings.slot_duration)
             change = journal.changes.pop(0)
             self._recorder.add_change(change)
+            self._inputs.note([getattr(change.part, change.key)])
             self._deployment.truth.note(change, self.slot * self.settings.slot_duration)
             self._slots.judge_again()
             self._by_hand |= by_hand

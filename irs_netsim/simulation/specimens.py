@@ -40,6 +40,7 @@ def specimens(deployment: Deployment, cell: Cell, events: Sequence[Event]) -> It
     for moment in moments.values():
         for event in moment:
             changes = {key: event.set[key] for key in DECISIVE if key in event.set}
+            changes["name"] = event.target  # a copy would lose a default name
             nodes[event.target] = nodes[event.target].model_copy(update=changes)
         state = tuple(vars(node).get(key) for node in nodes.values() for key in DECISIVE)
         if state not in seen:

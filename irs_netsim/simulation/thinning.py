@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..results.variables import THINNING
+from ..results.variables import SPAN, THINNING
 
 Columns = dict[str, NDArray[Any]]  # the first axis of each runs over slots, blocks or rows
 
@@ -55,11 +55,13 @@ class LogRows:
                 rows[name] = (np.fmin if rule == "min" else np.fmax).reduceat(values, starts)
             else:
                 weight = 1.0 - np.isnan(values)
-                if carried and rule == "mean":
+                if rule == "mean over time":
+                    weight[carried:] *= batch[SPAN].reshape(-1, *[1] * (items.ndim - 1))
+                if carried and rule != "sum":
                     weight[0] = self._weights[name][0]
                 weights[name] = count = np.add.reduceat(weight, starts)
                 total = np.add.reduceat(np.where(weight > 0, values, 0.0) * weight, starts)
-                rows[name] = total / np.where(count > 0, count if rule == "mean" else 1.0, np.nan)
+                rows[name] = total / np.where(count > 0, 1.0 if rule == "sum" else count, np.nan)
         return rows, weights
 
 

@@ -2,18 +2,28 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from ...choices import CUSTOM
 from ...errors import InputError, Mistake, SimulationError
-from ...files.writing import PathLike, check_writable, expanded, replacing
+from ...files.writing import (
+    UNFINISHED,
+    PathLike,
+    check_not_inputs,
+    check_writable,
+    expanded,
+    replacing,
+    writing,
+)
 from ...parameters import show
 from ...results.formats import check_not_newer, netcdf_mark
 from .parcels import file_hash, package_code, table_hash
 from .plan import Plan
+from .points import Run
 
 FORMAT, FORMAT_KEY = 1, "irs_netsim_study_format"
 MANIFEST, JOURNAL, RUNS, LOCK = "study.json", "journal.jsonl", "runs", ".lock"
@@ -77,8 +87,9 @@ class Folder:
                 with replacing(self.path / MANIFEST) as temporary:
                     temporary.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
                 (self.path / RUNS).mkdir(exist_ok=True)
-            for unfinished in (self.path / RUNS).glob(".*.nc"):
-                unfinished.unlink()
+                for pattern in (UNFINISHED, f"{RUNS}/{UNFINISHED}", f"{RUNS}/.*.nc"):  # what a kill left
+                    for unfinished in self.path.glob(pattern):
+                        unfinished.unlink()
             yield
         finally:
             lock.release()
@@ -86,15 +97,19 @@ class Folder:
     @contextmanager
     def writing(self) -> Iterator[None]:
         try:
-            yield
+            with writing(self.path):
+                yield
         except (OSError, InputError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise SimulationError(
-                f"cannot write in {self.path}: {cause}. Finished runs are kept, and the same sweep resumes."
-            ) from None
+            raise SimulationError(f"{error}. Finished runs are kept, and the same sweep resumes.") from None
+
+    def check_keeps(self, inputs: Iterable[Path], runs: Iterable[Run] = ()) -> None:
+        """Refuse to write over one of `inputs`, with the folder's own files or with those of `runs`."""
+        names = chain((MANIFEST, JOURNAL, LOCK, *OUTPUTS), (file_of(run.name) for run in runs))
+        check_not_inputs((self.path / name for name in names), inputs)
 
     def manifest_for(self, plan: Plan) -> dict[str, Any]:
         """The folder's description once `plan` has joined it; an error if it holds something else."""
+        self.check_keeps(input_files(plan))
         keys, settings = sorted(axis.key for axis in plan.axes[:-1]), plan.fixed_settings()
         manifest = {"format": FORMAT, "irs_netsim": package_code(), "varied": keys, "settings": settings}
         stored = self._stored_manifest()
@@ -151,7 +166,7 @@ class Folder:
             (self.path / name).unlink(missing_ok=True)
 
     def _append(self, entry: Entry) -> None:
-        with (self.path / JOURNAL).open("a+b") as journal:
+        with writing(self.path / JOURNAL), (self.path / JOURNAL).open("a+b") as journal:
             journal.seek(max(journal.tell() - 1, 0))
             start = b"" if journal.read(1) in (b"", b"\n") else b"\n"
             journal.write(start + json.dumps([table_hash(entry), entry]).encode() + b"\n")
@@ -177,6 +192,10 @@ class Folder:
         if not all(isinstance(stored.get(key), kind) for key, kind in kinds.items()):
             check_format(None, file)
         return stored
+
+
+def input_files(plan: Plan) -> set[Path]:
+    return {path for point in plan.points for path, _ in point.files.values()}
 
 
 def file_of(run: str) -> str:

@@ -17,7 +17,7 @@ from ...errors import InputError, Mistake, ModelWarning, NetsimError
 from ...files.writing import PathLike
 from ...scenario.scenario import Scenario
 from .executors import Workers
-from .folder import Entry, Folder
+from .folder import Entry, Folder, input_files
 from .gathering import Analysis, Metric, gather
 from .methods import Methods
 from .plan import Plan
@@ -108,7 +108,7 @@ class Sweep:
         folder = Folder(self._out)
         folder.manifest_for(self.plan)
         finished = self._finished(folder, lambda _: None)
-        return [run for run in self.plan.runs() if run.name not in finished]
+        return self._unfinished(folder, finished)
 
     def run(self, workers: Workers, progress: Progress) -> Study:
         if self._out is not None:
@@ -124,7 +124,7 @@ class Sweep:
         workers.connect()
         with folder.claimed(self.plan):
             entries = self._finished(folder, _log.warning)
-            remaining = [run for run in self.plan.runs() if run.name not in entries]
+            remaining = self._unfinished(folder, entries)
             try:
                 if remaining and self._changed == "redo":
                     folder.remove_outputs()  # after a kill, they would describe runs that are gone
@@ -140,6 +140,11 @@ class Sweep:
             listing = "".join(f"\n  {count} x {cause}" for cause, count in causes)
             _log.warning(f"{len(failures)} of {study.data['state'].size} runs failed:{listing}")
         return study
+
+    def _unfinished(self, folder: Folder, finished: Mapping[str, Entry]) -> list[Run]:
+        runs = [run for run in self.plan.runs() if run.name not in finished]
+        folder.check_keeps(input_files(self.plan), runs)  # a replay may read one of the folder's runs
+        return runs
 
     def _finished(self, folder: Folder, tell: Callable[[str], object]) -> dict[str, Entry]:
         """The entries of the runs that need not be done again."""

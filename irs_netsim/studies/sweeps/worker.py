@@ -24,6 +24,7 @@ from ...allocation.problem import Problem
 from ...errors import NetsimError, SimulationError, model_warnings
 from ...files.writing import replacing
 from ...results.formats import as_netcdf
+from ...simulation.input_files import ATTRIBUTE
 from ...simulation.result import Result
 from ...simulation.simulation import Simulation
 from ...threads import holding, importing
@@ -111,6 +112,8 @@ def _simulate(task: Task, paths: Mapping[str, str]) -> Result:
     for key, (original, _) in point.files.items():  # a worker's copy of a file is soon gone
         old, new = (json.dumps(str(path), ensure_ascii=False) for path in (paths[key], original))
         attributes["scenario"] = attributes["scenario"].replace(old, new)
+    if point.files:
+        attributes[ATTRIBUTE] = json.dumps({str(path): code for path, code in point.files.values()})
     if isinstance(allocator, _Traced):
         attributes["history"] = json.dumps(allocator.history)
     return result

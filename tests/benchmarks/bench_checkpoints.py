@@ -42,7 +42,8 @@ def measured(scenario):
 
 def main():
     room, missed = ns.Scenario.load("sensor_room").replace({"events": None}), False
-    print(f"| run | seconds | writes | the last at | share, at most {LIMIT:.0%} |\n" + "|---" * 5 + "|")
+    print(f"| run | seconds | writes | the last at | share, at most {LIMIT:.0%} |")
+    print("|---|---|---|---|---|")
     for title, changes in CASES.items():
         share, writes, slots, seconds = measured(room.replace(changes))
         print(

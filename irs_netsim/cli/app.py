@@ -1,5 +1,6 @@
 """The commands. Exit codes: 0 done, 1 failed in mid-run, 2 bad input, 130 interrupted."""
 
+import errno
 import io
 import json
 import os
@@ -15,9 +16,9 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from ..errors import InputError, NetsimError
+from ..errors import InputError, NetsimError, SaveError
 from ..files.reading import read_text
-from ..files.writing import check_writable, expanded, free_name, write_bytes, writing
+from ..files.writing import check_writable, expanded, free_name, write_bytes
 from ..scenario import library
 from ..scenario.scenario import Scenario
 from ..studies.link_budget import link_budget
@@ -168,16 +169,18 @@ for module in (sweeping, pictures, fitting):
 
 @contextmanager
 def _whole_output() -> Iterator[None]:
-    """Standard output may be a file on a full disk. Python would notice only as it exits."""
+    """Standard output may be a file on a full disk. Every other write of ours names its file."""
     try:
-        yield
-    finally:
-        with writing("the standard output"), suppress(BrokenPipeError):
-            try:
+        try:
+            yield
+        finally:
+            with suppress(BrokenPipeError):
                 sys.stdout.flush()
-            except OSError:
-                sys.stdout = io.StringIO()  # or it tries again, and changes the exit code
-                raise
+    except OSError as error:
+        if error.filename or error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        sys.stdout = io.StringIO()  # or Python tries again as it exits, and changes the exit code
+        raise SaveError(error.errno, error.strerror, "the standard output") from None
 
 
 def main() -> None:

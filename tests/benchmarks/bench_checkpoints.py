@@ -46,9 +46,8 @@ def main():
     print("|---|---|---|---|---|")
     for title, changes in CASES.items():
         share, writes, slots, seconds = measured(room.replace(changes))
-        print(
-            f"| {title} | {seconds:.0f} | {len(writes)} | {max(writes, default=0) / slots:.0%} | {share:.1%} |"
-        )
+        last = max(writes, default=0) / slots
+        print(f"| {title} | {seconds:.0f} | {len(writes)} | {last:.0%} | {share:.1%} |")
         missed |= share > LIMIT or not writes
     return missed
 

@@ -184,11 +184,12 @@ def test_a_figure_that_fails_does_not_move_the_result(tmp_path, here, monkeypatc
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
-def test_a_full_standard_output_is_named():
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_full_standard_output_is_named(unbuffered):
     with Path("/dev/full").open("w") as full:
         arguments = [sys.executable, "-m", "irs_netsim", "new", "lab"]
-        buffered = os.environ | {"PYTHONUNBUFFERED": ""}
-        done = subprocess.run(arguments, stdout=full, stderr=subprocess.PIPE, text=True, env=buffered)
+        variables = os.environ | {"PYTHONUNBUFFERED": unbuffered}
+        done = subprocess.run(arguments, stdout=full, stderr=subprocess.PIPE, text=True, env=variables)
     assert done.returncode == 1
     assert done.stderr == "error: cannot write the standard output: No space left on device\n"
 

@@ -32,6 +32,12 @@ def fit(
     max_input: Annotated[
         str | None, typer.Option(metavar="P", help="Leave out the points above this power, as in 1mW.")
     ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN=VALUE", help="Only the rows with this value, as in load=1500. Repeatable."
+        ),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="The figure, as .png, .pdf or .svg. By default, a new file here."),
@@ -47,7 +53,7 @@ def fit(
         check_not_inputs([expanded(out)], [expanded(file)])
         check_figure_path(out)
     with reading_text():
-        found = fit_harvester(file, frequency=frequency, max_input=max_input)
+        found = fit_harvester(file, frequency=frequency, max_input=max_input, where=_columns(where or []))
     print(json.dumps(found.summary(), indent=2, allow_nan=False) if as_json else found.to_toml(), flush=True)
     try:
         write_output("Figure", found.save_figure, out, f"{file.stem[:100]}_fit.png")
@@ -55,3 +61,13 @@ def fit(
         if out is not None or error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS):
             raise
         say(f"warning: no figure, since this folder cannot be written ({error.strerror}); give --out")
+
+
+def _columns(assignments: list[str]) -> dict[str, str]:
+    chosen = {}
+    for text in assignments:
+        column, equals, value = (part.strip() for part in text.partition("="))
+        if not (column and equals) or column in chosen:
+            raise InputError(f"--where {text}: expected COLUMN=VALUE, as in load=1500, once for each column")
+        chosen[column] = value
+    return chosen

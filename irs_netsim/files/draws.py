@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field, field_validator
 from ..errors import InputError, Mistake, suggest
 from ..parameters import Name, Settings, Whole, show
 from .arrays import OWN_MARK, stored_arrays
+from .nested import contents, find_array
 from .reading import InputFile, cached_until_changed
 
 DRAW, SPARE = "draw", "one"
@@ -23,7 +24,7 @@ PIECE = 2**19  # values read at once: 8 MiB if complex
 class Layout(Settings):
     """Where one array is in a file, and how it is laid out."""
 
-    variable: Name = Field(description="its name in the file")
+    variable: Name = Field(description="its name in the file, such as Hd, Chan.Hd, H{2}, H{:} or train/Hd")
     axes: tuple[str, ...] = Field(
         description='its axes in order, as MATLAB or NumPy shows them, such as ["antenna", "user", "draw"]'
     )
@@ -53,7 +54,7 @@ class Stack:
 
     def __init__(self, path: Path, layout: Layout, wanted: tuple[str, ...]) -> None:
         self.layout, self._wanted = layout, wanted
-        arrays, name, axes = stored_arrays(path), layout.variable, layout.axes
+        name, axes = layout.variable, layout.axes
         for axis in axes:
             if axis not in (DRAW, SPARE, *wanted):
                 raise InputError(
@@ -61,13 +62,8 @@ class Stack:
                 )
             if axis != SPARE and axes.count(axis) > 1:
                 raise InputError(f"the axis {axis!r} is named twice")
-        if name not in arrays:
-            raise InputError(f"{path.name} has no variable {name!r}; it holds {_contents(path)}")
-        self._array = array = arrays[name]
-        if array.shape is None:
-            raise InputError(
-                f"{name} is not a full array of numbers; save it outside any struct, cell or object"
-            )
+        self._array = array = find_array(path, name)
+        assert array.shape is not None
         self._shape = _matlab_shape(array.shape, len(axes)) if array.from_matlab else array.shape
         lengths = list(zip(axes, self._shape, strict=False))
         if len(self._shape) != len(axes) or any(axis == SPARE and length != 1 for axis, length in lengths):
@@ -112,11 +108,6 @@ def _matlab_shape(shape: tuple[int, ...], axes: int) -> tuple[int, ...]:
     return shape + (1,) * (axes - len(shape))
 
 
-def _contents(path: Path) -> str:
-    shapes = [f"{name} {array.shape}" for name, array in stored_arrays(path).items() if array.shape]
-    return ", ".join(shapes[:24]) + ", ..." * (len(shapes) > 24) or "no arrays of numbers"
-
-
 @dataclass(frozen=True, eq=False)
 class Opened:
     """A file's stacks by role, their common sizes, and the number of draws; `None` if nothing changes."""
@@ -129,7 +120,7 @@ class Opened:
 class DrawFile(Settings):
     """What traces and replays share. A subclass has a `Layout` field for each of its `roles`."""
 
-    file: InputFile = Field(description="a MAT (v5 or v7.3) or npz file, or a result")
+    file: InputFile = Field(description="a MAT (v5 or v7.3), HDF5 or npz file, or a result")
     first_draw: Whole = Field(default=0, ge=0, description="the draw of block 0, counted from 0")
     after_end: Literal["error", "repeat", "hold"] = Field(
         default="error", description="past the last draw: error, repeat from the first, or hold the last"
@@ -196,18 +187,25 @@ class DrawFile(Settings):
         """The refusal of a file whose layout is not given."""
         return InputError(
             f"state a preset, or each array's variable and axis order, as in {example}; shapes cannot "
-            f"show the order, so it is never guessed. {self.file.name} holds {_contents(self.file)}"
+            f"show the order, so it is never guessed. {self.file.name} holds {contents(self.file)}"
         )
 
-    def check_sizes(self, **expected: int) -> None:
-        """Raise an `InputError` unless each of these axes has this length, in the arrays that have it."""
+    def check_sizes(self, *, may_cut: bool | None = None, **expected: int) -> None:
+        """Raise an `InputError` unless each of these axes has this length, in the arrays that have it.
+
+        With `may_cut` it may be longer; if that is false, the error says how to allow it.
+        """
         opened = self.opened()
         for axis, length in expected.items():
-            if opened.sizes.get(axis, length) != length:
+            stored = opened.sizes.get(axis, length)
+            if stored < length or (stored > length and not may_cut):
                 layout = next(stack.layout for stack in opened.stacks.values() if axis in stack.sizes)
+                advice = "; to use the first ones, set take_first = true"
                 raise InputError(
-                    f"{self.file.name} has {opened.sizes[axis]} along the {axis} axis of {layout.variable} "
+                    f"{self.file.name} has {stored} along the {axis} axis of {layout.variable} "
                     f"{show(layout.axes)}, but the network has {length}"
+                    + advice
+                    * (stored > length and may_cut is not None)
                 )
 
 

@@ -2,7 +2,6 @@
 
 import csv
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..threads import ignoring, importing
 from ..units import tidied
 from .reading import read_text
 
@@ -23,6 +23,9 @@ LARGEST_WORKBOOK = 32 * 2**20  # bytes, unpacked
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 _GAPS = (r" {2,}", r"\s+(?![\s(\[%])")  # aligned columns; single spaces, but not before a unit
+
+# A header such as dB(S(1,1)) or S1,1 [Re] that has lost its quotes.
+_PORTS = re.compile(r'(?<![^,])[^,"]{0,40}\bS(?:t?\([\w:]+,[\w:]+\)|\d,\d(?=[ /]))[^,"]*')
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,8 @@ def check_size(path: Path, rows: int, cells: int) -> None:
 
 
 def _separated(path: Path, lines: list[str], separator: str) -> Iterator[Row]:
+    if separator == ",":
+        lines = [_PORTS.sub(r'"\g<0>"', line) if "S" in line and '"' not in line else line for line in lines]
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
@@ -84,7 +89,8 @@ def _spaced(lines: list[str], gap: str) -> Iterator[Row]:
 
 
 def _sheets(path: Path) -> list[Grid]:
-    import openpyxl
+    with importing:
+        import openpyxl
 
     try:
         with zipfile.ZipFile(path) as archive:
@@ -92,8 +98,7 @@ def _sheets(path: Path) -> list[Grid]:
                 raise InputError(
                     f"cannot read {path}: it unpacks to more than {LARGEST_WORKBOOK // 2**20} MiB"
                 )
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions that openpyxl leaves out
+        with path.open("rb") as file, ignoring(UserWarning):  # of styles that openpyxl leaves out
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
             found, cells = [], 0
             for sheet in [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]:
@@ -116,7 +121,7 @@ def _text(cell: Any) -> str:
     """What the cell shows. A number gets an exponent, so that its point cannot mark thousands."""
     value = cell.value
     if isinstance(value, time):
-        value = timedelta(0, value.second, value.microsecond, 0, value.minute, value.hour)
+        return value.isoformat()
     if isinstance(value, timedelta):
         return f"{Decimal(repr(value.total_seconds())):e} s"
     if isinstance(value, bool) or not isinstance(value, int | float):

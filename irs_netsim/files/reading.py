@@ -12,6 +12,7 @@ from pydantic import BeforeValidator
 
 from ..errors import InputError
 from .digests import note_reading
+from ..threads import importing
 from .writing import expanded
 
 LARGEST_TEXT = 16 * 2**20
@@ -32,7 +33,13 @@ def _absolute(value: Any) -> Path:
     return expanded(value).resolve()
 
 
-InputFile = Annotated[Path, BeforeValidator(_absolute)]  # the type of every setting called `file`
+def _one_or_several(value: Any) -> Path | tuple[Path, ...]:
+    return tuple(map(_absolute, value)) if isinstance(value, list | tuple) and value else _absolute(value)
+
+
+# Every setting called `file` has one of these types.
+InputFile = Annotated[Path, BeforeValidator(_absolute)]
+InputFileOrList = Annotated[Path | tuple[Path, ...], BeforeValidator(_one_or_several)]
 
 
 def stamp(path: Path) -> tuple[int, ...]:
@@ -69,7 +76,8 @@ def cached_until_changed(
 
 def read_text(path: Path, largest: int = LARGEST_TEXT) -> str:
     """Decode UTF-8 or UTF-16, with or without a byte-order mark, or Windows-1252; any line ending."""
-    import chardet
+    with importing:
+        import chardet
 
     try:
         with path.open("rb") as file:

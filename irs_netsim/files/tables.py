@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,53 +11,144 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..units import Dimension, find_unit, scaled
+from ..units import TIME, Dimension, find_unit, scaled
+from . import clock
 from .grids import Grid, Row, check_size
 from .headers import Column as Column
-from .headers import Heading, find_header, headings_in, is_comment, with_units
-from .numerals import Habits, Numeral, numeral, value_of
+from .headers import Heading, Rename, find_header, headings_in, is_comment, squashed, with_units
+from .instruments import with_variables
+from .numerals import Habits, numeral, value_of
 from .reading import cached_until_changed
+from .selection import Selection, selected
 
 _NO_VALUE = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
+_MOST_LISTED = 40
 
 
-class Table(NamedTuple):
-    """Read-only columns in SI units and the file's order; the units found in each; the rows' numbers."""
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The chosen rows of a file, in its order.
 
+    Attributes:
+        columns: read-only, in SI units.
+        units: those that were found in each column.
+        headings: where each column was found.
+        time_note: how its times were taken, if they could have meant something else.
+    """
+
+    path: Path
+    header: Sequence[str]
+    body: Sequence[Row]
+    headings: Mapping[str, Heading]
     columns: Mapping[str, NDArray[np.float64]]
     units: Mapping[str, frozenset[str]]
-    rows: tuple[int, ...]
+    time_note: str
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        """Their numbers in the file."""
+        return tuple(number for number, _ in self.body)
+
+    @property
+    def others(self) -> Iterator[tuple[str, list[str]]]:
+        """The header and cells of each column that is passed over."""
+        read = {heading.position for heading in self.headings.values()}
+        for position, text in enumerate(self.header):
+            if text and position not in read:
+                yield text, [cells[position] for _, cells in self.body]
+
+    def passing_over(self, name: str) -> "Table":
+        return replace(self, headings={own: at for own, at in self.headings.items() if own != name})
+
+    def refuse(self, wrong: NDArray[np.intp], cause: str) -> None:
+        """Raise an `InputError` for the first of these rows, if there is one."""
+        if len(wrong):
+            raise InputError(f"{self.path}, row {self.body[wrong[0]][0]}: {cause}")
 
 
-def read_table(path: Path, wanted: Mapping[str, Dimension | Column], optional: Collection[str] = ()) -> Table:
+class _Cells(NamedTuple):
+    """A whole file. Its times are read here, so that all of its tags count from the same moment."""
+
+    header: list[str]
+    headings: dict[str, Heading]
+    rows: list[Row]
+    habits: Habits
+    times: dict[str, tuple[list[float], str]]
+
+
+def read_table(
+    path: Path,
+    wanted: Mapping[str, Dimension | Column],
+    optional: Collection[str] = (),
+    *,
+    where: Selection | None = None,
+    rename: Rename = list,
+) -> Table:
     """Find the `wanted` columns in a text table or a workbook. An `optional` one may be missing."""
     columns = {name: kind if isinstance(kind, Column) else Column(kind) for name, kind in wanted.items()}
-    return _read(path, tuple(columns.items()), frozenset(optional))
+    return _read(path, tuple(columns.items()), frozenset(optional), rename, where)
 
 
-@cached_until_changed(size=256)
-def _read(path: Path, pairs: tuple[tuple[str, Column], ...], optional: frozenset[str]) -> Table:
+@contextmanager
+def listing(header: Sequence[str]) -> Iterator[None]:
+    """Inside, a refusal ends with the table's headers."""
+    try:
+        yield
+    except InputError as error:
+        names = [repr(cell[:80]) for cell in header if cell]
+        shown = ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED)
+        raise InputError(
+            f"{error}{'' if error.message.endswith('?') else '.'} Headers found: {shown}"
+        ) from None
+
+
+@cached_until_changed(size=4)
+def _read(
+    path: Path,
+    pairs: tuple[tuple[str, Column], ...],
+    optional: frozenset[str],
+    rename: Rename,
+    where: Selection | None,
+) -> Table:
+    header, headings, rows, habits, times = _cells(path, pairs, optional, rename)
+    columns, units, wanted = {}, {}, dict(pairs)
+    with listing(header):
+        places = selected(path, header, rows, habits, where or Selection())
+        rows = [rows[place] for place in places]
+        for name, heading in headings.items():
+            if name in times:
+                columns[name] = np.array(times[name][0])[places]
+            else:
+                columns[name], units[name] = _column(path, wanted[name], heading, rows, habits)
+            columns[name].flags.writeable = False
+    return Table(path, header, rows, headings, columns, units, "".join(note for _, note in times.values()))
+
+
+@cached_until_changed(size=4)
+def _cells(
+    path: Path, pairs: tuple[tuple[str, Column], ...], optional: frozenset[str], rename: Rename
+) -> _Cells:
     wanted = dict(pairs)
-    grid, (start, header) = find_header(path, wanted)
-    below = (row for row in grid.filled_rows() if row[0] > start)
-    first = next(below, None)
-    joined = first and with_units(header, first[1], wanted)
-    headings = headings_in(path, joined or header, wanted, optional)
-    body = _body(path, grid, header, chain([first] if first and not joined else [], below))
-    rows = [row for row in body if any(row[1][heading.position] for heading in headings.values())]
-    if not rows:
-        causes = (
-            "no rows of numbers under its header" if headings else f"none of the columns {', '.join(wanted)}"
-        )
-        raise InputError(f"{path} has {causes}")
-    numerals = [[numeral(cells[position]) for _, cells in rows] for position in range(len(header))]
-    habits = Habits.of(found for column in numerals for found in column)
-    columns, units = {}, {}
-    for name, heading in headings.items():
-        columns[name], units[name] = _column(
-            path, wanted[name], heading, rows, numerals[heading.position], habits
-        )
-    return Table(columns, units, tuple(number for number, _ in rows))
+    grid, top = find_header(path, wanted, rename)
+    with listing(top[1]):
+        written, below = with_variables(path, top, list(grid.filled_rows()))
+    joined = with_units(written, below[0][1], wanted) if below else None
+    header = joined or written
+    with listing(header):
+        headings = headings_in(path, header, wanted, optional, rename)
+        body = _body(path, grid, written, below[bool(joined) :])
+        rows = [row for row in body if any(row[1][heading.position] for heading in headings.values())]
+        if not headings:
+            raise InputError(f"{path} has none of the columns {', '.join(wanted)}")
+        if not rows:
+            raise InputError(f"{path} has no rows of numbers under its header")
+        habits = Habits.of(numeral(cell) for _, cells in rows for cell in cells)
+        times = {
+            name: _times(path, header, heading, rows, habits)
+            for name, heading in headings.items()
+            if wanted[name].dimension is TIME
+        }
+    return _Cells(header, headings, rows, habits, times)
 
 
 def _body(path: Path, grid: Grid, header: list[str], rows: Iterable[Row]) -> Iterator[Row]:
@@ -86,18 +178,13 @@ def _body(path: Path, grid: Grid, header: list[str], rows: Iterable[Row]) -> Ite
 
 
 def _column(
-    path: Path,
-    column: Column,
-    heading: Heading,
-    rows: Sequence[Row],
-    numerals: Sequence[Numeral | None],
-    table: Habits,
+    path: Path, column: Column, heading: Heading, rows: Sequence[Row], table: Habits
 ) -> tuple[NDArray[np.float64], frozenset[str]]:
+    numerals = [numeral(cells[heading.position]) for _, cells in rows]
     dimension, habits = column.dimension, Habits.of(numerals)
     values, units = np.full(len(rows), math.nan), set()
-    for index, ((number, cells), found) in enumerate(zip(rows, numerals, strict=True)):
-        cell = cells[heading.position]
-        if column.gaps and cell.lower() in _NO_VALUE:
+    for index, (row, found) in enumerate(zip(rows, numerals, strict=True)):
+        if column.gaps and row[1][heading.position].lower() in _NO_VALUE:
             continue
         try:
             if found is None:
@@ -113,10 +200,38 @@ def _column(
             if not abs(values[index]) <= dimension.largest:
                 raise ValueError(f"must be at most {dimension.largest:g} {dimension.unit}".strip())
         except ValueError as error:
-            shown = repr(cell[:40]) if cell else "an empty cell"
-            raise InputError(
-                f"{path}, row {number}, column {heading.text!r}: found {shown}; {error}"
-            ) from None
+            raise _bad_cell(path, row, heading, error) from None
         units.add(unit)
-    values.flags.writeable = False
     return values, frozenset(units)
+
+
+def _times(
+    path: Path, header: Sequence[str], heading: Heading, rows: Sequence[Row], table: Habits
+) -> tuple[list[float], str]:
+    """Seconds, and a note on how they were taken. A time of day takes its date from a column of that name."""
+    texts = [cells[heading.position] for _, cells in rows]
+    dates = [index for index, cell in enumerate(header) if squashed(cell) in ("date", "dateutc")]
+    if dates and all(map(clock.is_time_of_day, texts)) and all(cells[dates[0]] for _, cells in rows):
+        days = (cells[dates[0]].removesuffix(" 00:00:00") for _, cells in rows)  # as a workbook has them
+        texts = [f"{day} {text}" for day, text in zip(days, texts, strict=True)]
+    numerals, day_first = list(map(numeral, texts)), clock.day_comes_first(texts)
+    habits, moments = Habits.of(numerals), []
+    for row, text, found in zip(rows, texts, numerals, strict=True):
+        try:
+            if found is None:
+                moments.append(clock.moment(text, day_first))
+            else:
+                unit = find_unit(found.unit, TIME) if found.unit else heading.unit
+                moments.append(clock.Moment(value_of(found, habits, table), unit))
+        except ValueError as error:
+            raise _bad_cell(path, row, heading, error, text) from None
+    try:
+        return clock.elapsed(moments)
+    except ValueError as error:
+        raise InputError(f"{path}, column {heading.text!r}: {error}") from None
+
+
+def _bad_cell(path: Path, row: Row, heading: Heading, cause: ValueError, text: str = "") -> InputError:
+    cell = text or row[1][heading.position]
+    shown = repr(cell[:40]) if cell else "an empty cell"
+    return InputError(f"{path}, row {row[0]}, column {heading.text!r}: found {shown}; {cause}")

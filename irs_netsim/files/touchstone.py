@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..threads import importing
 from .reading import cached_until_changed, read_text
 
 LARGEST_TOUCHSTONE = 128 * 2**20  # bytes
@@ -50,7 +50,8 @@ def read_touchstone(path: Path) -> Scattering:
 
 
 def _parsed(path: Path, text: str) -> Any:
-    from skrf.io.touchstone import Touchstone  # never skrf.Network, which tries to unpickle a file
+    with importing:
+        from skrf.io.touchstone import Touchstone  # never skrf.Network, which tries to unpickle a file
 
     lines = [line.partition("!")[0].strip() for line in text.split("\n")]
     data = [line for line in lines if line and line[0] not in "#["]
@@ -61,10 +62,10 @@ def _parsed(path: Path, text: str) -> Any:
     stream = io.StringIO(text if any("." in line for line in data) else _DECIMAL_COMMA.sub(r"\1.\2", text))
     stream.name = path.name
     try:
-        with warnings.catch_warnings(action="ignore"):  # of overflow, which is refused as infinite
+        with np.errstate(all="ignore"):  # what overflows is refused as infinite
             parsed = Touchstone(stream)
     except Exception as error:  # the parser checks little, and fails wherever the numbers run out
-        cause = str(error.__cause__ or error).removeprefix("ERROR: ").strip()
+        cause = str(error).removeprefix("ERROR: ").strip()
         if not re.match("illegal|could not convert", cause):
             cause = "it is cut short, or its rows do not fit its number of ports"
         raise InputError(f"cannot read {path} as a Touchstone file: {cause}") from None

@@ -3,20 +3,21 @@
 import itertools
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field, field_validator
 
-from .. import units
 from ..files.reading import InputFile
-from ..files.tables import Column, read_table
+from ..files.selection import WHERE, Where
 from ..parameters import Point, Settings, Speed, Time, Velocity
 from .placement import Area, Place
+from .routes import Waypoint as Waypoint
+from .routes import read_route
 
-Waypoint = tuple[float, Place]
 SHORTEST_LEG = 1e-3  # seconds; in an area with no room, time must still pass
+LATEST_START = 1e6  # seconds; typed times beyond it come from a clock
 
 
 class Motion(Settings):
@@ -72,6 +73,8 @@ class Waypoints(Motion):
     points: tuple[Point, ...] = Field(default=(), description="[[x, y, z], ...] in metres")
     file: InputFile | None = Field(default=None, description="a table with columns time, x, y and perhaps z")
     repeat: bool = Field(default=False, description="go round again and again; the last point is the first")
+    where: Where | None = Field(default=None, description=WHERE % "tag_id = 2")
+    offset: Time | None = Field(default=None, description="added to every time")
 
     @field_validator("times")
     @classmethod
@@ -86,7 +89,10 @@ class Waypoints(Motion):
             raise ValueError("give either times and points, or a file")
         if len(self.times) != len(self.points):
             raise ValueError(f"there are {len(self.times)} times for {len(self.points)} points")
-        (start, first), *_, (end, last) = self._lap() * 2
+        if self.where and self.file is None:
+            raise ValueError("`where` chooses the rows of a file, and there is none")
+        lap = self._lap()
+        (start, first), (end, last) = lap[0], lap[-1]
         if self.repeat and (first != last or end - start < SHORTEST_LEG):
             raise ValueError("to repeat, it must come back to its first point at its last time")
 
@@ -100,17 +106,23 @@ class Waypoints(Motion):
         legs = itertools.pairwise(self._lap())
         return max((math.dist(one, other) / (end - start) for (start, one), (end, other) in legs), default=0)
 
-    def _lap(self) -> list[Waypoint]:
-        if self.file is None:
-            return list(zip(self.times, self.points, strict=True))
-        columns = {"time": Column(units.TIME, names="time|t|timestamp")} | dict.fromkeys("xyz", units.LENGTH)
-        table = read_table(self.file, columns, optional=["z"])
-        order = np.argsort(table.columns["time"], kind="stable")  # rows may come in any order
-        times, *place = (table.columns.get(name, 0.0 * order)[order].tolist() for name in columns)
-        for earlier, later in itertools.pairwise(times):
-            if earlier == later:
-                raise ValueError(f"{self.file.name} has two rows for {later:g} s")
-        return list(zip(times, zip(*place, strict=True), strict=True))
+    def lateness(self, duration: float) -> str | None:
+        """Internal: a warning if its times seem not to be those of a run of `duration` seconds."""
+        lap = self._lap()
+        begins = lap[0][0]
+        if len(lap) == 1 or begins < (duration if self.file else max(duration, LATEST_START)):
+            return None
+        return (
+            f"the waypoints{f' of {self.file.name}' if self.file else ''} begin at {begins:.15g} s, "
+            f'after the run has ended; to begin at once, set offset = "{(self.offset or 0) - begins:.15g} s"'
+        )
+
+    def _lap(self) -> Sequence[Waypoint]:
+        if self.file is not None:
+            return read_route(self.file, self.where, self.offset)
+        return [
+            (time + (self.offset or 0), place) for time, place in zip(self.times, self.points, strict=True)
+        ]
 
 
 class RandomWaypoint(Motion):

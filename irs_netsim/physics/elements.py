@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, ValidationInfo, field_validator
 
-from ..errors import InputError, ModelWarning
-from ..files.reading import InputFile
+from ..errors import InputError, Mistake, ModelWarning
+from ..files.reading import InputFileOrList
+from ..files.selection import WHERE, Where
+from ..files.touchstone import is_touchstone
 from ..parameters import (
     Angle,
     Capacitance,
@@ -23,9 +25,10 @@ from ..parameters import (
     Voltage,
     Whole,
 )
-from ..units import readable
+from ..units import readable, to_si
 from .link import TOLERANCE, Complexes, Indices, Reals
-from .measurements import MOST_GAIN, SAME_FREQUENCY, ElementStates, read_element
+from .measurements import MOST_GAIN, SAME_FREQUENCY
+from .states import CONTROL, MOST_STATES, ElementStates, one_from_each, read_element
 
 REFERENCE_CARRIER = 2.4e9  # Hz; the default circuit was designed for it
 
@@ -166,17 +169,52 @@ class PhaseDependentElement(Element):
 
 
 class TableElement(Element):
-    """A measured element. Each row of the table is a state; none is made up between them."""
+    """A measured element. Each row of a table, or each file of a list, is a state. None is made up."""
 
-    file: InputFile = Field(description="a table of phase and magnitude, or of real and imaginary parts")
+    file: InputFileOrList = Field(
+        description="a table of states; or a list of Touchstone files or tables, with one state in each"
+    )
     frequency: Frequency | None = Field(default=None, gt=0, description="which rows, if it has several")
+    where: Where | None = Field(default=None, description=WHERE % "angle = 30")
+    control: tuple[float, ...] | None = Field(
+        default=None, description='the control value of each file in a list, such as ["0 V", "3.3 V"]'
+    )
+    port: Whole | None = Field(
+        default=None, ge=1, description="whose reflection, if it has several; 2 is S22"
+    )
+
+    @field_validator("control", mode="before")
+    @classmethod
+    def _control_values(cls, given: object) -> object:
+        items = given.tolist() if isinstance(given, np.ndarray) else given
+        if not isinstance(items, list | tuple | range):
+            return given
+        values = [to_si(item, CONTROL) for item in items]
+        if len(set(values)) < len(values):
+            raise ValueError("expected another value for each file")
+        return values
 
     def model_post_init(self, _: Any, /) -> None:
+        files = self.file if isinstance(self.file, tuple) else ()
+        if self.control is not None and (not files or len(self.control) != len(files)):
+            problem = f"expected {len(files)} values, one for each file" if files else "needs a list of files"
+            raise InputError("invalid TableElement", [Mistake("control", problem)])
+        if len(files) > MOST_STATES:
+            raise InputError(f"there are {len(files):,} files; the limit is {MOST_STATES:,} states")
         _ = self._measured  # a bad file is a mistake now, not in the run
 
     @cached_property
     def _measured(self) -> ElementStates:
-        return read_element(self.file, self.frequency)
+        if isinstance(self.file, tuple):
+            each = [read_element(path, self.frequency, self.where, self.port) for path in self.file]
+            return one_from_each(self.file, each, self.control)
+        found = read_element(self.file, self.frequency, self.where, self.port)
+        if len(found.states) == 1 and is_touchstone(self.file):
+            message = (
+                f"{self.file.name} is one state, so the surface is fixed; give a list of files, one for each"
+            )
+            warnings.warn(message, ModelWarning, stacklevel=2)
+        return found
 
     def controls(self) -> Reals:
         return self._measured.controls
@@ -189,8 +227,9 @@ class TableElement(Element):
     def states(self, carrier: float) -> Complexes | None:
         measured_at = self._measured.frequency
         if measured_at is not None and not math.isclose(measured_at, carrier, rel_tol=SAME_FREQUENCY):
+            first = self.file[0] if isinstance(self.file, tuple) else self.file
             warnings.warn(
-                f"{self.file.name} holds for {readable(measured_at, 'Hz', 5)}, and is used as it is "
+                f"{first.name} holds for {readable(measured_at, 'Hz', 5)}, and is used as it is "
                 f"at {readable(carrier, 'Hz', 5)}",
                 ModelWarning,
                 stacklevel=2,

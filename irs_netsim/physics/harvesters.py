@@ -11,6 +11,7 @@ from pydantic import Field
 
 from ..errors import InputError, Mistake
 from ..files.reading import InputFile
+from ..files.selection import WHERE, Where
 from ..parameters import Frequency, PerPower, Power, Settings, Share
 from ..units import POWER, readable, to_si
 from .link import Reals
@@ -129,6 +130,7 @@ class TableHarvester(Harvester):
     threshold: Power = Field(default=0.0, exclude=True, description="follows from the table; cannot be given")
     file: InputFile = Field(description="a table of input power, and efficiency or output power")
     frequency: Frequency | None = Field(default=None, gt=0, description="which rows, if it has several")
+    where: Where | None = Field(default=None, description=WHERE % "temperature = 25")
 
     def model_post_init(self, _: Any, /) -> None:
         if "threshold" in self.model_fields_set:
@@ -137,7 +139,7 @@ class TableHarvester(Harvester):
 
     @cached_property
     def _curve(self) -> Curve:
-        return read_rectifier(self.file, self.frequency).rising()
+        return read_rectifier(self.file, self.frequency, self.where).rising()
 
     @property
     def saturation(self) -> float:

@@ -17,7 +17,11 @@ def walk(holder: object, key: str = "") -> Iterator[tuple[str, Any]]:
     if isinstance(holder, Mapping):
         inner = [(f"{key}.{_quoted(str(name))}".removeprefix("."), value) for name, value in holder.items()]
     else:
-        inner = [(f"{key}[{at}]", item) for at, item in enumerate(holder)] if isinstance(holder, list) else []
+        inner = (
+            [(f"{key}[{at}]", item) for at, item in enumerate(holder)]
+            if isinstance(holder, list | tuple)
+            else []
+        )
     for place, value in inner:
         yield place, value
         if not isinstance(value, str | int | float):

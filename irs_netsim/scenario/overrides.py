@@ -53,7 +53,7 @@ def _change(holder: Any, steps: list[str | int], value: Any, key: str) -> Any:
     """`holder` with the value at the end of `steps` changed. A table or list is changed in place."""
     step, *rest = steps
     if isinstance(holder, Settings):
-        return type(holder)(**_change(stated(holder), steps, value, key))
+        return type(holder)(**_change(_plain(stated(holder)), steps, value, key))
     if isinstance(step, int):
         if not isinstance(holder, list) or step >= len(holder):
             raise InputError(f"cannot set {key}: there is no list with an entry {step}, counted from 0")

@@ -1,4 +1,4 @@
-"""The input files of a scenario. Every setting that names one has the key `file`."""
+"""The input files of a scenario. Every setting that names one, or a list of them, has the key `file`."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -10,6 +10,7 @@ from ..files.writing import expanded
 from . import keys
 
 KEY = "file"
+_FILE = re.compile(rf"(?<!table\.where)(?<!waypoints\.where)\.{KEY}(\[\d+\])*$")  # not a column of that name
 
 
 def anchored(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -25,21 +26,21 @@ def relative(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     )
 
 
+def is_file_key(key: str) -> bool:
+    return bool(_FILE.search(key))
+
+
 def named(tables: Mapping[str, Any]) -> dict[str, Path]:
     """Each path by its dotted key."""
-    return {
-        key: Path(value)
-        for key, value in keys.walk(tables)
-        if re.search(rf"\.{KEY}(\[\d+\])?$", key) and is_path(value)
-    }
+    return {key: Path(value) for key, value in keys.walk(tables) if is_file_key(key) and is_path(value)}
 
 
 def _with_paths(tables: Mapping[str, Any], change: Callable[[Path], str]) -> dict[str, Any]:
     def visit(key: str, value: Any) -> Any:
         if isinstance(value, Mapping):
-            return _with_paths(value, change)
+            return {name: visit(f"{key}.{name}", item) for name, item in value.items()}
         if isinstance(value, list):
             return [visit(key, item) for item in value]
-        return change(Path(value)) if key == KEY and is_path(value) else value
+        return change(Path(value)) if is_file_key(key) and is_path(value) else value
 
-    return {key: visit(key, value) for key, value in tables.items()}
+    return dict(visit("", tables))

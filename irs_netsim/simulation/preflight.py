@@ -10,6 +10,7 @@ from ..channels.models.fading import COHERENT_CYCLES
 from ..control.association import gain, strengths_at
 from ..errors import InputError, Mistake, ModelWarning
 from ..files.memory import available_memory
+from ..network.motion import Waypoints
 from ..network.network import Network
 from ..units import readable
 from .deployment import Deployment
@@ -60,6 +61,7 @@ def warn(deployment: Deployment, settings: SimulationSettings) -> None:
         *_coarse_delay(network, deployment.rules.knowledge.delay, settings),
         *_blind_surfaces(deployment),
         *_unserved(network),
+        *_late_routes(network, settings.duration),
     ]
     for note in notes:
         warnings.warn(note, ModelWarning, stacklevel=3)
@@ -79,6 +81,11 @@ def _long_blocks(network: Network, block: float) -> list[str]:
         f"a block of {readable(block, 's')} is much longer than the coherence time of "
         f"{readable(coherence, 's')}: {effect}"
     ]
+
+
+def _late_routes(network: Network, duration: float) -> list[str]:
+    routes = (user.motion for user in network.users if isinstance(user.motion, Waypoints))
+    return list(dict.fromkeys(filter(None, (route.lateness(duration) for route in routes))))[:MOST_NAMED]
 
 
 def _coarse_delay(network: Network, delay: float, settings: SimulationSettings) -> list[str]:

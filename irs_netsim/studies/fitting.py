@@ -1,6 +1,7 @@
 """Fitting the threshold sigmoid to a measured rectifier."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..errors import InputError, ModelWarning
 from ..figures.harvester_fit import FitFigure, parameter_text
 from ..figures.harvester_fit import HarvesterFit as HarvesterFit
 from ..files.reading import InputFile
+from ..files.selection import Where
 from ..files.writing import PathLike
 from ..parameters import Frequency, Power, Settings
 from ..physics.harvesters import SigmoidHarvester, sigmoid_share
@@ -27,10 +29,15 @@ class _Request(Settings):
     file: InputFile
     frequency: Frequency | None = Field(gt=0)
     max_input: Power | None = Field(gt=0)
+    where: Where | None
 
 
 def fit_harvester(
-    file: PathLike, *, frequency: float | str | None = None, max_input: float | str | None = None
+    file: PathLike,
+    *,
+    frequency: float | str | None = None,
+    max_input: float | str | None = None,
+    where: Mapping[str, float | str] | None = None,
 ) -> HarvesterFit:
     """Least squares on efficiency, so that microwatts count as much as milliwatts.
 
@@ -38,22 +45,23 @@ def fit_harvester(
         file: a table of input power, and efficiency or output power.
         frequency: which rows, if the table has several frequencies.
         max_input: leave out the points above this RF power.
+        where: only the rows with these values in these columns, such as ``{"temperature": 25}``.
     """
-    given: dict[str, Any] = {"file": file, "frequency": frequency, "max_input": max_input}
+    given: dict[str, Any] = {"file": file, "frequency": frequency, "max_input": max_input, "where": where}
     try:
         request = _Request(**given)
     except InputError as error:
         raise InputError("cannot fit", error.mistakes) from None
-    curve = read_rectifier(request.file, request.frequency)
+    curve = read_rectifier(request.file, request.frequency, request.where)
     fitted = int(np.count_nonzero(curve.rf_power <= (request.max_input or np.inf) * (1 + 1e-9)))
     inputs, outputs = curve.rf_power[:fitted], curve.harvested[:fitted]
-    where = f" up to {readable(request.max_input, 'W')}" if request.max_input else ""
+    bound = f" up to {readable(request.max_input, 'W')}" if request.max_input else ""
     if (levels := len(np.unique(inputs))) < FEWEST_LEVELS:
         raise InputError(
-            f"a fit needs {FEWEST_LEVELS} input powers, and {request.file.name} has {levels}{where}"
+            f"a fit needs {FEWEST_LEVELS} input powers, and {request.file.name} has {levels}{bound}"
         )
     if outputs.max() <= 0:
-        raise InputError(f"{request.file.name} shows no harvest{where}")
+        raise InputError(f"{request.file.name} shows no harvest{bound}")
     harvester = _best_sigmoid(inputs, outputs / inputs)
     rms_error = 100 * float(np.sqrt(np.mean(((harvester(inputs) - outputs) / inputs) ** 2)))
     if rms_error > POOR_FIT:

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.io import savemat
-from support import gaussian, random_problem
+from support import gaussian, random_problem, seen_channels
 
 import irs_netsim as ns
 from irs_netsim.allocation.replay import ReplayAllocator
@@ -125,7 +125,7 @@ def layout(variable, axes="user antenna draw"):
         ({"direct": "D"}, "direct.axes: missing"),
         ({"direct": {"variable": "D"}}, "direct.axes: missing"),
         ({"direct": layout("d")}, "no variable 'd'; it holds D"),
-        ({"direct": layout("setup")}, "outside any struct"),
+        ({"direct": layout("setup")}, r"not a full array.*setup\.N \(1, 1\)"),
         ({"direct": layout("D", "user antenna")}, "does not fit the axes"),
         ({"direct": layout("D", "user element draw")}, "'element' is no axis"),
         ({"direct": layout("D", "user user draw")}, "named twice"),
@@ -283,3 +283,29 @@ def test_replay_takes_one_split_for_all_and_no_surface(decisions):
 def test_a_replay_that_cannot_be_right_is_refused(options, problem, cause, decisions):
     with pytest.raises(ns.InputError, match=cause):
         ReplayAllocator(file=decisions[0], **options).allocate(random_problem(**problem))
+
+
+@pytest.mark.parametrize("sizes", [(2, 3, 2), (4, 1, 4), (1, 4, 0)])
+def test_a_larger_trace_gives_its_first_users_antennas_and_elements(sizes, simris):
+    (path, arrays), (users, antennas, elements) = simris, sizes
+
+    def network(**settings):
+        return ns.Network(
+            base_stations=[ns.BaseStation(position=(0, 0), antennas=antennas)],
+            surfaces=[ns.IRS(position=(1, 1), shape=(elements, 1))] if elements else [],
+            users=[ns.User(position=(2, -number)) for number in range(users)],
+            trace=ChannelTrace(file=path, preset="simris", **settings),
+        )
+
+    with pytest.raises(ns.InputError, match="set take_first = true"):
+        network()
+    seen = seen_channels(network(take_first=True), 4)
+    first = [
+        arrays["D"][:users, :antennas],
+        arrays["H"][:elements, :antennas],
+        arrays["G"][:users, :elements],
+    ]
+    for role, values in zip(AXES, first, strict=True):
+        assert np.array_equal(seen[role], np.moveaxis(values, 2, 0))
+    with pytest.raises(ns.InputError, match=r"network has 5$"):
+        ChannelTrace(file=path, preset="simris", take_first=True).check(5, 4, 4)

@@ -153,7 +153,8 @@ class TrueChannels:
         return self._known[sender.name][receiver.name]
 
     def _read(self, trace: ChannelTrace) -> None:
-        stored, surfaces = trace.draw(self._block), self._network.surfaces
+        stored = trace.draw(self._block, antennas=self._network.base_stations[0].antennas)
+        surfaces = self._network.surfaces
         ends = accumulate(surface.elements for surface in surfaces)
         spans = {
             surface.name: slice(end - surface.elements, end)

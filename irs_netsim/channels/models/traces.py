@@ -42,6 +42,9 @@ class ChannelTrace(DrawFile):
         default="channels",
         description="channels, or unit-variance fading that gets the network's path loss and line of sight",
     )
+    take_first: bool | None = Field(
+        default=None, description="if true, it may have more users, antennas or elements than the network"
+    )
 
     roles: ClassVar = _AXES
 
@@ -62,8 +65,8 @@ class ChannelTrace(DrawFile):
         """Internal: refuse a cell whose size it does not suit. Warn if its level belies `holds`."""
         if elements and "bs_irs" not in self.opened().stacks:
             raise InputError(f"the network has {elements} elements, so the trace needs bs_irs and irs_user")
-        self.check_sizes(user=users, antenna=antennas, element=elements)
-        first = self.draw(0)
+        self.check_sizes(may_cut=bool(self.take_first), user=users, antenna=antennas, element=elements)
+        first = self.draw(0, antennas=antennas)
         gains = [
             float(np.mean(np.abs(part) ** 2))
             for part in (first.direct, first.bs_irs, first.irs_user)
@@ -78,16 +81,19 @@ class ChannelTrace(DrawFile):
                 stacklevel=2,
             )
 
-    def draw(self, block: int) -> Channels:
-        """What the file holds for this block: whole channels, or the fading alone."""
+    def draw(self, block: int, *, antennas: int | None = None) -> Channels:
+        """What the file holds for this block: whole channels, or the fading alone.
+
+        With `antennas`, only that many of the first ones.
+        """
         opened, number = self.opened(), self.draw_of(block)
         parts: dict[str, Any] = {}
         for role, stack in opened.stacks.items():
-            parts[role] = values = stack[number]
+            parts[role] = values = stack[number][:, : antennas if "antenna" in _AXES[role] else None]
             if not np.isfinite(values).all():
                 parts[role] = self._without_absent(values, stack.layout.variable, number)
         if "direct" not in parts:
-            parts["direct"] = np.zeros((opened.sizes["user"], opened.sizes["antenna"]))
+            parts["direct"] = np.zeros((opened.sizes["user"], antennas or opened.sizes["antenna"]))
         return Channels(**parts)
 
     def _without_absent(self, values: Complexes, variable: str, number: int) -> Complexes:

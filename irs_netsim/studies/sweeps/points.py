@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...allocation.allocator import ResourceAllocator
+from ...scenario.paths import is_file_key
 from ...scenario.scenario import Scenario
 from .axes import METHOD
 from .parcels import Parcel, package_code, table_hash
@@ -76,7 +77,7 @@ def decisive(settings: Mapping[str, Any], without: list[str]) -> dict[str, Any]:
     """The settings that decide what a seed gives, except those under the keys `without`."""
     free = ("description", SEED, METHOD, *without)
     return {
-        key: "a file" if key.endswith(".file") else value  # it may move, and has its own hash
+        key: "a file" if is_file_key(key) else value  # it may move, and has its own hash
         for key, value in settings.items()
         if not any(key == other or key.startswith(f"{other}.") for other in free)
     }

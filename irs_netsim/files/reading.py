@@ -11,8 +11,8 @@ from typing import Annotated, Any, Concatenate, ParamSpec, TypeVar
 from pydantic import BeforeValidator
 
 from ..errors import InputError
-from .digests import note_reading
 from ..threads import importing
+from .digests import note_reading
 from .writing import expanded
 
 LARGEST_TEXT = 16 * 2**20

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from statistics import median_low
 from typing import NamedTuple
 
 from ..threads import ignoring, importing
@@ -18,7 +19,8 @@ _ZERO = datetime(1970, 1, 1, tzinfo=UTC)
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?([0-5]?\d):([0-5]\d)(?:[.,](\d+))? ?(?:([ap])\.?m\.?)?", re.IGNORECASE)
 _YEAR_LAST = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d\d|\d{4})\b")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d([.,]\d+)?)?(Z|[+-]\d\d:?\d\d)?)?")
-_OTHER_DATE = re.compile(r"\d{4}([./-])\d\d?\1\d|\d{8}T\d|.*(\b|\d)[a-z]{3,9}[ .,/-]+\d\d", re.IGNORECASE)
+_OTHER_DATE = re.compile(r"\d{4}([./-])\d\d?\1\d|\d{8}T\d|.*(\b|\d)[a-z]{3,9}[ .,/-]+\d", re.IGNORECASE)
+_NO_COLONS = re.compile(r"(?<=\d)[ _T](\d\d)[-._](\d\d)[-._](\d\d)(?=\.\d+$|$)")  # as in a file's name
 
 
 class Moment(NamedTuple):
@@ -35,6 +37,8 @@ def is_time_of_day(cell: str) -> bool:
 def day_comes_first(cells: Iterable[str]) -> bool | None:
     """For dates such as 01/02/2024; `None` if nothing shows it, and it matters."""
     dates = {match.groups() for cell in cells if (match := _YEAR_LAST.match(cell))}
+    if len({year for *_, year in dates if len(year) == 2}) > 1:  # it may be the day of 24-03-01
+        return None
     day_first = any(int(first) > 12 or mark == "." for first, mark, _, _ in dates)
     month_first = any(int(second) > 12 for _, _, second, _ in dates)
     return None if day_first == month_first and len(dates) > 1 else not month_first
@@ -50,7 +54,7 @@ def moment(cell: str, day_first: bool | None) -> Moment:
             raise ValueError("it may be hours or minutes; write hours, minutes and seconds, as in 0:01:30")
         hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours or 0)
         return Moment(HOUR * hour + 60 * int(minutes) + Decimal(f"{seconds}.{fraction}"), TIME_OF_DAY)
-    when = _date(cell, day_first)
+    when = _date(_NO_COLONS.sub(r" \1:\2:\3", cell), day_first)
     since = when.replace(tzinfo=when.tzinfo or UTC) - _ZERO
     return Moment(Decimal(since // timedelta(microseconds=1)) / 10**6, DATE)
 
@@ -65,7 +69,9 @@ def _date(cell: str, day_first: bool | None) -> datetime:
     if is_year_last and day_first is None:
         raise ValueError("the order of day and month is ambiguous; write dates as 2024-03-01")
     try:
-        if is_year_last or _OTHER_DATE.match(cell[:100]):
+        # Without colons, dateutil would take the minutes of 10-30 for a time zone.
+        is_clear = ":" in cell or "T" in cell or len(re.findall(r"\d+", cell)) <= 3
+        if is_clear and (is_year_last or _OTHER_DATE.match(cell[:100])):
             with ignoring(parser.UnknownTimezoneWarning):  # only differences count
                 when: datetime = parser.parse(cell, dayfirst=is_year_last and bool(day_first))
             return when
@@ -95,6 +101,8 @@ def elapsed(moments: Sequence[Moment]) -> tuple[list[float], str]:
         scale, note = Decimal(DAY), "its times are taken as a spreadsheet's days, and the earliest as 0 s"
     elif DATE not in units and not _SINCE_1970[0] <= first * scale < _SINCE_1970[1]:
         first = Decimal(0)
+        if min(values) < _SINCE_1970[0] <= median_low(values):
+            raise ValueError("most times count from 1970, but not all")
     seconds = [float((value - first) * scale) for value in values]
     if max(map(abs, seconds)) > TIME.largest:
         raise ValueError(f"a time must be at most {TIME.largest:g} s, or count from 1970; check the unit")

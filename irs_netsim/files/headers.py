@@ -34,6 +34,7 @@ class Column:
             without the unit. By default, the name under which it is asked for.
         gaps: whether a cell may be empty, which gives NaN.
         bare: whether it may go without a unit even though its dimension has decibels.
+        labels: whether it may hold words, such as ON and OFF, and is then passed over.
         otherwise: further expressions, each tried only if no column fits those before it.
     """
 
@@ -41,6 +42,7 @@ class Column:
     names: str = ""
     gaps: bool = False
     bare: bool = False
+    labels: bool = False
     otherwise: tuple[str, ...] = ()
 
 

@@ -80,6 +80,10 @@ def _quantity(text: str) -> str | None:
 def with_variables(path: Path, header: Row, rows: list[Row]) -> tuple[list[str], list[Row]]:
     """The header and the `rows` below it, with a column for each variable of a parameter sweep."""
     start, names = header
+    if re.match(r"(# ?)?[kmg]?hz s (ri|ma|db)\b", " ".join(names).lower()):
+        raise InputError(
+            f"{path} seems to be a Touchstone file, so its name must end in .s1p, .s2p and so on"
+        )
     below = [row for row in rows if row[0] > start]
     if any(map(_VARIATION.fullmatch, names)):
         return _from_columns(path, names, below)

@@ -48,7 +48,7 @@ def contents(path: Path) -> str:
                 waiting += [(f"{name}{joint}{field}", inner) for field, inner in fields.items()]
             elif array.grid and (count := math.prod(array.grid)):
                 opening, closing = "{}" if array.is_cell else "()"
-                joined = joined or f"; {name}{opening}:{closing} joins all {count} items" * (count > 1)
+                joined = joined or f"; {name}{opening}:{closing} joins items of one shape" * (count > 1)
                 ends = dict.fromkeys([1, count])
                 waiting += [(f"{name}{opening}{end}{closing}", array.item(end - 1)) for end in ends]
             else:

@@ -32,6 +32,7 @@ _CONDITION = re.compile(
     r"\b(angle|deg|theta|phi\b|[\u03b8\u03c6]|incid|aoi|azim|elev|pol\b|polari|load|r ?l\b|resistance|k?ohm"
     r"|distance|humidity|tag\b|device|dut\b|board)"
 )
+_INCIDENCE = re.compile(r"\b(angle|theta|incid|aoi)")
 _RESULT = re.compile(r"\b(phase|s|voltage|current)\b")  # as in S21 (deg), or load voltage
 _TRIAL = re.compile(r"\b(run|trial|rep|repeat|repetition|sweep|pass|attempt|direction|date|day|time)\b")
 _SWITCH = re.compile(r"\b(bit|diode|pin|switch|sw|d|b)\b")
@@ -179,6 +180,9 @@ def check_one_set(table: Table, rows: Places, states: NDArray[Any]) -> None:
             if again or crossed or split.in_blocks or split.in_turns:
                 return split.report("sets of states", sure=bool(again or crossed))
         elif again and not (_SWITCH.search(split.words) or _TRIAL.search(split.words)):
+            return split.report("sets of states", sure=False)
+    for split in splits(table, rows) if "control" not in table.columns else ():
+        if _INCIDENCE.search(split.words) and split.names_condition:  # each row is at an angle of its own
             return split.report("sets of states", sure=False)
     return None
 

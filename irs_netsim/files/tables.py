@@ -142,6 +142,9 @@ def _cells(
             raise InputError(f"{path} has none of the columns {', '.join(wanted)}")
         if not rows:
             raise InputError(f"{path} has no rows of numbers under its header")
+        for name in [name for name in headings if wanted[name].labels]:
+            if not any(numeral(cells[headings[name].position]) for _, cells in rows):
+                del headings[name]
         habits = Habits.of(numeral(cell) for _, cells in rows for cell in cells)
         times = {
             name: _times(path, header, heading, rows, habits)

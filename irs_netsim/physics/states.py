@@ -23,22 +23,33 @@ MOST_STATES = 2**16
 LOSSLESS = 1.002  # a magnitude up to this is 1, but for rounding or a solver's error
 
 CONTROL = Dimension("a control value", "V", "3.3 V", 1e9, {"V": "1", "mV": "1e-3"})
-_OF = "(reflection|refl|gamma|s11)?(coefficient)?"
+_GAMMA = "\N{GREEK SMALL LETTER GAMMA}"
+_OF = f"(reflection|refl|gamma|{_GAMMA}|s11)?(coefficient)?"
 _ELEMENT = {
     "control": Column(
-        CONTROL, "(control|bias|reverse)(voltage|value)?|voltage|v|vbias", otherwise=("state|code", "index")
+        CONTROL,
+        "(control|bias|reverse)(voltage|value)?|voltage|v|vbias",
+        labels=True,
+        otherwise=("state|code", "index"),
     ),
-    "phase": Column(ANGLE, f"{_OF}(phase|phaseshift){_OF}", otherwise=(f"{_OF}(angle|ang|arg){_OF}",)),
+    "phase": Column(
+        ANGLE,
+        f"{_OF}(phase|phaseshift){_OF}",
+        otherwise=(f"{_OF}(angle|ang|arg){_OF}|(gamma|{_GAMMA})(?=deg|rad)",),
+    ),
     "magnitude": Column(
         RATIO,
         f"{_OF}(magnitude|mag|amplitude|amp|abs){_OF}|(gamma|s11)",
         bare=True,
-        otherwise=(f"{_OF}(log|lin|linear)mag(nitude)?|reflection(coefficient)?",),
+        otherwise=(
+            f"{_OF}(log|lin|linear)mag(nitude)?|reflection(coefficient)?|{_GAMMA}",
+            f"{_OF}gain(?=(in)?db)",
+        ),
     ),
     "loss": Column(
         RATIO,
         "(reflection|return)?loss",
-        otherwise=("(s11)?(insertion|refl|return)loss(s11)?|rl(?=(in)?db)",),
+        otherwise=("(s11)?(insertion|refl|return|amplitude)loss(s11)?|rl(?=(in)?db)",),
     ),
     "real part": Column(NUMBER, f"{_OF}(re|real)(part)?{_OF}"),
     "imaginary part": Column(NUMBER, f"{_OF}(im|imag|imaginary)(part)?{_OF}"),

@@ -52,6 +52,8 @@ def states_of(path, **settings):
         ('"SZmax(1),Zmax(1) [Magnitude in dB]"\t"SZmax(1),Zmax(1) [Phase]"', "db deg"),
         ("S1,1/abs,dB    S1,1/arg,degrees", "db deg"),
         ("S1,1 [Magnitude],S1,1 [Phase in Degrees]", "mag deg"),
+        ("|\N{GREEK CAPITAL LETTER GAMMA}|,\N{ANGLE}\N{GREEK CAPITAL LETTER GAMMA} (deg)", "mag deg"),
+        ("Gain (dB),Phase (deg)", "db deg"),
         ("Reflection coefficient (dB),Angle (deg)", "db deg"),
     ],
 )
@@ -139,6 +141,14 @@ def test_an_element_under_several_conditions_is_refused_and_one_can_be_chosen(co
 def test_a_column_that_may_be_a_condition_gets_a_warning(file):
     with pytest.warns(ns.ModelWarning, match="several sets of states.*'Probe' has A, B"):
         assert len(states_of(file(conditions("Probe", "C [pF]", "AB")))) == 8
+    with pytest.warns(ns.ModelWarning, match="'Incidence' has 0, 15, 30"):
+        states_of(file("Incidence,re,im\n0,1,0\n15,0.9,0.1\n30,0.8,0.2"))
+
+
+def test_states_may_have_names_and_a_touchstone_file_needs_its_suffix(file):
+    assert states_of(file("State,re,im\nON,1,0\nOFF,-1,0")).tolist() == [1, -1]
+    with pytest.raises(ns.InputError, match="seems to be a Touchstone file"):
+        states_of(file("! a cell\n# GHz S RI R 50\n1 0.5 0.5\n"))
 
 
 @pytest.mark.parametrize("control", ["State", "C [pF]"])
@@ -252,3 +262,16 @@ def test_a_list_of_files_is_found_moved_and_saved_like_one_file(files, file, tmp
         scenario.save(tmp_path / "saved.toml")
         assert str(tmp_path) not in (tmp_path / "saved.toml").read_text()
         assert ns.Scenario.load(tmp_path / "saved.toml").to_toml() == loaded.to_toml()
+
+
+@pytest.mark.filterwarnings("ignore::irs_netsim.errors.ModelWarning")
+def test_a_sweep_and_its_results_know_each_file_of_a_list(files, tmp_path):
+    element = {"name": "table", "table": {"file": files[:2], "frequency": 915e6}}
+    scenario = ns.Scenario.load("paper").replace({"irs.element": element})
+    assert set(scenario.build(allocator="no_irs").run(1).input_files) == set(map(str, files[:2]))
+    lists = {"irs.element.table.file": [files[:2], files[1:]]}
+    own = {"allocators": ["no_irs"], "seeds": 1, "slots": 1, "jobs": 1, "out": tmp_path / "study"}
+    assert not ns.sweep(scenario, lists, **own).failures
+    files[2].write_text(files[2].read_text().replace("-20", "-2.5"))
+    with pytest.raises(ns.InputError, match=r"file\[1\]"):
+        ns.sweep(scenario, lists, **own)

@@ -175,7 +175,7 @@ def _whole_output() -> Iterator[None]:
             yield
         finally:
             with suppress(BrokenPipeError):
-                sys.stdout.flush()
+                print(end="", flush=True)
     except OSError as error:
         if error.filename or error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise

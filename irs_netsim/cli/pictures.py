@@ -15,6 +15,7 @@ from ..simulation.result import Result
 from ..studies.coverage import coverage_map
 from ..studies.coverage_map import CoverageMap
 from ..studies.sweeps import folder
+from ..studies.sweeps.study import Study
 from . import tables, terminal
 from .destination import check_output, write_output
 from .inputs import all_files
@@ -38,13 +39,20 @@ def report(
     """Write one HTML page about a run or a study. It needs no network."""
     check_output(out, (".html", ".htm", *SUFFIXES), [expanded(source), expanded(source) / folder.DATA])
     subject = load_subject(source)
-    if out is not None and isinstance(subject, Result):
-        check_not_inputs([expanded(out)], map(Path, subject.input_files))
+    if out is not None:
+        check_not_inputs([expanded(out)], _files_behind(subject))
     if out is not None and out.suffix.lower() in SUFFIXES:
         write_output("Figure", subject.save_figure, out, "")
     else:
         stem = source.stem if isinstance(subject, Result) else subject.folder.name
         write_output("Report", lambda path: write_report(subject, path), out, f"{stem[:200] or 'study'}.html")
+
+
+def _files_behind(subject: Result | Study) -> list[Path]:
+    """What a run read, or a study's tables."""
+    if isinstance(subject, Result):
+        return list(map(Path, subject.input_files))
+    return [subject.folder / name for name in (folder.SUMMARY, folder.DIFFERENCES)]
 
 
 @commands.command("map", context_settings=EXTRA_WORDS)

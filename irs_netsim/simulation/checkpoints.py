@@ -15,7 +15,7 @@ from .result import PARTIAL, Result
 SHORTEST_PAUSE = 5.0  # seconds
 PAUSE_PER_SECOND = 40  # seconds of running after each second of writing
 MOST_SHARE = 0.04  # of the time of a run whose length is known
-FIRST_COST = 0.3  # seconds, until a write has been timed
+FIRST_COST = 0.5  # seconds, until a write has been timed
 
 _log = logging.getLogger("irs_netsim")
 

@@ -217,6 +217,7 @@ def test_an_early_end_of_file_is_not_taken_for_an_abort():
         ("report run.mat --out a.html", {"a.html": "run.mat"}),
         ("report run.mat --out curve.csv", {}),
         ("report . --out a.csv", {"a.csv": "study.nc", "study.nc": "run.mat"}),
+        ("report study --out study/summary.csv", {}),
         ("fit-harvester curve.csv --out a.png", {"a.png": "curve.csv"}),
         (f"sweep paper {MEASURED} --out .", {"summary.csv": "curve.csv"}),
         ("sweep lab.toml --out .", {"figure.png": "lab.toml"}),
@@ -231,6 +232,8 @@ def test_no_command_overwrites_its_input(tmp_path, line, links):
         paper.replace(changes).build(allocator=MatchedBeams()).run(10).save("run.mat")
         paper.replace({"allocator": {"name": "replay", "replay": {"file": "run.mat"}}}).save("replay.toml")
         paper.replace({"network.trace.file": "run.mat", "network.channel": None}).save("trace.toml")
+    if "study/" in line:
+        sweep_here(allocators=[MatchedBeams()], seeds=1, out="study")
     Path("hard.csv").hardlink_to("curve.csv")
     for name, target in links.items():
         Path(name).symlink_to(target)
@@ -331,7 +334,7 @@ def test_a_checkpoint_that_fails_neither_ends_the_run_nor_spoils_the_last_one(ca
     assert caplog.text.count("File too large") == 1
 
 
-@pytest.mark.parametrize("seconds", [1, 8, 60, 3600, 10**6])
+@pytest.mark.parametrize("seconds", [1, 8, 30, 60, 3600, 10**6])
 @pytest.mark.parametrize("growth", [0, 0.01, 0.2])
 def test_checkpoints_keep_to_their_share_of_the_time(monkeypatch, seconds, growth):
     """On a clock of our own. A write takes 0.3 s, and `growth` for each second of the run so far."""
@@ -349,7 +352,7 @@ def test_checkpoints_keep_to_their_share_of_the_time(monkeypatch, seconds, growt
         now[0] += seconds / slots
         if now[0] >= keeper.due:
             keeper.write_if_cheap(slot)
-    assert now[0] < 1.05 * seconds or (seconds == 8 and growth)  # the first write's time is a guess
+    assert now[0] < 1.05 * seconds
     if seconds >= 60 and growth <= 0.01:
         assert writes[-1] > slots / 2
 

@@ -22,13 +22,14 @@ from ...allocation.allocation import Allocation
 from ...allocation.allocator import ResourceAllocator
 from ...allocation.problem import Problem
 from ...errors import NetsimError, SimulationError, model_warnings
+from ...files import digests
 from ...files.writing import replacing
 from ...results.formats import as_netcdf
 from ...simulation.input_files import ATTRIBUTE
 from ...simulation.result import Result
 from ...simulation.simulation import Simulation
 from ...threads import holding, importing
-from .parcels import file_hash, package_code
+from .parcels import package_code
 from .points import Point, Run
 
 THREAD_LIMITS = [f"{pool}_NUM_THREADS" for pool in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")]
@@ -191,16 +192,10 @@ def _store(_process: int) -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="irs_netsim-", ignore_cleanup_errors=True)
 
 
-@cache
-def _hash_of(path: Path, _size_and_time: tuple[int, int]) -> str:
-    return file_hash(path)
-
-
 def _find(original: Path, digest: str, contents: Mapping[str, bytes]) -> Path | None:
     """The file itself if this worker sees it unchanged, or else a copy that was sent."""
     with suppress(OSError):
-        status = original.stat()
-        if _hash_of(original, (status.st_size, status.st_mtime_ns)) == digest:
+        if digests.digest(original) == digest:
             return original
     with _copying:
         copy = Path(_store(os.getpid()).name, digest, original.name)

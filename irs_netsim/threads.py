@@ -13,6 +13,8 @@ Value = TypeVar("Value")
 # Held around each import inside a function, and nothing else. Two threads that enter one large
 # library by different modules may otherwise each find the other's module half made.
 importing = threading.RLock()
+# Held while xarray reads or writes netCDF. Its own locks can hang the threads of a Dask worker.
+using_netcdf = threading.RLock()
 
 _ignored = ContextVar[tuple[type, ...]]("ignored", default=())
 

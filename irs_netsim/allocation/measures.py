@@ -6,7 +6,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, suggest
+from ..errors import InputError
+from ..names import full_name, suggest_member
 from ..physics import link
 from ..physics.harvesters import Harvester
 from ..physics.link import Reals, Tensor
@@ -83,9 +84,10 @@ class Measures:
 
     def index(self, name: str) -> int:
         """The position of a user in the arrays. In a run it can change, since users come and go."""
+        name = full_name(name, self.user_names)
         if name not in self.user_names:
             raise InputError(
-                f"no user named {name!r} is in this cell now; {suggest(name, self.user_names)} "
+                f"no user named {name!r} is in this cell now; {suggest_member(name, self.user_names)} "
                 f"(a function can ask first: {name!r} in m.user_names)"
             )
         return self.user_names.index(name)

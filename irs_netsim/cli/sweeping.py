@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from functools import partial
 from pathlib import Path
+from time import monotonic
 from typing import Annotated, Any
 
 import typer
@@ -27,6 +28,8 @@ from .inputs import own_files
 from .options import EXTRA_WORDS, AsJson, Assignments, Source, load_scenario
 from .plugins import load_allocator
 from .running import FAILED, INTERRUPTED, stop_signals
+
+CLEANING_UP = 5.0  # seconds after a signal, in which another one would break into the pool's locks
 
 commands = typer.Typer()
 
@@ -191,7 +194,15 @@ def _as_json(study: Study) -> dict[str, Any]:
 def _resumable() -> Iterator[None]:
     """Take SIGTERM and a lost terminal as Ctrl-C, and end with a line that says how to go on."""
     numbers = (signal.SIGINT, *stop_signals())
-    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    deaf_until = 0.0
+
+    def interrupt(*_: object) -> None:
+        nonlocal deaf_until
+        if monotonic() >= deaf_until:
+            deaf_until = monotonic() + CLEANING_UP
+            raise KeyboardInterrupt
+
+    before = {number: signal.signal(number, interrupt) for number in numbers}
     try:
         yield
     except KeyboardInterrupt:

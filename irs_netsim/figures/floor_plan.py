@@ -76,11 +76,12 @@ def draw_cells(axis: Axes, data: xr.Dataset) -> None:
             LineCollection(list(ends), colors=colours, linewidths=0.6, linestyles=style, alpha=0.6)
         )
     many = data.sizes["user"] > 50
-    for route, cell in zip(_flat(data, "user_route"), data["user_cell"].values, strict=True):
+    users = _flat(data, "user_position"), _flat(data, "user_route"), data["user_cell"].values
+    for position, route, cell in zip(*users, strict=True):
         if np.ptp(route, axis=0).any():
             axis.plot(*route.T, ":", color="#444444", linewidth=0.9)
         marker = "x" if np.isnan(cell) else "o"
-        axis.plot(*route[0], marker, color=cell_colour(cell), markersize=2.5 if many else 5, zorder=4)
+        axis.plot(*position, marker, color=cell_colour(cell), markersize=2.5 if many else 5, zorder=4)
     for kind, most in MOST_NAMES.items():
         names = shortened([str(name) for name in data[kind].values], 16)
         for name, position in zip(

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import io
+import threading
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +17,7 @@ from ..files.writing import PathLike, check_writable, expanded, replacing
 from ..results.rows import write_rows
 from ..threads import importing
 from .canvas import FIGURE_SUFFIXES
+from .fonts import keep_quiet_about, lacking_in, one_font_warning
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
 
 SUFFIXES = (*FIGURE_SUFFIXES, ".csv")
 _UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_drawing = threading.RLock()  # Matplotlib has one set of settings, and one parser of formulas
 
 
 class Picture(ABC):
@@ -44,13 +48,17 @@ class Picture(ABC):
 
     def plot(self, axes: SomePanels | None = None) -> Panels:
         """Draw in a new pyplot figure, or in the given axes. Returns the axes."""
-        if axes is None:
-            with importing:
-                from matplotlib import pyplot
+        with _drawing, one_font_warning() as lacking:
+            if axes is None:
+                with importing:
+                    from matplotlib import pyplot
 
-            return self.fill(pyplot.figure(layout="constrained"))
-        panels: Panels = np.ravel(np.array(axes, dtype=object)).tolist()
-        self.draw(panels)
+                panels = self.fill(figure := pyplot.figure(layout="constrained"))
+                lacking |= lacking_in(figure)
+            else:
+                self.draw(panels := np.ravel(np.array(axes, dtype=object)).tolist())
+                lacking.update(*map(lacking_in, panels))
+        keep_quiet_about(lacking)
         return panels
 
     def save(self, path: PathLike) -> None:
@@ -67,16 +75,24 @@ class Picture(ABC):
 
     def image(self, kind: str) -> bytes:
         """The content of a png, pdf or svg file."""
+        content = io.BytesIO()
+        with self._figure() as figure:
+            figure.savefig(content, format=kind, dpi=150, metadata=_UNDATED.get(kind))
+        return content.getvalue()
+
+    @contextmanager
+    def _figure(self) -> Iterator[Figure]:
+        """A filled figure with no display, to be drawn inside."""
         with importing:
             from matplotlib import rc_context
             from matplotlib.figure import Figure
 
         # Publishers refuse Type 3 fonts. With no date and a fixed salt, equal numbers give equal files.
-        with rc_context({"pdf.fonttype": 42, "svg.hashsalt": "irs_netsim"}):
-            figure, content = Figure(layout="constrained"), io.BytesIO()
-            self.fill(figure)
-            figure.savefig(content, format=kind, dpi=150, metadata=_UNDATED.get(kind))
-        return content.getvalue()
+        settings: dict[Any, Any] = {"pdf.fonttype": 42, "svg.hashsalt": "irs_netsim"}
+        with _drawing, rc_context(settings), one_font_warning() as lacking:
+            self.fill(figure := Figure(layout="constrained"))
+            yield figure
+            lacking |= lacking_in(figure)
 
 
 def chosen_panels(asked: str | Sequence[str], known: Sequence[str]) -> list[str]:

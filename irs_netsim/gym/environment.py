@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import gymnasium
 import numpy as np
@@ -15,9 +15,13 @@ from ..files.writing import PathLike
 from ..physics.link import Reals
 from ..scenario.scenario import Scenario
 from ..simulation.simulation import Simulation
+from ..threads import importing
 from .actions import MODES, GymSettings
 from .observations import Observation, observation_space, observe
 from .places import Sizes
+
+if TYPE_CHECKING:
+    from .rendering import Camera
 
 
 class SwiptEnv(gymnasium.Env[Observation, NDArray[np.float32]]):
@@ -27,6 +31,7 @@ class SwiptEnv(gymnasium.Env[Observation, NDArray[np.float32]]):
         scenario: a `Scenario`, a bundled name or a path.
         changes: dotted keys, as for `Scenario.replace`.
         reward: a function of a step's `info`, in place of the objective.
+        render_mode: with "rgb_array", `render` gives a picture.
         settings: the keywords of `GymSettings`.
 
     Attributes:
@@ -35,18 +40,20 @@ class SwiptEnv(gymnasium.Env[Observation, NDArray[np.float32]]):
         action_parts: the name and shape of each part of an action, in order.
     """
 
-    metadata: ClassVar[dict[str, Any]] = {"render_modes": []}  # type: ignore[misc]
+    metadata: ClassVar[dict[str, Any]] = {"render_modes": ["rgb_array"], "render_fps": 10}  # type: ignore[misc]
 
     def __init__(
         self,
         scenario: Scenario | PathLike = "sensor_room",
         changes: Mapping[str, Any] | None = None,
         reward: Callable[[dict[str, Any]], float] | None = None,
-        render_mode: None = None,
+        render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        if render_mode is not None:
-            raise InputError("this environment does not render; draw simulation.result() after an episode")
+        if render_mode not in (None, "rgb_array"):
+            raise InputError(f'render_mode = {render_mode!r}: expected "rgb_array" or None')
+        self.render_mode = render_mode
+        self._camera: Camera | None = None
         self.settings, self._reward = GymSettings(**settings), reward
         scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
         self.scenario = scenario.replace(changes) if changes else scenario
@@ -85,6 +92,17 @@ class SwiptEnv(gymnasium.Env[Observation, NDArray[np.float32]]):
         if not terminated and (not truncated or self._has_next_draw()):
             self.problems = simulation.begin_block()
         return self._observe(), reward, terminated, truncated, info
+
+    def render(self) -> Any:
+        """The floor and the stores, as (480, 960, 3) bytes of red, green and blue; `None` with no mode."""
+        if self.render_mode is None:
+            return None
+        with importing:
+            from .rendering import Camera
+
+        if self._camera is None or self._camera.simulation is not self.simulation:
+            self._camera = Camera(self.simulation)
+        return self._camera.frame()
 
     def _build(self, seed: int | None) -> Simulation:
         return self.scenario.build(seed, allocator="fast")

@@ -54,10 +54,15 @@ def observe(network: Network, sizes: Sizes, problems: Sequence[Problem]) -> Obse
     }
     seen["log_scale"] = _logarithm(scales)
     seen |= {f"log_{name}": _logarithm(per_user[name]) for name in _LOGARITHMS}
-    seen["charge"] = [user.stored_energy / (user.store.in_joules().capacity or 1.0) for user in network.users]
+    seen["charge"] = charges(network)
     seen["powered"] = [user.powered for user in network.users]
     seen |= {"decoding": per_user["decoding"], "serving_cell": serving}
     return {name: np.array(values, dtype=np.float32) for name, values in seen.items()}
+
+
+def charges(network: Network) -> Reals:
+    """Each user's stored energy, as a share of its capacity."""
+    return np.array([user.stored_energy / (user.store.in_joules().capacity or 1.0) for user in network.users])
 
 
 def _logarithm(values: ArrayLike) -> Reals:

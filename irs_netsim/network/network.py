@@ -15,7 +15,8 @@ from ..channels.models.obstacles import Wall
 from ..channels.models.propagation import CHANNEL_MODELS, ChannelModel
 from ..channels.models.traces import ChannelTrace
 from ..choices import model_of
-from ..errors import InputError, ModelWarning, SimulationError, suggest
+from ..errors import InputError, ModelWarning, SimulationError
+from ..names import full_name, suggest_member
 from ..parameters import Frequency, Settings, listed
 from ..physics.elements import VaractorElement, phase_coverage
 from ..units import readable
@@ -94,7 +95,7 @@ class Network:
                 self._install(surface)
             for user in self.users:
                 if user.cell is not None:
-                    self.station_named(user.cell, "cell", user)
+                    user.settle("cell", self.station_named(user.cell, "cell", user).name)
             self._check_trace()
             if self.channel.max_link_length is None:
                 stations, surfaces, users = self.base_stations, self.surfaces, self.users
@@ -136,15 +137,20 @@ class Network:
         return tuple(self._links.values())
 
     def __getitem__(self, name: str) -> Any:
-        """The node or link with this name. By default a link is named "SENDER to RECEIVER"."""
+        """The node or link with this name. By default a link is named "SENDER to RECEIVER".
+
+        Here and wherever a name is taken, `irs` stands for `irs_0`, and a group for its only member.
+        """
         if name in self.graph:
             return self.graph.nodes[name]["entity"]
         if name in self._links:
             return self._links[name]
         ends = str(name).split(" to ")
-        if len(ends) == 2 and all(end in self.graph for end in ends):
+        if len(ends) == 2 and all(full_name(end, self.graph) in self.graph for end in ends):
             return self.link(*ends)
-        raise InputError(f"nothing is named {name!r}; {suggest(name, [*self.graph, *self._links])}")
+        if (own := full_name(name, self.graph)) in self.graph:
+            return self[own]
+        raise InputError(f"nothing is named {name!r}; {suggest_member(name, [*self.graph, *self._links])}")
 
     def link(self, one: str | Part, other: str | Part) -> Link:
         """The link between two nodes, or their names. Assign to it to change it."""
@@ -220,6 +226,7 @@ class Network:
     def _add_link(self, given: Link) -> None:
         link = self._adopt(given, " to ".join(given.between))
         edge = self.join(*self._ordered(*link.between))
+        link.settle("between", tuple(self[end].name for end in link.between))
         if "link" in edge:
             raise InputError(f"the link between {' and '.join(link.between)} is given twice")
         if link.name in self.graph or link.name in self._links:
@@ -228,11 +235,12 @@ class Network:
 
     def station_named(self, name: str, role: str, owner: Part) -> BaseStation:
         """Internal: the base station that `owner` names as its `role`."""
-        for station in self.base_stations:
-            if station.name == name:
-                return station
-        hint = suggest(name, [station.name for station in self.base_stations])
-        raise InputError(f"{owner.name}: its {role} {name!r} is no base station; {hint}")
+        stations = {station.name: station for station in self.base_stations}
+        if (own := full_name(name, stations)) in stations:
+            return stations[own]
+        raise InputError(
+            f"{owner.name}: its {role} {name!r} is no base station; {suggest_member(name, stations)}"
+        )
 
     def _check_trace(self) -> None:
         if self.settings.trace is not None:
@@ -248,6 +256,7 @@ class Network:
             )
         else:
             station = self.station_named(surface.controller, "controller", surface)
+            surface.settle("controller", station.name)
         if surface.facing is None:
             if station.position == surface.position:
                 raise InputError(f"{surface.name} stands on {station.name}, so it needs a facing")

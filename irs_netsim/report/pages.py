@@ -1,6 +1,7 @@
 """One self-contained HTML page for a run or a study."""
 
 from ..errors import InputError
+from ..figures.fonts import one_font_warning
 from ..files.writing import PathLike, check_writable, expanded, replacing
 from ..simulation.result import Result
 from ..studies.sweeps import folder
@@ -21,7 +22,10 @@ def write_report(subject: Result | Study | PathLike, path: PathLike) -> None:
         raise InputError(f"cannot write {path}: expected a name that ends in .html")
     check_writable(expanded(path))
     found = subject if isinstance(subject, Result | Study) else load_subject(subject)
-    page = run_page(found) if isinstance(found, Result) else study_page(Findings(found.data), found.folder)
+    with one_font_warning():
+        page = (
+            run_page(found) if isinstance(found, Result) else study_page(Findings(found.data), found.folder)
+        )
     text = _render(page)
     with replacing(path) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="backslashreplace")

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..files.arrays import OWN_MARK
 from ..files.writing import PathLike, replacing
+from ..threads import importing
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,7 +34,8 @@ def write_npz(data: xr.Dataset, path: PathLike) -> None:
 
 def write_mat(data: xr.Dataset, path: PathLike) -> None:
     """Version 5. Vectors are columns, and names are cell arrays."""
-    from scipy.io import savemat
+    with importing:
+        from scipy.io import savemat
 
     arrays = _arrays(data)
     for name, values in arrays.items():
@@ -67,13 +69,15 @@ def read_npz(path: Path) -> xr.Dataset:
 
 
 def read_mat(path: Path) -> xr.Dataset:
-    from scipy.io import loadmat
+    with importing:
+        from scipy.io import loadmat
 
     return _dataset(loadmat(str(path), appendmat=False))
 
 
 def _dataset(stored: Mapping[str, NDArray[Any]]) -> xr.Dataset:
-    import xarray as xr
+    with importing:
+        import xarray as xr
 
     about = json.loads(stored[ABOUT].item())
     variables: dict[bool, dict[str, Any]] = {False: {}, True: {}}

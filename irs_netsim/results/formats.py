@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..files.arrays import OWN_MARK, check_fits_memory, format_of, open_hdf, reading, stored_arrays
 from ..files.writing import PathLike, check_writable, expanded, replacing, spreadsheet_text, write_bytes
+from ..threads import importing, using_netcdf
 from . import exchange
 from .summary import block_of_slots
 
@@ -46,7 +47,8 @@ def as_netcdf(data: xr.Dataset, compressed: bool = True) -> memoryview:
         if compressed and variable.dtype.kind in "fi" and variable.size > _WORTH_COMPRESSING
     ]
     encoding = {name: {"zlib": True, "complevel": 1} for name in numbers}
-    return stored.to_netcdf(engine="h5netcdf", encoding=encoding)
+    with using_netcdf:
+        return stored.to_netcdf(engine="h5netcdf", encoding=encoding)
 
 
 def read(path: PathLike) -> xr.Dataset:
@@ -91,9 +93,11 @@ def _whole(value: object) -> int | None:
 
 
 def _read_netcdf(file: Path) -> xr.Dataset:
-    import xarray as xr
+    with importing:
+        import xarray as xr
 
-    data = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False, phony_dims="sort")
+    with using_netcdf:
+        data = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False, phony_dims="sort")
     for name in [str(name).removesuffix(_REAL) for name in data.data_vars if str(name).endswith(_REAL)]:
         real, imaginary = data[name + _REAL], data[name + _IMAGINARY]
         data[name] = real.copy(data=real.values + 1j * imaginary.values)

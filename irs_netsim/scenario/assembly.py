@@ -15,6 +15,7 @@ from ..control.knowledge import Knowledge
 from ..control.policies import POLICIES, Policy
 from ..control.schedulers import SCHEDULERS, Scheduler
 from ..errors import InputError, Mistake, suggest
+from ..names import full_name, group_of
 from ..network.base_station import BaseStation
 from ..network.irs import IRS
 from ..network.link import Link
@@ -189,7 +190,7 @@ class Assembly:
         return list(surfaces.values())
 
     def _unknown_station(self, key: str, name: str | None) -> list[Mistake]:
-        if name is None or name in self._station_names:
+        if name is None or full_name(name, self._station_names) in self._station_names:
             return []
         return [
             Mistake(key, f"no base station has this name; {suggest(name, self._station_names)}", show(name))
@@ -206,7 +207,7 @@ class Assembly:
     def _users(self) -> list[User]:
         entries, users = self._entries("users"), []
         # A table named like a member of another group holds that member's own values.
-        own = {name: table for name, table in entries.items() if groups.group_of(name) in entries}
+        own = {name: table for name, table in entries.items() if group_of(name) in entries}
         if not self._tables.get("users"):
             self._roster.note("users", "missing; a scenario needs a table such as [users.sensors]")
         found, total = {}, 0

@@ -21,12 +21,6 @@ class Group(Settings):
     grid: Grid | None = Field(default=None, description="gives the members their positions")
 
 
-def group_of(name: str) -> str | None:
-    """The group of which `name` would be a member."""
-    group, _, number = name.rpartition("_")
-    return group if number.isdecimal() else None
-
-
 def members(table: Mapping[str, Any]) -> tuple[list[dict[str, Any]], list[Mistake]]:
     """Each member's own table, and the mistakes in the group's count and lists."""
     shared = {key: value for key, value in table.items() if key not in Group.model_fields}

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ..errors import InputError, Mistake, suggest
+from ..names import full_name
 from ..network.part import Part
 from ..parameters import Settings, show
 
@@ -43,6 +44,7 @@ class Roster:
         self.named.setdefault(name, parts)
 
     def find(self, key: str, name: str) -> list[Part]:
+        name = full_name(name, self.named)
         if name not in self.named:
             self.note(key, f"nothing has this name; {suggest(name, self.named)}", name)
         return self.named.get(name, [])

@@ -1,27 +1,28 @@
 """The map of a scenario: what one user could harvest and decode at each point of the floor."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter
 
-from ..channels.links.scene import Node, Scene, place
-from ..errors import InputError, suggest
+from ..channels.links.scene import place
+from ..channels.models.propagation import OUTSIDE
+from ..errors import InputError, ModelWarning
+from ..names import full_name, suggest_member
 from ..network.network import Network
 from ..network.user import User
 from ..parameters import Length, Settings, settings_of
 from ..physics.link import Reals
 from ..scenario.scenario import Scenario
-from ..simulation.simulation import Simulation
+from ..simulation.floor import extent_around, floor_of, routes_of
 from .coverage_map import CoverageMap, map_of
 from .link_budget import DRAWS
 from .survey import Prospects, Survey, at_start, departures, pinned
 
 USUAL_POINTS, MOST_POINTS, BATCH = 8000, 1_000_000, 1000
-MARGIN = 1.0  # metres around everything
-ROUTE_TIME, ROUTE_POINTS = 60.0, 241  # of a moving user's way, in seconds and points
 
 
 def _corners(value: Any) -> Any:
@@ -68,9 +69,9 @@ def coverage_map(
     grid = settings_of({"height": height, "resolution": resolution, "extent": extent}, MapSettings)
     simulation = at_start(scenario, seed)
     network = simulation.network
-    model, plan = _model_user(network, user), _floor_plan(simulation)
+    model, plan = _model_user(network, user), floor_of(network, routes_of(simulation))
     level = place(model)[2] if grid.height is None else grid.height
-    xs, ys, step = _points(grid.extent or _around(plan), grid.resolution)
+    xs, ys, step = _points(grid.extent or extent_around(plan), grid.resolution)
     notes = departures(network.surfaces)
     surveys = {"": Survey(simulation, pinned(network)), "_direct": Survey(simulation, [])}
     places = np.stack([*np.meshgrid(xs, ys), np.full((len(ys), len(xs)), level)], axis=-1).reshape(-1, 3)
@@ -88,6 +89,9 @@ def coverage_map(
                 fields[name + ending][batch] = values
         if progress is not None:
             progress(first + len(probes), len(places))
+    if any(side == "longer" for survey in surveys.values() for _, side in survey.outside):
+        notes.append(f"at some points, a link is {OUTSIDE['longer']}")
+        warnings.warn(notes[-1], ModelWarning, stacklevel=2)
     attributes = {
         "scenario_name": scenario.name if isinstance(scenario, Scenario) else "",
         "seed": simulation.settings.seed,
@@ -105,54 +109,9 @@ def _model_user(network: Network, name: str | None) -> User:
     users = {user.name: user for user in network.users}
     if name is None:
         return next(iter(users.values()), None) or User(name="a default user", position=(0, 0, 1))
-    if name not in users:
-        raise InputError(f"no user is named {name!r}; {suggest(name, users)}")
-    return users[name]
-
-
-def _floor_plan(simulation: Simulation) -> dict[str, Any]:
-    """The nodes and walls, as the variables of a map."""
-    network = simulation.network
-    stations, surfaces, users = network.base_stations, network.surfaces, network.users
-    index = {station.name: number for number, station in enumerate(stations)}
-    plan: dict[str, Any] = {}
-    kinds: dict[str, Sequence[Node]] = {"station": stations, "surface": surfaces, "user": users}
-    for kind, nodes in kinds.items():
-        plan[kind] = np.array([node.name for node in nodes], dtype=str)
-        plan[f"{kind}_position"] = _vectors([place(node) for node in nodes])
-        if kind != "station":
-            cells = (network.graph.nodes[node.name]["cell"] for node in nodes)
-            plan[f"{kind}_cell"] = np.array([index.get(cell, np.nan) for cell in cells], dtype=float)
-    walk, routes = Scene(network.copy(), simulation.settings.seed), []
-    for time in np.linspace(0, min(simulation.settings.duration, ROUTE_TIME), ROUTE_POINTS):
-        walk.move(time, redraw=False)
-        routes.append(_vectors([place(user) for user in walk.network.users]))
-    return plan | {
-        "station_axis": _vectors([station.axis for station in stations]),
-        "surface_facing": _vectors([surface.facing for surface in surfaces]),
-        "surface_width": np.array(
-            [irs.shape[0] * (irs.spacing or network.wavelength / 2) for irs in surfaces], float
-        ),
-        "surface_enabled": np.array([surface.enabled for surface in surfaces], dtype=float),
-        "user_route": np.stack(routes, axis=1),
-        "wall_start": _vectors([wall.start for wall in network.walls]),
-        "wall_end": _vectors([wall.end for wall in network.walls]),
-        "wall_loss": np.array([wall.loss for wall in network.walls], dtype=float),
-    }
-
-
-def _vectors(points: Sequence[Any]) -> Reals:
-    return np.array(points, dtype=float).reshape(-1, 3)
-
-
-def _around(plan: dict[str, Any]) -> tuple[float, ...]:
-    """With a margin, and no narrower than a third of its length."""
-    parts = ("station_position", "surface_position", "user_route", "wall_start", "wall_end")
-    points = np.vstack([plan[part].reshape(-1, 3) for part in parts])[:, :2]
-    low, high = points.min(axis=0), points.max(axis=0)
-    half = (high - low) / 2 + max(MARGIN, 0.02 * (high - low).max())
-    half = np.maximum(half, max(half.max() / 3, 2 * MARGIN))
-    return (*((low + high) / 2 - half), *((low + high) / 2 + half))
+    if (own := full_name(name, users)) not in users:
+        raise InputError(f"no user is named {name!r}; {suggest_member(name, users)}")
+    return users[own]
 
 
 def _points(extent: Sequence[float], resolution: float | None) -> tuple[Reals, Reals, float]:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..channels.links.scene import place
-from ..errors import InputError, suggest
+from ..channels.models.propagation import OUTSIDE
+from ..errors import InputError, ModelWarning, suggest
+from ..names import full_name, suggest_member
 from ..network.irs import IRS
 from ..network.network import Network
 from ..physics.link import Reals
@@ -58,8 +61,9 @@ def rank_positions(
     simulation = at_start(scenario, seed)
     network = simulation.network
     surfaces = {surface.name: surface for surface in pinned(network)}
+    move = move if move is None else full_name(move, surfaces)
     if move is not None and move not in surfaces:
-        raise InputError(f"no surface is named {move!r}; {suggest(move, surfaces)}")
+        raise InputError(f"no surface is named {move!r}; {suggest_member(move, surfaces)}")
     model = surfaces.pop(move) if move else next(iter(surfaces.values()), None)
     # One name for all, since it keys the shadowing and the fading; and one that nothing else has.
     name = move or max(network.graph, key=len) + " (candidate)"
@@ -68,11 +72,15 @@ def rank_positions(
         raise InputError("there is nothing to rank: it takes at least one candidate and one user")
     departures([*surfaces.values(), *tried])
     before, rows = _prospects(Survey(simulation, list(surfaces.values()))), []
-    for surface in tried:
+    outside: dict[str, int] = {}
+    for number, surface in enumerate(tried):
         survey = Survey(simulation, [*surfaces.values(), surface])
         rows.append(
             (_prospects(survey), survey.network[name].facing, survey.network.graph.nodes[name]["cell"])
         )
+        outside = {side: number for node, side in sorted(survey.outside) if node == name} | outside
+    for side, number in outside.items():
+        warnings.warn(f"a link of candidate {number} is {OUTSIDE[side]}", ModelWarning, stacklevel=2)
     after, facings, cells = zip(*rows, strict=True)
     received, harvest, _, served = np.swapaxes(after, 0, 1)
     gain = 10 * np.log10(np.maximum(received, FAINTEST) / np.maximum(before.received, FAINTEST))

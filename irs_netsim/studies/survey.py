@@ -1,5 +1,6 @@
 """What one user could receive at many places, from the simulator's own propagation."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -80,10 +81,12 @@ def departures(surfaces: Sequence[IRS]) -> list[str]:
 
 
 def pinned(network: Network) -> list[IRS]:
-    """Copies of a simulation's surfaces that keep their controller and facing, whatever else is added."""
+    """Copies of a simulation's surfaces that keep their name, controller and facing in any network."""
     nodes = network.graph.nodes
     return [
-        surface.model_copy(update={"controller": nodes[surface.name]["cell"], "facing": surface.facing})
+        surface.model_copy(
+            update={"name": surface.name, "controller": nodes[surface.name]["cell"], "facing": surface.facing}
+        )
         for surface in network.surfaces
     ]
 
@@ -92,6 +95,10 @@ class Survey:
     """A simulation's network with these `surfaces` in place of its own, all with the aperture element gain.
 
     Every place gets the same fading draws, so that a map is smooth and two places compare fairly.
+
+    Attributes:
+        outside: where a path loss was used outside its range: the surface or else the base station, and
+            the key in `OUTSIDE`.
     """
 
     def __init__(self, simulation: Simulation, surfaces: Sequence[IRS]) -> None:
@@ -107,6 +114,7 @@ class Survey:
             self.network = Simulation(network, seed=self._seed).network
         self._scene = Scene(self.network, self._seed)
         self._links = {frozenset(one.between): one for one in self.network.links}
+        self.outside: set[tuple[str, str]] = set()
         self._fadings: dict[tuple[str, str], Complexes] = {}
 
     def received(self, users: Sequence[User]) -> tuple[Reals, Reals]:
@@ -169,6 +177,9 @@ class Survey:
         network, own = self.network, self._links.get(frozenset((sender.name, ends[0].name)))
         settings = getattr(network.channel, kind) if own is None else own.over(getattr(network.channel, kind))
         free = network.channel.statistics(settings, self._scene.array(sender), array, network.wavelength)
+        owner = ends[0] if kind == "bs_irs" else sender
+        sides = {settings.outside(math.dist(place(sender), place(end))) for end in ends}
+        self.outside |= {(owner.name, side) for side in sides if side}
         amplitude = np.array([[self._scene.loss(sender, end, settings) ** -0.5] for end in ends])
         return LinkStatistics(free.mean * amplitude, free.deviation * amplitude)
 

@@ -169,3 +169,25 @@ def test_the_example_compares_a_learner_with_fast():
     script = ROOT / "docs/examples/learn_demands.py"
     done = subprocess.run([sys.executable, script, *flags], capture_output=True, text=True)
     assert done.stdout.count(" +- ") == 4, done.stderr
+
+
+@pytest.mark.parametrize("scenario", ["no surface", "two cells"])
+def test_frames_have_one_size(scenario):
+    env = make(scenario, render_mode="rgb_array")
+    env.reset(seed=0)
+    first = env.render()
+    env.step(env.action_space.sample())
+    assert (first.shape, first.dtype) == (env.render().shape, np.uint8) == ((480, 960, 3), np.uint8)
+    assert make(scenario).render() is None
+
+
+def test_a_frame_shows_how_full_the_store_is():
+    def bar(energy):
+        store = {"capacity": "1 mJ", "initial_energy": energy, "restart_energy": "0.1 mJ"}
+        env = make("no surface", changes={"users.one.store": store}, render_mode="rgb_array")
+        env.reset(seed=0)
+        return (env.render()[240, 640:] == (31, 119, 180)).all(axis=1).sum()
+
+    assert bar("0.25 mJ") / bar("1 mJ") == pytest.approx(0.25, abs=0.01)
+    with pytest.raises(ns.InputError, match="rgb_array"):
+        irs_netsim.gym.SwiptEnv(render_mode="human")

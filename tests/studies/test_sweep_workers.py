@@ -11,11 +11,13 @@ from multiprocessing import get_context
 
 import psutil
 import pytest
+import typer
 from support import MatchedBeams
 from sweep_support import COMMAND, METHOD, POWER, SMALL, command, stamps, sweep_here, write_allocators
 
 import irs_netsim as ns
 from irs_netsim.cli.plugins import load_allocator
+from irs_netsim.cli.sweeping import _resumable
 
 SWEEP = [
     "sweep",
@@ -151,3 +153,44 @@ def test_any_executor_serves_and_its_workers_keep_to_one_thread(monkeypatch):
     with ProcessPoolExecutor(1, get_context("spawn")) as executor:
         study = sweep_here({METHOD: [Threads()]}, SMALL, seeds=1, executor=executor)
     assert [run["error"] for run in study.runs()] == [""]
+
+
+ANNOTATED = """
+import numpy as np
+import irs_netsim as ns
+
+class Soft(ns.Harvester):
+    limit: float = 2e-4
+
+    def __call__(self, rf_power: {hint}):
+        return self.limit * np.tanh(0.3 * np.asarray(rf_power) / self.limit)
+
+if __name__ == "__main__":
+    scenario = ns.Scenario.load("paper_near_bs").replace({{"users.receivers.harvester": Soft()}})
+    study = ns.sweep(scenario, seeds=1, slots=10, jobs=1)
+    swept = ns.Result.load(study.folder / study.runs()[0]["file"]).data["harvested_power"]
+    assert swept.equals(scenario.build().run(10).data["harvested_power"]) and swept.min() > 0
+"""
+
+
+def test_a_scripts_class_with_annotations_is_swept(tmp_path):
+    hint = "NeverImported" if sys.version_info >= (3, 14) else "np.ndarray"
+    (tmp_path / "script.py").write_text(ANNOTATED.format(hint=hint))
+    done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_second_signal_does_not_break_into_the_cleaning_up():
+    cleaned = []
+
+    def stopped_twice():
+        with _resumable():
+            try:
+                signal.raise_signal(signal.SIGTERM)
+            finally:
+                signal.raise_signal(signal.SIGTERM)
+                cleaned.append(True)
+
+    with pytest.raises(typer.Exit):
+        stopped_twice()
+    assert cleaned

@@ -90,6 +90,7 @@ class Path:
             ends = scene.array(self.sender), scene.array(self.receiver)
             free = scene.network.channel.statistics(settings, *ends, scene.network.wavelength)
             self._check(free)
+            scene.check_range(self.sender, self.receiver, settings)
         amplitude = scene.loss(self.sender, self.receiver, settings) ** -0.5
         return LinkStatistics(free.mean * amplitude, free.deviation * amplitude)
 

@@ -1,9 +1,11 @@
 """Where everything stands: positions over time, arrays, and what lies between two nodes."""
 
 import math
+import warnings
 
 import numpy as np
 
+from ...errors import ModelWarning
 from ...network.base_station import BaseStation
 from ...network.irs import IRS
 from ...network.motion import Still, Walker
@@ -14,7 +16,7 @@ from ...randomness import stream
 from ...units import decibels
 from ..models.arrays import Array
 from ..models.obstacles import ShadowingField
-from ..models.propagation import Propagation
+from ..models.propagation import HIGHEST, LOWEST, OTHER_CARRIER, OUTSIDE, Propagation
 
 Node = BaseStation | IRS | User
 
@@ -28,6 +30,7 @@ class Scene:
         self._fields: dict[str, ShadowingField] = {}
         self._streams: dict[tuple[str, str], np.random.Generator] = {}
         self._walkers: dict[User, Walker] = {}
+        self._warned: set[str] = set()
         self._redrawn = [user for user in network.users if user.area and user.area.redraw]
         for user in network.users:
             if user.open_area is not None:
@@ -74,6 +77,17 @@ class Scene:
             scale = self.network.channel.shadowing_distance
             self._fields[sender.name] = ShadowingField(scale, self._stream("shadowing", sender))
         return loss * math.pow(10, decibels(settings.shadowing) * self._fields[sender.name].at(end) / 10)
+
+    def check_range(self, sender: Node, receiver: Node, settings: Propagation) -> None:
+        """Warn of a path loss that is used where it does not hold: once for each cause."""
+        if not settings.is_indoor:
+            return
+        notes = {} if LOWEST <= self.network.carrier <= HIGHEST else {"carrier": OTHER_CARRIER}
+        if side := settings.outside(math.dist(place(sender), place(receiver))):
+            notes[side] = f"the link from {sender.name} to {receiver.name} is {OUTSIDE[side]}"
+        for cause in sorted(notes.keys() - self._warned):
+            self._warned.add(cause)
+            warnings.warn(notes[cause], ModelWarning, stacklevel=1)
 
     def pairs(self, senders: tuple[Node, ...], receivers: tuple[Node, ...]) -> list[list[int]]:
         """For each sender, the positions in `receivers` of those within `max_link_length`."""

@@ -14,6 +14,18 @@ from .obstacles import Blockage
 LinkKind = Literal["direct", "bs_irs", "irs_user"]
 PathLoss = Literal["power_law", "indoor_los", "indoor_nlos"]
 
+# Where the indoor office of TR 38.901 holds, in metres and hertz.
+SHORTEST, LONGEST, LOWEST, HIGHEST = 1.0, 150.0, 0.5e9, 100e9
+_RANGE = f"3GPP's indoor path loss holds from {SHORTEST:g} to {LONGEST:g} m"
+OUTSIDE = {
+    "shorter": f"shorter than {SHORTEST:g} m; {_RANGE}, so the loss at {SHORTEST:g} m is used",
+    "longer": f"longer than {LONGEST:g} m; {_RANGE}, so the loss is extrapolated",
+}
+OTHER_CARRIER = (
+    f"3GPP's indoor path loss holds for a carrier from {LOWEST / 1e9:g} to {HIGHEST / 1e9:g} GHz, "
+    "so the loss is extrapolated"
+)
+
 
 class Propagation(Settings):
     """How a link attenuates and fades. What is not given is taken from its kind of link."""
@@ -40,6 +52,17 @@ class Propagation(Settings):
             values["path_loss"] = "power_law"
         values["extra_loss"] = self.extra_loss * general.extra_loss
         return Propagation.model_construct(**values)
+
+    @property
+    def is_indoor(self) -> bool:
+        """Internal: whether the path loss is 3GPP's."""
+        return self.path_loss in ("indoor_los", "indoor_nlos")
+
+    def outside(self, distance: float) -> str | None:
+        """Internal: the key in `OUTSIDE`, if the path loss does not hold for ends this many metres apart."""
+        if not self.is_indoor or SHORTEST <= round(distance, 9) <= LONGEST:
+            return None
+        return "shorter" if distance < SHORTEST else "longer"
 
     def path_gain(self, distance: Reals, wavelength: float) -> Reals:
         """Power gain between isotropic antennas `distance` metres apart, or 1 m if they are nearer.
@@ -107,7 +130,9 @@ class ChannelModel(Settings):
         default=False, description="elements d apart fade with correlation sinc(2 d / wavelength)"
     )
     shadowing_distance: Length = Field(
-        default=10.0, ge=1e-3, description="over which the shadowing's correlation falls to 1 / e"
+        default=10.0,
+        ge=1e-3,
+        description="over which the shadowing's correlation falls to 1 / e; in 3GPP's NLOS it is 6 m",
     )
     max_link_length: Length | None = Field(
         default=None, gt=0, description="longer links are left out, which makes large networks cheap"

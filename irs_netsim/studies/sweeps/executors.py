@@ -4,15 +4,17 @@ import logging
 import os
 import signal
 import threading
-import time
 from collections import deque
 from collections.abc import Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Self
+
+import psutil
 
 from ...errors import InputError, SimulationError
 from ...threads import importing
@@ -97,7 +99,9 @@ class Workers:
                     flying[self._submit(task, total)] = task
                 if not flying:
                     return
-                done, _ = wait(flying, timeout=None if alone else 5, return_when=FIRST_COMPLETED)
+                # On Windows, Ctrl-C acts only between two waits.
+                while not (done := wait(flying, 1, FIRST_COMPLETED).done) and alone:
+                    pass
                 if self.local and any(isinstance(future.exception(), BrokenExecutor) for future in done):
                     done, _ = wait(flying)
                     self._close_pool()
@@ -155,7 +159,6 @@ class Workers:
 
     def _close_pool(self) -> None:
         if self._pool_size:
-            # This is why we depend on psutil: without it loky needs pgrep, or its workers never end.
             self._executor.shutdown(kill_workers=True)
         self._executor, self._pool_size = None, 0
 
@@ -163,15 +166,15 @@ class Workers:
 def _serve(parent: int) -> None:
     """Leave Ctrl-C and standard output to the sweep, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.dup2(2, 1)
+    with suppress(OSError):  # a program with no console has neither
+        os.dup2(2, 1)
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
         os._exit(1)
 
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _dask_client(address: str) -> Any:

@@ -21,6 +21,7 @@ from ...files.writing import (
 )
 from ...parameters import show
 from ...results.formats import check_not_newer, netcdf_mark
+from ...threads import importing
 from .parcels import file_hash, package_code, table_hash
 from .plan import Plan
 from .points import Run
@@ -68,7 +69,8 @@ class Folder:
     @contextmanager
     def claimed(self, plan: Plan) -> Iterator[None]:
         """Create or check the folder, and keep other sweeps out. The lock ends with the process."""
-        from filelock import FileLock, Timeout
+        with importing:
+            from filelock import FileLock, Timeout
 
         self.manifest_for(plan)  # so that a folder that is refused is left as it was
         try:

@@ -17,6 +17,7 @@ from ...errors import InputError, ModelWarning, suggest
 from ...physics.link import Reals
 from ...results.summary import MEASURES, block_of_slots, counted_objective
 from ...simulation.result import Result
+from ...threads import importing
 from .axes import compared_axis
 from .findings import DETAILS, DONE, FAILED, HISTORY, NOT_RUN
 from .folder import FORMAT, FORMAT_KEY, Entry, Folder, file_of
@@ -94,7 +95,8 @@ class Analysis:
 
 def gather(plan: Plan, folder: Folder, entries: Mapping[str, Entry], analysis: Analysis) -> xr.Dataset:
     """Logs are read only for custom metrics and common blocks, and then one at a time."""
-    import xarray as xr
+    with importing:
+        import xarray as xr
 
     size = len(plan.points), len(plan.seeds)
     numbers: dict[str, Reals] = defaultdict(lambda: np.full(size, np.nan))

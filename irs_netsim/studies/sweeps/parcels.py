@@ -9,13 +9,15 @@ import io
 import json
 import pickle
 import sys
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, lru_cache
+from importlib import import_module
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import cloudpickle
 import numpy as np
@@ -28,8 +30,10 @@ Packed = TypeVar("Packed")
 
 _NOT_THE_USERS = {"__main__", "None", "irs_netsim", "pydantic", *sys.stdlib_module_names}
 
+_ANNOTATE = "__annotate_func__"  # from Python 3.14 on; its closure holds all of a class's namespace
 _CACHED = type(cache(len))
 _CONSTANTS = (int, float, complex, str, tuple, type, FunctionType, _CACHED, np.ndarray)
+_registering = threading.Lock()  # cloudpickle has one list of the modules that it sends by value
 
 
 @cache
@@ -60,7 +64,8 @@ class Parcel(Generic[Packed]):
         models = models or [item]
         try:
             survey = _Survey(models)
-            self._packed = _by_value(item, survey.sources)
+            with _registering:
+                self._packed = _by_value(item, survey.sources)
         except (pickle.PicklingError, TypeError, ValueError, AttributeError, ImportError) as error:
             names = ", ".join(dict.fromkeys(_class_of(model).__name__ for model in models))
             raise InputError(
@@ -74,7 +79,7 @@ class Parcel(Generic[Packed]):
 
     def open(self) -> Packed:
         """A new copy, so that no run sees what another one left in it."""
-        # Unpickling a class in the process that it came from would replace its methods.
+        # In the process that it came from, it keeps its own classes and the modules that they use.
         fresh: Packed = (
             pickle.loads(self._packed) if self._original is None else copy.deepcopy(self._original)
         )
@@ -100,12 +105,37 @@ def _by_value(item: object, modules: Iterable[str]) -> bytes:
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
-    """Also sends a cached function, which pickle would only name."""
+    """Also sends a cached function, which pickle would only name, and gives each thread its own classes."""
 
     def reducer_override(self, item: Any) -> Any:
         if isinstance(item, _CACHED):
             return _cached_again, (item.__wrapped__, item.cache_parameters())
-        return super().reducer_override(item)
+        try:
+            reduced = super().reducer_override(item)
+        except NameError:  # from Python 3.14 on, an annotation may name what only a type checker imports
+            lazy = import_module("annotationlib")
+            item.__annotations__ = lazy.get_annotations(item, format=lazy.Format.STRING)
+            reduced = super().reducer_override(item)
+        if isinstance(item, type) and isinstance(reduced, tuple) and len(reduced) > 2:
+            make, (*definition, identity, extra), *state = reduced
+            return make, (*definition, _InEachThread(identity), extra), *state
+        return reduced
+
+
+class _InEachThread(NamedTuple):
+    """What cloudpickle knows a class by.
+
+    Opening a known class gives it new methods, with new globals. Another thread may be using the old ones.
+    """
+
+    identity: str
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _in_this_thread, (self.identity,)
+
+
+def _in_this_thread(identity: str) -> str:
+    return f"{identity}-{threading.get_ident()}"
 
 
 def _cached_again(function: Any, parameters: dict[str, Any]) -> Any:
@@ -196,7 +226,7 @@ def _parts(item: type | FunctionType) -> tuple[object, dict[str, Any]]:
         return (item.__qualname__, item.__bases__), {
             name: value
             for name, value in vars(item).items()
-            if inspect.isfunction(value) or not name.startswith(("__", "_abc_"))
+            if (inspect.isfunction(value) and name != _ANNOTATE) or not name.startswith(("__", "_abc_"))
         }
     closure = [cell.cell_contents for cell in item.__closure__ or ()]
     read = {name: item.__globals__.get(name) for name in _global_names(item.__code__)}

@@ -10,6 +10,7 @@ from ...files.writing import PathLike, expanded
 from ...results.formats import write_netcdf
 from ...results.rows import write_rows
 from ...simulation.result import Result
+from ...threads import importing, using_netcdf
 from . import folder
 from .charts import chart_of
 from .findings import DONE, FAILED, NOT_RUN, Findings, Row
@@ -39,7 +40,8 @@ class Study:
     @classmethod
     def load(cls, path: PathLike) -> Study:
         """Read a study's folder, or its study.nc. The folder may have moved, or be an earlier release's."""
-        import xarray as xr
+        with importing:
+            import xarray as xr
 
         file = expanded(path)
         if file.is_dir():
@@ -50,7 +52,8 @@ class Study:
             raise InputError(f"cannot read {file}: there is no such file" + "; finish the sweep" * unfinished)
         folder.check_format(folder.format_of_data(file), file)
         try:
-            data = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False, phony_dims="sort")
+            with using_netcdf:
+                data = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False, phony_dims="sort")
             Findings(data)
         except (OSError, ValueError, KeyError, TypeError, RuntimeError):
             raise InputError(f"cannot read {file}: it is damaged") from None

@@ -14,6 +14,7 @@ from typing import Any, Literal, get_args
 from ...allocation.limits import Limit
 from ...allocation.objectives import Function
 from ...errors import InputError, Mistake, ModelWarning, NetsimError
+from ...figures.fonts import one_font_warning
 from ...files.writing import PathLike
 from ...scenario.scenario import Scenario
 from .executors import Workers
@@ -207,6 +208,6 @@ class Sweep:
     def _study(self, folder: Folder, entries: Mapping[str, Entry]) -> Study:
         study = Study(gather(self.plan, folder, entries, self._analysis), folder.path.resolve())
         if self._out is not None:
-            with folder.writing():
+            with folder.writing(), one_font_warning():
                 write_outputs(study)
         return study

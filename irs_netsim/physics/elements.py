@@ -31,6 +31,7 @@ from .measurements import MOST_GAIN, SAME_FREQUENCY
 from .states import CONTROL, MOST_STATES, ElementStates, one_from_each, read_element
 
 REFERENCE_CARRIER = 2.4e9  # Hz; the default circuit was designed for it
+SAME_PHASE = 2e-3  # radians; a table of real and imaginary parts has equal phases only to its digits
 
 
 class Element(Settings):
@@ -293,20 +294,47 @@ def nearest_on_circle(angles: Reals, wanted: Reals) -> Indices:
 def select_states(states: Complexes, wanted: Complexes) -> Indices:
     """For each wanted coefficient, the index of that very state, or else of the state nearest in phase.
 
-    The phase is searched and never inverted, since a lossy element's phase turns back.
+    Among states of one phase it is the nearest in amplitude. The phase is searched and never inverted,
+    since a lossy element's phase turns back.
     """
-    by_value, values, by_phase, phases = _sorted(states.astype(complex, copy=False).tobytes())
+    by_value, values, by_phase, phases, equals = _sorted(states.astype(complex, copy=False).tobytes())
     same = by_value[values.searchsorted(wanted) % len(states)]
     exact = states[same] == wanted
     if exact.all():
         return same
-    return np.where(exact, same, by_phase[nearest_on_circle(phases, np.angle(wanted))])
+    nearest = by_phase[nearest_on_circle(phases, np.angle(wanted))]
+    if equals is not None:
+        options = equals[nearest]
+        is_off = np.abs(np.angle(states[options] * wanted.conj()[..., None])) > 1e-9
+        # A state with exactly the wanted phase goes before one that only has it to the table's digits.
+        distance = np.abs(np.abs(states[options]) - np.abs(wanted)[..., None])
+        distance[is_off & ~is_off.all(axis=-1, keepdims=True)] = np.inf
+        nearest = np.take_along_axis(options, distance.argmin(axis=-1)[..., None], -1)[..., 0]
+    return np.where(exact, same, nearest)
 
 
 @lru_cache(32)
-def _sorted(raw: bytes) -> tuple[Indices, Complexes, Indices, Reals]:
-    """The states' order and values by value, and by phase. Every block asks for the same ones."""
+def _sorted(raw: bytes) -> tuple[Indices, Complexes, Indices, Reals, Indices | None]:
+    """The states' order and values by value, and by phase; and those of equal phase. Every block asks."""
     states = np.frombuffer(raw, dtype=complex)
     phases = np.angle(states)
     by_value, by_phase = np.argsort(states, kind="stable"), np.argsort(phases, kind="stable")
-    return by_value, states[by_value], by_phase, phases[by_phase]
+    return by_value, states[by_value], by_phase, phases[by_phase], _of_equal_phase(states)
+
+
+def _of_equal_phase(states: Complexes) -> Indices | None:
+    """(states, any): for each state, those with its phase. `None` if no phase has several amplitudes."""
+    phases = (np.angle(states) - SAME_PHASE) % (2 * np.pi)  # the cut passes between the usual phases
+    order = np.argsort(phases, kind="stable")
+    runs = np.split(order, 1 + np.flatnonzero(np.diff(phases[order]) > SAME_PHASE))
+    runs = [
+        run
+        for run in runs
+        if len(run) > 1 and np.ptp(phases[run]) <= SAME_PHASE and np.ptp(np.abs(states[run])) > SAME_PHASE
+    ]
+    if not runs:
+        return None
+    table = np.repeat(np.arange(len(states))[:, None], max(map(len, runs)), axis=1)
+    for run in runs:
+        table[run] = np.resize(run, table.shape[1])
+    return table

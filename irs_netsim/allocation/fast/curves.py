@@ -41,19 +41,19 @@ class StateCurve:
         return self.knots[select_states(self.states, reflection)]
 
 
-def curve_through(states: Complexes | None) -> StateCurve:
-    """The curve for `states`, or the unit circle for `None`."""
-    return _curve(None if states is None else states.tobytes())
+def curve_through(states: Complexes | None, every_state: bool = False) -> StateCurve:
+    """The curve for `states`, or the unit circle for `None`. With `every_state`, the weak ones stay."""
+    return _curve(None if states is None else states.tobytes(), every_state)
 
 
 @lru_cache(maxsize=256)
-def _curve(content: bytes | None) -> StateCurve:
+def _curve(content: bytes | None, every_state: bool) -> StateCurve:
     edges = np.linspace(0, TURN, PIECES + 1)
     if content is None:
         return StateCurve(
             _hermite(np.exp(1j * edges), 1j * np.exp(1j * edges)), np.empty(0, complex), np.empty(0)
         )
-    states = _in_order(np.frombuffer(content, dtype=complex))
+    states = _in_order(np.frombuffer(content, dtype=complex), every_state)
     chords = np.abs(np.roll(states, -1) - states)
     if chords.max() < 1e-12:
         return StateCurve(
@@ -69,7 +69,7 @@ def _curve(content: bytes | None) -> StateCurve:
     return StateCurve(_hermite(spline(edges), spline(edges, 1)), states, knots[:-1], np.sort(chords)[-2])
 
 
-def _in_order(states: Complexes) -> Complexes:
+def _in_order(states: Complexes, every_state: bool) -> Complexes:
     """The states that are worth a search, along a short closed way. A control order that is short stays.
 
     A path adds most with a state on the convex hull. So of many states that fill an area, as phases
@@ -79,7 +79,7 @@ def _in_order(states: Complexes) -> Complexes:
     furthest = [(states / direction).real.argmax() for direction in directions]
     outermost = np.isin(np.arange(len(states)), furthest)
     perimeter, centre = _length(states[furthest]), states[outermost].mean()
-    is_many = len(states) > FEW_STATES and outermost.sum() > 2
+    is_many = len(states) > FEW_STATES and outermost.sum() > 2 and not every_state
     kept = states[outermost | _strongest_of_their_phase(states)] if is_many else states
     way = _around(kept, centre)
     if len(kept) == len(states) and _length(states) <= 1.02 * _length(way):

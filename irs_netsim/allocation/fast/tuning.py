@@ -1,7 +1,9 @@
 """A problem's hardware as the engines take it: one angle for each group of elements."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from hashlib import sha256
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from ..hardware import Hardware
 from .curves import curve_through
 
 COARSE = 0.3  # a step between neighbouring states, beyond which the nearest is often not the best
+FEW_SETTINGS = 256  # of the whole surface; so many are all tried
 
 
 class Wiring(NamedTuple):
@@ -37,12 +40,15 @@ class Tuning:
         tunable: whether any element has a choice.
         discrete: whether any has a choice among states.
         coarse: whether any has a choice among states that lie far apart.
+        few: whether the whole surface has so few settings that all can be tried.
     """
 
     def __init__(self, hardware: Hardware) -> None:
         self._leaders, self.group = np.unique(hardware.leader, return_inverse=True)
         self.kind = hardware.kind[self._leaders]
-        self.curves = [curve_through(states) for states in hardware.kinds or [None]]
+        choices = np.array([np.inf if states is None else len(states) for states in hardware.kinds])
+        self.few = bool(0 < np.log2(choices[self.kind]).sum() <= np.log2(FEW_SETTINGS))
+        self.curves = [curve_through(states, self.few) for states in hardware.kinds or [None]]
         counts = [len(curve.states) for curve in self.curves]
         members = np.argsort(self.group, kind="stable")
         self.arrays = tuple(
@@ -67,6 +73,10 @@ class Tuning:
         for index, curve in enumerate(self.curves):
             angles[self.kind == index] = curve.angles_of(wanted[self.kind == index])
         return angles
+
+    def every_setting(self) -> Iterator[Reals]:
+        """The angles of each combination of states."""
+        return map(np.array, product(*(self.curves[kind].knots for kind in self.kind)))
 
     def scattered_angles(self, start: int) -> Reals:
         """Random angles, the same every time, so that one problem always gets one answer."""

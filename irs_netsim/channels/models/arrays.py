@@ -15,12 +15,13 @@ class Array:
     """The antennas or elements at one end of a link: `points` in metres, shape (count, 3).
 
     With a unit `normal` they see only the half-space in front. With a `broadside_gain` too, their
-    gain is that times the cosine of the angle from the normal; otherwise it is 1.
+    gain is that times the cosine of the angle from the normal; otherwise it is `flat_gain`.
     """
 
     points: Reals
     normal: Reals | None = None
     broadside_gain: float | None = None
+    flat_gain: float = 1.0
 
     def gain(self, directions: Reals) -> Reals | float:
         """Power gain towards unit vectors of shape (..., 3)."""
@@ -28,9 +29,8 @@ class Array:
             return 1.0
         cosine = directions @ self.normal
         # The margin puts a node in the surface's own plane out of sight, whatever the rounding.
-        return np.where(
-            cosine > 1e-12, 1.0 if self.broadside_gain is None else self.broadside_gain * cosine, 0.0
-        )
+        gain = self.flat_gain if self.broadside_gain is None else self.broadside_gain * cosine
+        return np.where(cosine > 1e-12, gain, 0.0)
 
 
 def linear_array(centre: ArrayLike, axis: ArrayLike, count: int, spacing: float) -> Array:

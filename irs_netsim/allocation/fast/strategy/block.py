@@ -14,7 +14,7 @@ from ...problem import Problem
 from ..engine import FIXED, OBJECTIVE, POWER, SHARE, ColdStart, Design, Engine, Start
 from ..options import FastOptions
 from ..tuning import Tuning, tuning_of
-from .explore import explore, rounded
+from .explore import explore, rounded, try_all
 from .search import Search
 from .starts import LARGE, SLIGHT
 
@@ -64,6 +64,8 @@ def solve_block(problem: Problem, options: FastOptions, split: float, engine: Ma
     design = relaxed = explore(search, targets, start, options.effort, age)
     if relaxed.relaxed and tuning.discrete:
         design = rounded(search, relaxed, ROUNDING_LOSS if options.effort == "quick" else 0.0)
+    if tuning.few and relaxed.reflected_share > 0:
+        design = try_all(search, targets, design)
     if options.least_power and design.goal == OBJECTIVE:
         design = _least_power(search, design)
     covariance = design.energy_covariance

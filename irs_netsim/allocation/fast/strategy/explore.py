@@ -35,6 +35,14 @@ def explore(search: Search, targets: Requirements, start: Start, effort: str, ag
     )
 
 
+def try_all(search: Search, targets: Requirements, found: Design) -> Design:
+    """The best of `found` and of every setting of the surface, with the beams solved for each."""
+    fixed = replace(search, mode=FIXED)
+    for angles in search.tuning.every_setting():
+        found = search.better(found, best_from(fixed, targets, ColdStart(angles)))
+    return found
+
+
 def rounded(search: Search, relaxed: Design, allowed_loss: float) -> Design:
     """Move to the nearest states and solve for the beams again. If that costs much, search the states."""
     design = replace(search, mode=FIXED).solve(relaxed.goal, relaxed.targets, relaxed)

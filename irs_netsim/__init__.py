@@ -44,6 +44,12 @@ from .physics.harvesters import (
     TableHarvester,
 )
 from .physics.storage import Capacitor, EnergyStore
+from .physics.surfaces.active import ActiveSurface
+from .physics.surfaces.architecture import Architecture, Response
+from .physics.surfaces.attenuating import AttenuatingSurface
+from .physics.surfaces.connected import ConnectedSurface
+from .physics.surfaces.passive import PassiveSurface
+from .physics.surfaces.star import StarSurface
 from .report.pages import write_report
 from .scenario.scenario import Scenario
 from .simulation.events import Event
@@ -61,6 +67,13 @@ from .version import __version__
 __all__ = [
     "IRS",
     "Allocation",
+    "ActiveSurface",
+"Architecture",
+"Response",
+"AttenuatingSurface",
+"ConnectedSurface",
+"PassiveSurface",
+"StarSurface",
     "AllocationError",
     "Array",
     "Association",

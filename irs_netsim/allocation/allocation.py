@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import AllocationError
 from ..physics.channels import Channels
 from ..physics.link import TOLERANCE, Complexes, Reals
+from ..physics.surfaces.blocks import dense
 
 Status = Literal["converged", "unreported", "iteration_limit", "no_feasible_point", "solver_error"]
 STATUSES: tuple[Status, ...] = get_args(Status)  # from best to worst
@@ -43,6 +44,10 @@ class Allocation:
         reflection: (elements,) complex, or `None` for no reflected path.
         split: (users,), the share of the received power sent to the decoder.
         energy_covariance: (antennas, antennas) complex, in watts; zeros by default.
+        transmission: (elements,) complex, to the far side of a STAR surface; or `None`.
+        blocks: the scattering matrix of a connected surface, as arrays (groups, size, size) that follow one
+            another along its diagonal; or `None`. Give it as `scattering`: one such array, or the whole
+            matrix. Its diagonal then takes the place of `reflection`.
         status: `converged`; `iteration_limit` (feasible, stopped early); `no_feasible_point` (none
             was found, and this is the best effort); `solver_error`; or `unreported`.
         memory: anything that its allocator wants back in the next block, as `problem.previous.memory`.
@@ -53,6 +58,8 @@ class Allocation:
     reflection: Complexes | None
     split: Reals
     energy_covariance: Complexes
+    transmission: Complexes | None
+    blocks: tuple[Complexes, ...] | None = field(repr=False)
     status: Status
     memory: Any = field(repr=False)
     history: tuple[Iteration, ...] = field(repr=False)
@@ -64,6 +71,9 @@ class Allocation:
         split: ArrayLike,
         energy_covariance: ArrayLike | None = None,
         *,
+        transmission: ArrayLike | None = None,
+        scattering: ArrayLike | None = None,
+        blocks: Iterable[Complexes] | None = None,
         status: Status = "unreported",
         memory: Any = None,
         history: Iterable[Iteration] = (),
@@ -73,15 +83,26 @@ class Allocation:
         beams = _copy("beams", beams, complex)
         if energy_covariance is None:
             energy_covariance = np.zeros(beams.shape[-1:] * 2)
+        if scattering is not None:
+            blocks = [_blocks(scattering)]
+            reflection = blocks[0].diagonal(0, 1, 2).ravel()
+        reflection = None if reflection is None else _copy("reflection", reflection, complex)
         vars(self).update(
             beams=beams,
-            reflection=None if reflection is None else _copy("reflection", reflection, complex),
+            reflection=reflection,
             split=_copy("split", split, float),
             energy_covariance=_copy("energy_covariance", energy_covariance, complex),
+            transmission=None if transmission is None else _copy("transmission", transmission, complex),
+            blocks=None if blocks is None or reflection is None else _with_diagonal(blocks, reflection),
             status=status,
             memory=memory,
             history=tuple(history),
         )
+
+    @property
+    def scattering(self) -> Complexes | None:
+        """(elements, elements), built on request; diagonal unless the surface is connected."""
+        return None if self.reflection is None else dense(self.blocks or [self.reflection[:, None, None]])
 
     def check(self, channels: Channels, max_power: float) -> None:
         """Internal: raise an `AllocationError` unless this has the form of an answer for `channels`.
@@ -90,7 +111,14 @@ class Allocation:
         """
         users, antennas = channels.direct.shape
         shapes = {"beams": (users, antennas), "split": (users,), "energy_covariance": (antennas, antennas)}
-        for name, shape in (shapes | {"reflection": (channels.elements,)}).items():
+        if self.blocks is not None:
+            if (size := sum(part.shape[0] * part.shape[1] for part in self.blocks)) != channels.elements:
+                raise AllocationError(f"scattering is for {size} elements; expected {channels.elements}")
+            if not all(np.isfinite(part).all() for part in self.blocks):
+                raise AllocationError("scattering holds NaN or infinite values")
+        if self.reflection is None and self.transmission is not None:
+            raise AllocationError("transmission needs a reflection beside it, if only of zeros")
+        for name, shape in (shapes | dict.fromkeys(("reflection", "transmission"), (channels.elements,))).items():
             values = getattr(self, name)
             if values is not None and values.shape != shape:
                 raise AllocationError(f"{name} has shape {values.shape}; expected {shape}")
@@ -105,6 +133,25 @@ class Allocation:
             raise AllocationError("energy_covariance is not Hermitian")
         if covariance.any() and np.linalg.eigvalsh(covariance)[0] < -allowance:
             raise AllocationError("energy_covariance is not positive semidefinite")
+
+
+def _blocks(values: Any) -> Complexes:
+    blocks = _copy("scattering", values, complex)
+    if blocks.ndim not in (2, 3) or blocks.shape[-1] != blocks.shape[-2]:
+        raise AllocationError(
+            f"scattering has shape {blocks.shape}; expected (elements, elements), or (groups, size, size)"
+        )
+    return blocks if blocks.ndim == 3 else blocks[None]
+
+
+def _with_diagonal(blocks: Iterable[Complexes], reflection: Complexes) -> tuple[Complexes, ...]:
+    """Copies that agree with `reflection`, which `dataclasses.replace` may have changed."""
+    copies = tuple(map(_blocks, blocks))
+    ends = np.cumsum([part.shape[0] * part.shape[1] for part in copies])
+    if reflection.shape == tuple(ends[-1:]):
+        for part, diagonal in zip(copies, np.split(reflection, ends[:-1]), strict=True):
+            np.einsum("gii->gi", part)[:] = diagonal.reshape(part.shape[:2])
+    return copies
 
 
 def _copy(name: str, values: ArrayLike, kind: type) -> NDArray[Any]:

@@ -63,11 +63,13 @@ class Hardware:
 
     def realise(self, wanted: Complexes | None) -> Complexes | None:
         """What the elements produce when asked for `wanted`. A group follows its first element."""
-        if wanted is None:
-            return None
-        reflection: Complexes = wanted[self.leader].astype(complex, copy=False)
+        return None if wanted is None else self.project(wanted[self.leader])
+
+    def project(self, wanted: Complexes, span: slice = slice(None)) -> Complexes:
+        """The nearest states of the elements in `span`, each on its own."""
+        reflection: Complexes = wanted.astype(complex)
         for index, states in enumerate(self.kinds):
-            members = self.kind == index if len(self.kinds) > 1 else slice(None)
+            members = self.kind[span] == index if len(self.kinds) > 1 else slice(None)
             reflection[members] = project(states, reflection[members])[0]
         return reflection
 

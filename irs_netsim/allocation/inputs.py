@@ -83,6 +83,13 @@ def watts(name: str, given: Any) -> float:
     return float(given if is_plain else numbers(name, given, (), positive=True))
 
 
+def joint_budget(watts_in_all: Any, efficiency: Any) -> tuple[float | None, float]:
+    share = watts("amplifier_efficiency", efficiency)
+    if share > 1:
+        raise InputError(f"amplifier_efficiency is {share}; expected a share above 0 and at most 1")
+    return None if watts_in_all is None else watts("max_total_power", watts_in_all), share
+
+
 class _Checked(tuple[Harvester, ...]):
     """A problem's own harvesters."""
 

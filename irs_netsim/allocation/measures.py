@@ -1,7 +1,7 @@
 """What an allocation gives to each user. Objectives and limits are functions of it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from ..names import full_name, suggest_member
 from ..physics import link
 from ..physics.harvesters import Harvester
 from ..physics.link import Reals, Tensor
+
+NO_AMPLIFIERS = np.zeros(0)
 
 Harvest = Callable[[Tensor], Tensor]  # each user's harvested watts, from each one's RF watts
 
@@ -47,6 +49,7 @@ class Measures:
         beams: (users, antennas) complex, in square-root watts.
         energy_covariance: (antennas, antennas) complex, in watts.
         reflection: (elements,) complex; zeros if nothing is reflected.
+        surface_power: (active surfaces,), the watts that each sends out.
         decoding: whether each user decodes.
         weights: each user's weight.
         circuit_power: each user's static watts.
@@ -65,6 +68,7 @@ class Measures:
     beams: Tensor
     energy_covariance: Tensor
     reflection: Tensor
+    surface_power: Tensor = field(default_factory=NO_AMPLIFIERS.copy)
     decoding: Tensor
     weights: Tensor
     circuit_power: Tensor
@@ -74,7 +78,7 @@ class Measures:
     # Those that an allocation changes.
     OUTCOMES: ClassVar = (
         *("sinr", "rate", "received_power", "rf_power", "harvested_power", "beam_power", "gain"),
-        *("transmit_power", "beams", "energy_covariance", "reflection"),
+        *("transmit_power", "beams", "energy_covariance", "reflection", "surface_power"),
     )
 
     @property
@@ -102,6 +106,7 @@ def measure(
     receivers: Receivers,
     harvest: Harvest,
     user_names: tuple[str, ...] = (),
+    surface_power: Tensor = NO_AMPLIFIERS,
 ) -> Measures:
     """Send through the effective `channel`, (users, antennas), which holds the `reflection` already."""
     reception = link.Reception.of(channel, beams, energy_covariance)
@@ -119,6 +124,7 @@ def measure(
         beams=beams,
         energy_covariance=energy_covariance,
         reflection=reflection,
+        surface_power=surface_power,
         decoding=receivers.decoding,
         weights=receivers.weights,
         circuit_power=receivers.circuit_power,

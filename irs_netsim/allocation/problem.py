@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,13 +15,16 @@ from ..physics import link, radiation
 from ..physics.channels import Channels
 from ..physics.harvesters import Harvester
 from ..physics.link import Complexes, Flags, Reals
+from ..physics.surfaces.answers import Coefficients
+from ..physics.surfaces.kinds import PASSIVE
 from . import inputs
+from .surfaces import Architectures, Responses, Surfaces, with_responses
 from .allocation import Allocation
 from .diagnosis import Shortfall, Target
 from .evaluation import Evaluation
 from .hardware import Hardware, States
 from .limits import Limit, limits_of
-from .measures import Measures, Receivers, harvest_with, measure
+from .measures import NO_AMPLIFIERS, Measures, Receivers, harvest_with, measure
 from .objectives import DEFAULT_OBJECTIVE, EFFICIENCY, SUM_HARVEST, TOTAL_EFFICIENCY, Objective, objective_of
 
 _STREAM_ON_FIRST_USE: Any = cached_property(lambda _: np.random.default_rng(0))  # seeding takes a while
@@ -50,6 +53,12 @@ class Problem:
         max_antenna_power: the most mean watts of each antenna.
         max_eirp: the most mean watts along each row of `steering`.
         steering: (directions, antennas) complex, with the antennas' gain.
+        max_total_power: one budget for the base station and its active surfaces together:
+            transmit power / `amplifier_efficiency` + each surface's output / its `efficiency`.
+        amplifier_efficiency: of the base station, in that budget.
+        architecture: the kind of surface, as a name or an object; or a list of (kind, number of elements).
+        behind: per user, whether the surface stands between it and the base station, so that only
+            `transmission` reaches it. With a list of kinds it may be (users, surfaces).
         states: the coefficients that an element can produce, in any order: one array for all,
             or one entry for each element. `None` is an ideal element, a single state a stuck one.
         groups: a label for each element; those with the same label share one coefficient.
@@ -80,6 +89,10 @@ class Problem:
     max_antenna_power: float | None = None
     max_eirp: float | None = None
     steering: Complexes | None = field(default=None, repr=False)
+    max_total_power: float | None = None
+    amplifier_efficiency: float = 1.0
+    architecture: Architectures = PASSIVE
+    behind: Flags | None = None
     states: States = field(default=None, repr=False)
     groups: ArrayLike | None = None
     decoding: Flags = True  # type: ignore[assignment]
@@ -94,10 +107,12 @@ class Problem:
     rng: np.random.Generator = field(default=_STREAM_ON_FIRST_USE, repr=False)
     # Internal, for the built-in allocators.
     _frozen: Complexes | None = field(default=None, repr=False)  # a reflection that `direct` holds already
+    _held: Responses | None = field(default=None, repr=False)  # the same, for amplifiers that still draw power
     criterion: Objective = field(init=False, repr=False)  # what `objective` stands for
     hardware: Hardware = field(init=False, repr=False)  # `states` and `groups`, sorted by kind
     table: Reals = field(init=False, repr=False)  # the per-user noises, powers and targets
     has_zeros: bool = field(init=False, repr=False)  # among the decoder noises and circuit powers
+    is_plain: bool = field(init=False, repr=False)  # passive surfaces with no coupling, and nobody behind
     is_usual: bool = field(init=False, repr=False)  # the paper's problem, with no weights
 
     def __post_init__(self) -> None:
@@ -138,10 +153,36 @@ class Problem:
             needed = self.criterion.is_own or self.criterion is SUM_HARVEST or bool(self.limits)
             fields["harvesters"] = inputs.harvesters_of(self.harvesters, users, needed)
         fields["hardware"] = Hardware.of(self.states, self.groups, self.channels.elements)
-        further = self.limits or self.max_antenna_power or self.max_eirp or self.has_zeros
+        if self.max_total_power is not None or self.amplifier_efficiency != 1:
+            fields["max_total_power"], fields["amplifier_efficiency"] = inputs.joint_budget(
+                self.max_total_power, self.amplifier_efficiency
+            )
+        fields["is_plain"] = (
+            self.architecture is PASSIVE and self.behind is None and self.channels.coupling is None
+        ) or not self.surfaces.features
+        further = self.limits or self.max_antenna_power or self.max_eirp or self.has_zeros or not self.is_plain
         fields["is_usual"] = self.criterion is EFFICIENCY and unweighted and not further
         if self.has_zeros:
             self._check_optimum_exists()
+
+    @cached_property
+    def surfaces(self) -> Surfaces:
+        """Internal: `architecture` and `behind`, with the channels and the elements."""
+        return Surfaces.of(self.channels, self.hardware, self.architecture, self.behind, self._held)
+
+    @property
+    def budget(self) -> float:
+        """Internal: the most watts that both budgets let the base station send."""
+        return min(self.max_power, (self.max_total_power or math.inf) * self.amplifier_efficiency)
+
+    @property
+    def shifters(self) -> Hardware:
+        """Internal: all phase shifters, of which some kinds have several in each element."""
+        return self.hardware if self.is_plain else self.surfaces.shifters
+
+    def first_controls(self) -> list[Reals]:
+        """Internal: of each section. Amplifiers start with half of a joint budget."""
+        return self.surfaces.first_controls(self.budget, (self.max_total_power or math.inf) / 2)
 
     @cached_property
     def probes(self) -> Complexes:
@@ -172,6 +213,8 @@ class Problem:
         features += [f"the limit {limit}" for limit in self.limits]
         if (self.max_antenna_power or self.max_eirp) and len(self.probes):
             features += [name for name in ("max_antenna_power", "max_eirp") if getattr(self, name)]
+        features += [] if self.is_plain else self.surfaces.features
+        features += ["max_total_power"] * (self.budget < self.max_power)
         if self.has_zeros:
             features += [f"a {name} of 0" for name in inputs.TABLE[:2] if not getattr(self, name).all()]
         return features
@@ -190,20 +233,36 @@ class Problem:
     def measure(self, allocation: Allocation) -> Measures:
         """What `allocation` gives on these channels, as an objective or a limit sees it."""
         allocation.check(self.channels, self.max_power)
-        reflection = self.hardware.realise(allocation.reflection)
+        receivers, outputs = self.receivers, NO_AMPLIFIERS
+        if self.is_plain:
+            reflection = self.hardware.realise(allocation.reflection)
+            channel = self.channels.effective(reflection)
+        else:
+            responses = self.surfaces.realise(allocation)
+            reflection = None if responses is None else Coefficients.of(responses).reflection
+            channel, noise = self.surfaces.cascade(responses)
+            receivers = receivers._replace(noise=receivers.noise + noise)
+            outputs = self.surfaces.outputs(responses, allocation)
         return measure(
-            self.channels.effective(reflection),
+            channel,
             reflection if reflection is not None and len(reflection) else self.frozen,
             allocation.beams,
             allocation.energy_covariance,
             allocation.split * self.decoding,
-            self.receivers,
+            receivers,
             harvest_with(self.harvesters),
             self.user_names,
+            outputs,
         )
 
+    def realise(self, allocation: Allocation) -> Allocation:
+        """`allocation` as the hardware applies it: with the nearest response, and no split for a harvester."""
+        allocation.check(self.channels, self.max_power)
+        applied = replace(allocation, split=allocation.split * self.decoding)
+        return with_responses(applied, self.surfaces.realise(allocation))
+
     def evaluate(self, allocation: Allocation) -> Evaluation:
-        """Apply `allocation` to these channels, with its reflection moved to the elements' states."""
+        """Apply `allocation` to these channels, with its surface moved to what the hardware can do."""
         found, target = self.measure(allocation), self.min_sinr * self.decoding
         missed = link.falls_short(found.sinr, target) | link.falls_short(found.rf_power, self.min_rf_power)
         slacks = tuple(limit.slack(found) for limit in self.limits)
@@ -232,6 +291,16 @@ class Problem:
         beams, covariance, allowed = allocation.beams, allocation.energy_covariance, 1 + link.TOLERANCE
         if (watts := link.transmit_power(beams, covariance)) > self.max_power * allowed:
             return f"it sends {watts:.7g} W, above the budget of {self.max_power:.7g} W"
+        if self.max_total_power is not None:
+            surfaces, watts = self.surfaces, watts / self.amplifier_efficiency
+            if surfaces.amplifiers and surfaces.held is None:
+                outputs = surfaces.outputs(surfaces.realise(allocation), allocation)
+                watts += (outputs / [kind.efficiency for kind in surfaces.amplifiers]).sum()
+            if watts > self.max_total_power * allowed:
+                return (
+                    f"base station and surfaces draw {watts:.7g} W for their signals, above their joint "
+                    f"budget of {self.max_total_power:.7g} W"
+                )
         if self.max_antenna_power is not None:
             watts = (link.beam_powers(beams.T) + covariance.diagonal().real).max()
             if watts > self.max_antenna_power * allowed:
@@ -247,14 +316,18 @@ class Problem:
 
         reach[k] = power (|direct[k]| + sum over n of largest[n] |irs_user[k, n]| |bs_irs[n]|)^2, where
         largest[n] is the element's largest amplitude, and power the most that the limits let out.
+        Other kinds of surface have bounds of their own.
         """
-        channels, power = self.channels, self.max_power
+        channels, power = self.channels, self.budget
         if self.max_antenna_power is not None:
             power = min(power, channels.antennas * self.max_antenna_power)
         if self.max_eirp is not None and self.steering is not None:
             # The mean EIRP over the directions is at least the power times this eigenvalue.
             least_gain = np.linalg.eigvalsh(self.steering.conj().T @ self.steering)[0] / len(self.steering)
             power = self.max_eirp / max(least_gain, self.max_eirp / power)
+        if not self.is_plain:
+            bound: Reals = (np.sqrt(power * link.beam_powers(channels.direct)) + self.surfaces.bound(power)) ** 2
+            return bound
         paths = self.hardware.largest_amplitudes * np.sqrt(link.beam_powers(channels.bs_irs))
         norms = np.sqrt(link.beam_powers(channels.direct)) + np.abs(channels.irs_user) @ paths
         reach: Reals = power * norms**2

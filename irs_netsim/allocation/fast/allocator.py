@@ -76,7 +76,7 @@ def prepare_general(problem: Problem, options: FastOptions) -> bool:
     needed = _needs_general(problem, options)
     if needed and problem.channels.users:
         problem = problem if options.design_for == "real" else replace(problem, states=None)
-        _engine(problem, options)(problem, tuning_of(problem.hardware))
+        _engine(problem, options)(problem, tuning_of(problem.shifters))
     return needed
 
 

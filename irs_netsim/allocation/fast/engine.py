@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple, Protocol
 
 from ...physics.link import Complexes, Flags, Reals
+from ...physics.surfaces.architecture import Response
 from ..best_effort import Requirements
 
 # Goals of one solve. OBJECTIVE is the problem's own. SINR is the least SINR over its target, with no
@@ -51,6 +52,7 @@ class Design(NamedTuple):
         least_rate: of its decoders, in bit/s/Hz; the kernel leaves it out.
         missed_limit: the position of the user's own limit that it is furthest from keeping, if any.
         is_earlier: whether it is the answer of the block before.
+        responses: of each section, unless the surfaces are passive.
     """
 
     goal: int
@@ -73,6 +75,7 @@ class Design(NamedTuple):
     least_rate: float = 0.0
     missed_limit: int | None = None
     is_earlier: bool = False
+    responses: tuple[Response, ...] = ()
 
     @property
     def sinr_met(self) -> bool:

@@ -104,7 +104,7 @@ def descend(
         best = pick(~(point.finished.merit < now.best.finished.merit), point, now.best)
         merit, swept = (
             best.finished.merit,
-            Swept(now.held, point.finished.signal.channel, value, slope.updated),
+            Swept(now.held, point.finished.signal.cascade.channel, value, slope.updated),
         )
         if block.elements.states.size and x.angles.size:
             swept = jax.lax.cond(

@@ -82,13 +82,15 @@ class GeneralEngine:
         setup, request = self._setup, Request(POWER, CONTINUOUS, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1)
         block, objective = setup.block, self._problem.criterion
         tables = [
-            None if part is None else part.shape for part in (*block.elements, block.frozen, block.probes)
+            None if part is None else part.shape for part in (*block.elements, block.frozen, block.probes, *(block.surface or ()))
         ]
         key = (
             None if objective.is_own else objective,
             setup.trace and setup.trace.digest,
             tuple(limit.sign for limit in setup.form.limits),
             block.harvest is None,
+            setup.form.layout and tuple((type(kind), repr(kind), count) for kind, _, count in setup.form.layout.sections),
+            setup.form.layout and setup.form.layout.ideal,
             *tables,
             *(part.shape for part in (block.bs_irs, *setup.zeros)),
         )
@@ -127,8 +129,8 @@ class GeneralEngine:
             goal=request.goal,
             targets=targets,
             change=change,
-            iterate=Checkpoint(angles, x, found.prices, goal, setting.scale, signal.channel),
-            reflection=signal.reflection[: self._problem.channels.elements],
+            iterate=Checkpoint(angles, x, found.prices, goal, setting.scale, signal.cascade.channel),
+            reflection=signal.cascade.reflection[: self._problem.channels.elements],
             beams=signal.beams[:users],
             energy_covariance=signal.energy_covariance,
             split=signal.split[:users],
@@ -137,12 +139,13 @@ class GeneralEngine:
             sinr_share=_least_share(found.sinr[:users], target),
             share=_least_share(rf_power, targets.demand),
             value=-power if void else self._sign * float(found.value),
-            reflected_share=_reflected_share(signal.channel[:users], self._problem.channels.direct),
+            reflected_share=_reflected_share(signal.cascade.channel[:users], self._problem.channels.direct),
             relaxed=request.mode == CONTINUOUS,
             ended=bool(found.ended),
             evaluations=int(found.evaluations),
             least_rate=math.log2(1 + found.sinr[:users][targets.decoding].min(initial=math.inf)),
             missed_limit=int(self._setup.limit_of_row[gaps.argmin()]) if (gaps < 0).any() else None,
+            responses=signal.cascade.responses,
         )
 
 

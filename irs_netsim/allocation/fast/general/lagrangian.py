@@ -18,7 +18,9 @@ from .model import (
     RowParts,
     Setting,
     Variables,
+    cascade_of,
     finite,
+    receivers_of,
     measures_of,
     parts_like,
     rows_of,
@@ -79,39 +81,51 @@ def evaluate(
     The chain rule is cut at the measures, whose derivatives show where the curvature comes from.
     """
 
-    def measured(x: Variables, more_coefficients: Tensor, more_covariance: Tensor) -> tuple[Measures, Tensor]:
-        coefficients = coefficients_of(block, setting, x.angles, held) + more_coefficients
-        reflection = block.elements.reflection(coefficients)
-        channel = link.effective_channel(block.direct, block.bs_irs, block.irs_user, reflection)
-        signal, steering = signal_of(block, setting, x, channel, reflection)
+    def measured(x: Variables, more: Tensor, more_covariance: Tensor) -> tuple[Measures, tuple[Tensor, Tensor]]:
+        coefficients = coefficients_of(block, setting, x.angles, held)
+        if form.layout is None:
+            cascade = cascade_of(form, block, coefficients + more, x.controls)
+        else:
+            cascade = cascade_of(form, block, coefficients, x.controls, 1 + more)
+        signal, steering = signal_of(block, setting, x, cascade)
         signal = signal._replace(energy_covariance=signal.energy_covariance + more_covariance)
-        return measures_of(form, block, signal), steering
+        return measures_of(form, block, signal), (steering, receivers_of(block, cascade).noise)
 
-    # The derivatives by these two zeros are those by the coefficients and by the covariance.
-    zeros = jnp.zeros(x.angles.shape, complex), jnp.zeros(block.direct.shape[1:] * 2, complex)
-    measures, to_variables, steering = jax.vjp(measured, x, *zeros, has_aux=True)
+    # The derivatives by these two zeros are those by the paths through the surface, and by the covariance.
+    paths = len(x.angles if form.layout is None else block.bs_irs)
+    zeros = jnp.zeros(paths, complex), jnp.zeros(block.direct.shape[1:] * 2, complex)
+    measures, to_variables, (steering, noise) = jax.vjp(measured, x, *zeros, has_aux=True)
     rows, to_measures = jax.vjp(lambda measures: rows_of(form, block, setting, measures), measures)
     value, updated = lagrangian(setting, prices, jnp.concatenate(rows))
     on_rows = parts_like(rows, -setting.weight * updated)
     (on_measures,) = finite(to_measures(on_rows))
-    gradient, on_coefficients, on_covariance = to_variables(on_measures)
+    gradient, on_paths, on_covariance = to_variables(on_measures)
     stiffness = parts_like(rows, prices.penalties * setting.weight**2)
-    curvature = _curvature(block, setting, x, measures, on_measures, on_rows, stiffness, steering)
+    noisy = block._replace(receivers=block.receivers._replace(noise=noise))
+    curvature = _curvature(noisy, setting, x, measures, on_measures, on_rows, stiffness, steering)
     if form.limits:  # they may press the energy signal far harder than the budget does
         pressed = 2 * block.max_power * jnp.maximum(on_covariance.diagonal().real, 0.0)
         curvature = curvature._replace(energy=curvature.energy + pressed)
     preconditioner = jax.tree.map(
         lambda part, like: jnp.broadcast_to(1 / part, like.shape),
-        curvature._replace(angles=_along_curves(on_coefficients)),
+        curvature._replace(**_of_surface(form, block, on_paths)),
         x,
     )
     return value, gradient, preconditioner, Slope(updated, on_covariance)
 
 
-def _along_curves(on_coefficients: Tensor) -> Tensor:
-    """At an optimum a coefficient's gradient is radial, and the curvature along its circle is its length."""
-    length = jnp.sqrt(link.power(on_coefficients))
-    return length + 0.25 * length.sum() / max(len(length), 1) + 1e-12  # some have no gradient yet
+def _of_surface(form: Form, block: PaddedProblem, on_paths: Tensor) -> dict[str, Tensor]:
+    """At an optimum a path's gradient is radial, and the curvature along its circle is its length.
+
+    The same holds for an angle that divides energy, and for the logarithm of a gain.
+    """
+    length, groups = jnp.sqrt(link.power(on_paths)), block.elements
+    if form.layout is not None:
+        length = length[form.layout.element_of_shifter]
+        length = length if groups.group is None else (length[groups.members] * groups.is_member).sum(axis=1)
+    angles = length + 0.25 * length.sum() / max(len(length), 1) + 1e-12  # some have no gradient yet
+    elements = np.zeros(0, int) if form.layout is None else form.layout.element_of_control
+    return {"angles": angles, "controls": groups.reflection(angles)[elements] if len(elements) else 1.0}
 
 
 def _curvature(
@@ -164,4 +178,4 @@ def _curvature(
     harvest_price = jnp.abs(on.rf_power * m.rf_power + on.harvested_power * m.harvested_power)
     of_odds = (stiffness.rf_power / (1 + odds) ** 2 + of_sinr * share**2) / 3
     of_odds += sinr_price * share + harvest_price * odds / (1 + odds) ** 2 + 1e-4
-    return Variables(None, own, leaks, 4 * budget * beam_price[: x.free.shape[1], None], energy, of_odds)
+    return Variables(None, None, own, leaks, 4 * budget * beam_price[: x.free.shape[1], None], energy, of_odds)

@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ....physics import link
+from ....physics.algebra import solve
 from ....physics.link import Tensor
 from ...limits import Limit
 from ...measures import Measures, Receivers, measure
@@ -23,6 +24,7 @@ from ...objectives import Objective
 from ...own_function import register_measures
 from .elements import Groups
 from .harvest import HarvestTable
+from .surface import NUMBERS, Cascade, Layout, SurfaceArrays
 
 TINY = 1e-200
 FAR = 1e3  # a row so far from its limit that it has no say, or that nothing can be worse
@@ -36,12 +38,14 @@ class Form(NamedTuple):
     objective: Objective
     limits: tuple[Limit, ...]
     user_names: tuple[str, ...]  # only a user's functions see them
+    layout: Layout | None  # `None` for passive surfaces
 
 
 class Variables(NamedTuple):
     """A complex array is held as (2, ...), its real and imaginary parts."""
 
     angles: Tensor  # (G,), along each group's curve
+    controls: Tensor  # of the other kinds of surface, flat
     own: Tensor  # (K,), the logarithm of each user's aim at itself
     leaks: Tensor  # (2, K, K), the aim of beam j at user k; the diagonal is not used
     free: Tensor  # (2, K, M), or (2, 0, M) if the beams stay in the span of the channels
@@ -57,6 +61,7 @@ class PaddedProblem(NamedTuple):
     irs_user: Tensor
     frozen: Tensor  # the reflection that is a part of `direct` already, if there are no elements
     elements: Groups
+    surface: SurfaceArrays | None
     receivers: Receivers
     harvest: HarvestTable | None
     min_sinr: Tensor
@@ -70,7 +75,7 @@ class RowParts(NamedTuple, Generic[Part]):
     objective: Part
     sinr: Part  # over its target
     rf_power: Part  # over its demand
-    power: Part  # the budget over the transmit power, and then the same for each probe
+    power: Part  # the budget over the transmit power, then the same for each probe and for amplifiers
     limits: Part  # a user's own, one after another
 
 
@@ -98,8 +103,7 @@ class Setting(NamedTuple):
 class Signal(NamedTuple):
     """What is sent, in SI units, and through which channel."""
 
-    channel: Tensor
-    reflection: Tensor
+    cascade: Cascade
     beams: Tensor
     energy_covariance: Tensor
     split: Tensor
@@ -113,32 +117,25 @@ def joined(parts: Tensor) -> Tensor:
 
 
 def steer(channel: Tensor) -> Tensor:
-    """(H H^H + I)^-1 H. The library's solver would be a call that keeps the loop from being one kernel."""
-    gram = channel @ channel.conj().T + np.eye(len(channel))
-    return jax.lax.custom_linear_solve(
-        lambda x: gram @ x,
-        channel,
-        solve=lambda _, right: _eliminate(gram, right),
-        transpose_solve=lambda _, right: _eliminate(gram.T, right),
-    )
+    """(H H^H + I)^-1 H."""
+    return solve(channel @ channel.conj().T + np.eye(len(channel)), channel, least_pivot=1.0)
 
 
-def _eliminate(matrix: Tensor, right: Tensor) -> Tensor:
-    """Gauss-Jordan elimination. A positive definite matrix needs no pivoting."""
-    size = len(matrix)
+def cascade_of(
+    form: Form, block: PaddedProblem, coefficients: Tensor, controls: Tensor, factors: Tensor | None = None
+) -> Cascade:
+    """From the groups' coefficients. `factors`, (elements,), multiply what falls on each element."""
+    shifters = block.elements.reflection(coefficients)
+    if form.layout is None or block.surface is None:
+        return Cascade(link.effective_channel(block.direct, block.bs_irs, block.irs_user, shifters), shifters)
+    bs_irs = block.bs_irs if factors is None else block.bs_irs * factors[:, None]
+    responses = form.layout.responses(block.surface, shifters, controls)
+    return form.layout.cascade(block.surface, (block.direct, bs_irs, block.irs_user), responses)
 
-    def clear_column(index: Tensor, table: Tensor) -> Tensor:
-        row = table[index] * (1 / jnp.maximum(table[index, index].real, 1.0))  # exact pivots are at least 1
-        return jnp.where((np.arange(size) == index)[:, None], row, table - table[:, index, None] * row)
 
-    return jax.lax.fori_loop(0, size, clear_column, jnp.concatenate([matrix, right], axis=1))[:, size:]
-
-
-def signal_of(
-    block: PaddedProblem, setting: Setting, x: Variables, channel: Tensor, reflection: Tensor
-) -> tuple[Signal, Tensor]:
+def signal_of(block: PaddedProblem, setting: Setting, x: Variables, cascade: Cascade) -> tuple[Signal, Tensor]:
     """What the variables send through this effective channel; and the steering matrix S."""
-    scaled, own = channel * setting.scale[:, None], np.eye(len(channel))
+    scaled, own = cascade.channel * setting.scale[:, None], np.eye(len(setting.scale))
     steering, aims = steer(scaled), joined(x.leaks) * (1 - own) + own * jnp.exp(x.own)
     if x.free.size:
         free = joined(x.free)
@@ -149,19 +146,34 @@ def signal_of(
     beams = conjugates.conj() * (amplitude * setting.has_beam)[:, None]
     energy = joined(x.energy) * (amplitude * setting.has_energy)[:, None]
     split = jnp.where(setting.free_split, 1 / (1 + jnp.exp(x.odds)), setting.split)
-    reflection = reflection if reflection.size else block.frozen
-    return Signal(channel, reflection, beams, energy.T @ energy.conj(), split), steering
+    return Signal(cascade, beams, energy.T @ energy.conj(), split), steering
+
+
+def receivers_of(block: PaddedProblem, cascade: Cascade) -> Receivers:
+    """With the amplifiers' noise."""
+    receivers = block.receivers
+    return receivers if cascade.noise is None else receivers._replace(noise=receivers.noise + cascade.noise)
 
 
 def measures_of(form: Form, block: PaddedProblem, signal: Signal) -> Measures:
     harvest: Any = block.harvest or (lambda rf_power: rf_power)
-    return measure(*signal, block.receivers, harvest, form.user_names)
+    (channel, reflection, noise, _), outputs = signal.cascade, jnp.zeros(0)
+    if form.layout is not None and block.surface is not None and noise is not None:
+        outputs = form.layout.outputs(block.surface, block.bs_irs, reflection, *signal[1:3])
+    reflection = reflection if reflection.size else block.frozen
+    receivers = receivers_of(block, signal.cascade)
+    return measure(channel, reflection, *signal[1:], receivers, harvest, form.user_names, outputs)
 
 
 def loads_of(block: PaddedProblem, measures: Measures) -> Tensor:
-    """(1 + probes,): the share of the budget that is used, and of each limit on radiation."""
+    """The share that is used of the budget, of each limit on radiation, of each amplifier and of all."""
     radiated = link.received_power(block.probes, measures.beams, measures.energy_covariance)
-    return jnp.append(measures.transmit_power / block.max_power, radiated)
+    loads = jnp.append(measures.transmit_power / block.max_power, radiated)
+    if block.surface is None or not measures.surface_power.size:
+        return loads
+    joint = block.surface.per_watt @ jnp.append(measures.transmit_power, measures.surface_power)
+    each = measures.surface_power / block.surface.numbers[:, NUMBERS.index("max_power")]
+    return jnp.concatenate([loads, each, joint[None]])
 
 
 def objective_entries(form: Form, measures: Measures) -> Tensor:

@@ -20,7 +20,9 @@ from .model import (
     Setting,
     Signal,
     Variables,
+    cascade_of,
     finite,
+    receivers_of,
     loads_of,
     measures_of,
     objective_entries,
@@ -53,11 +55,10 @@ def finish(
     elements = block.elements
     coefficients = coefficients_of(block, setting, x.angles, held)
     ideal = setting.moving & (elements.curve == 0)  # its curve is a hair inside the circle
-    reflection = elements.reflection(jnp.where(ideal, jnp.exp(1j * x.angles), coefficients))
-    channel = link.effective_channel(block.direct, block.bs_irs, block.irs_user, reflection)
-    signal, _ = signal_of(block, setting, x, channel, reflection)
-    room = 1 / (loads_of(block, measures_of(form, block, signal)).max() + TINY)
-    receivers, target = block.receivers, block.min_sinr * setting.has_beam
+    cascade = cascade_of(form, block, jnp.where(ideal, jnp.exp(1j * x.angles), coefficients), x.controls)
+    (signal, _), channel = signal_of(block, setting, x, cascade), cascade.channel
+    room = _room(form, block, signal)
+    receivers, target = receivers_of(block, cascade), block.min_sinr * setting.has_beam
 
     reception = link.Reception.of(channel, signal.beams, signal.energy_covariance)
     held_split = jnp.where(setting.free_split, jnp.nan, signal.split)
@@ -78,7 +79,7 @@ def finish(
             jnp.where(way % RESCALED == LEAST_SPLIT, least, signal.split),
         )
         sent = Signal(
-            channel, signal.reflection, beams, covariance, jnp.where(setting.free_split, split, signal.split)
+            cascade, beams, covariance, jnp.where(setting.free_split, split, signal.split)
         )
         rows = jnp.concatenate(rows_of(form, block, setting, measures_of(form, block, sent)))
         met = ((rows >= setting.least) | setting.in_goal | (setting.weight == 0)).all()
@@ -93,6 +94,16 @@ def finish(
     nothing = Finished(jnp.array(0.0), signal, jnp.zeros(setting.weight.shape))
     best: Finished = jax.lax.fori_loop(0, 2 * RESCALED, keep_best, nothing)
     return best
+
+
+def _room(form: Form, block: PaddedProblem, signal: Signal) -> Tensor:
+    """The largest factor on the power that every limit allows. Amplifiers also send out their own noise."""
+    loads = loads_of(block, measures_of(form, block, signal))
+    if signal.cascade.noise is None:
+        return 1 / (loads.max() + TINY)
+    silence = signal._replace(beams=0 * signal.beams, energy_covariance=0 * signal.energy_covariance)
+    idle = loads_of(block, measures_of(form, block, silence))
+    return jnp.maximum(((1 - idle) / (jnp.maximum(loads - idle, 0.0) + TINY)).min(), 0.0)
 
 
 def pick(condition: Tensor, first: Tensor, second: Tensor) -> Tensor:

@@ -14,6 +14,7 @@ from ..engine import CONTINUOUS, MARGIN, OBJECTIVE, POWER, SHARE, SINR, WEIGHT_O
 from .elements import Groups
 from .harvest import HarvestTable
 from .model import Form, PaddedProblem, RowParts, Setting, Variables
+from .surface import arrays_of, layout_of
 from .tracing import Trace, trace_of
 
 BUDGET_WEIGHT = 0.7
@@ -35,7 +36,7 @@ class Setup:
     Attributes:
         trace: of the user's own functions, if it has any. They never see padding.
         deepest_null: the fewest watts that one of those limits seems to allow at a user.
-        zeros: variables of the right shapes.
+        zeros: variables of the right shapes, with the controls of a cold start.
     """
 
     def __init__(self, problem: Problem, elements: Groups) -> None:
@@ -43,7 +44,8 @@ class Setup:
         self.trace: Trace | None = trace_of(problem)
         self.reads = self.trace.reads if self.trace else frozenset[str]()
         self.count = channels.users if self.trace else padded_count(channels.users)
-        self.form = Form(objective, tuple(problem.limits), problem.user_names if self.trace else ())
+        layout = None if problem.is_plain else layout_of(problem)
+        self.form = Form(objective, tuple(problem.limits), problem.user_names if self.trace else (), layout)
         self._harvests = (objective.of_harvest and not objective.is_own) or bool(self.reads & _OF_HARVEST)
         caps = [limit.limit for limit in problem.limits if limit.sign < 0 < limit.limit]
         self.deepest_null = min(caps, default=math.inf) if self.reads & _AT_USERS else math.inf
@@ -56,6 +58,7 @@ class Setup:
             irs_user=self.padded(channels.irs_user),
             frozen=problem.frozen if self.trace else np.zeros(0, complex),
             elements=elements,
+            surface=None if layout is None else arrays_of(problem, self.count),
             receivers=Receivers._make([*map(self.padded, problem.receivers[:-1]), np.float64(0)]),
             harvest=harvest,
             min_sinr=self.padded(problem.min_sinr),
@@ -65,13 +68,16 @@ class Setup:
         sizes = list(self.trace.sizes) if self.trace else []
         entries = sizes.pop(0) if objective.is_own else self.count if objective.per_user else 1
         self.limit_of_row = np.repeat(np.arange(len(sizes)), sizes)
-        self.sizes = RowParts(entries, self.count, self.count, 1 + len(problem.probes), sum(sizes))
+        amplifiers = 0 if layout is None else layout.amplifiers
+        loads = 1 + len(problem.probes) + amplifiers + bool(amplifiers)
+        self.sizes = RowParts(entries, self.count, self.count, loads, sum(sizes))
         count, antennas = self.count, channels.antennas
         self.zeros = Variables(
             angles=np.zeros(len(elements.curve)),
+            controls=np.zeros(0) if layout is None else self._first_controls(),
             own=np.zeros(count),
             leaks=np.zeros((2, count, count)),
-            free=np.zeros((2, count if len(problem.probes) or "beams" in self.reads else 0, antennas)),
+            free=np.zeros((2, count if loads > 1 or "beams" in self.reads else 0, antennas)),
             energy=np.zeros((2, self._energy_beams(count, spare=True), antennas)),
             odds=np.zeros(count),
         )
@@ -156,6 +162,9 @@ class Setup:
             least=least,
             in_goal=in_goal,
         )
+
+    def _first_controls(self) -> Reals:
+        return np.concatenate([part.ravel() for part in self.problem.first_controls()])
 
     def _energy_beams(self, served: int, spare: bool) -> int:
         """Under n constraints the best rank is at most sqrt(n). A `spare` beam avoids local optima."""

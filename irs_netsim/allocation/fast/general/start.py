@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from ....physics import link
@@ -22,9 +23,11 @@ from ..engine import (
     Request,
     Start,
 )
+from .compiled import own_settings
+from .surface import Cascade
 from .elements import Held
 from .lagrangian import Prices
-from .model import TINY, PaddedProblem, Setting, Variables
+from .model import TINY, PaddedProblem, Setting, Variables, cascade_of, receivers_of
 from .setup import BUDGET_WEIGHT, Setup
 
 FIRST_SHARE = 0.6  # of the power that the limits allow
@@ -70,14 +73,15 @@ def begin(
     """From the surface of `start`, and from its beams and multipliers as far as they fit."""
     block, angles = setup.block, angles_of(start)
     coefficients = np.where(setting.moving, block.elements.on_curves(angles), held.coefficients)
-    reflection = block.elements.reflection(coefficients)
-    channel = link.effective_channel(block.direct, block.bs_irs, block.irs_user, reflection)
     first_tolerance, change = max(FIRST_TOLERANCE, request.tolerance), np.inf
     # Beams that failed their targets may have collapsed, and would then fail again.
     if isinstance(start, Design) and _fits(setup, start, targets) and (goal != SINR or start.sinr_met):
         last = Checkpoint(*start.iterate)
+        channel = _cascade(setup, coefficients, last.x.controls).channel
         change = _change_from(last, channel, len(targets.decoding))
     if isinstance(start, ColdStart) or change == np.inf:
+        cascade = _cascade(setup, coefficients, setup.zeros.controls)
+        channel, block = cascade.channel, block._replace(receivers=receivers_of(block, cascade))
         favoured = start.favoured if isinstance(start, ColdStart) else None
         favoured = None if favoured is None else setup.padded(favoured)
         nulled = setting.decoding & _served(block, favoured)
@@ -102,6 +106,14 @@ def begin(
         received = link.received_power(channel, setup.padded(start.beams), start.energy_covariance)
         x = x._replace(odds=_odds_for(setting, received, 0.98))
     return Beginning(setting, x, _first_prices(setup, setting, x, goal, 0.0), change, first_tolerance)
+
+
+def _cascade(setup: Setup, coefficients: Complexes, controls: Reals) -> Cascade:
+    if setup.form.layout is None:
+        return cascade_of(setup.form, setup.block, coefficients, controls)
+    with own_settings():  # a user's kind calls jax.numpy
+        found: Cascade = jax.tree.map(np.asarray, cascade_of(setup.form, setup.block, coefficients, controls))
+    return found
 
 
 def _fits(setup: Setup, start: Design, targets: Requirements) -> bool:

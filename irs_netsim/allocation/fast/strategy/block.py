@@ -11,6 +11,7 @@ from ...allocation import Allocation, Status
 from ...best_effort import Requirements
 from ...objectives import MAX_HARVEST
 from ...problem import Problem
+from ...surfaces import with_responses
 from ..engine import FIXED, OBJECTIVE, POWER, SHARE, ColdStart, Design, Engine, Start
 from ..options import FastOptions
 from ..tuning import Tuning, tuning_of
@@ -41,7 +42,7 @@ class Memory(NamedTuple):
 
 def solve_block(problem: Problem, options: FastOptions, split: float, engine: MakeEngine) -> Allocation:
     """`split` is 0 where the splits are free."""
-    tuning, max_harvest = tuning_of(problem.hardware), problem.criterion is MAX_HARVEST
+    tuning, max_harvest = tuning_of(problem.shifters), problem.criterion is MAX_HARVEST
     search = Search(
         problem,
         tuning,
@@ -54,7 +55,7 @@ def solve_block(problem: Problem, options: FastOptions, split: float, engine: Ma
     targets = Requirements(problem.decoding, problem.min_rf_power)
     if max_harvest and not problem.min_rf_power.any():
         targets = targets._replace(demand=np.full(len(problem.decoding), problem.reach().max(initial=0.0)))
-    signature = engine, problem.criterion.name, tuning.signature
+    signature = engine, problem.criterion.name, tuning.signature, problem.is_plain or problem.surfaces.sections
     start, age, drifting = _first_start(search, signature, problem.previous if options.warm_start else None)
     if options.effort == "quick":
         # While channels drift, what one block leaves undone the next ones finish.
@@ -76,7 +77,10 @@ def solve_block(problem: Problem, options: FastOptions, split: float, engine: Ma
     memory = Memory(problem.user_names, signature, relaxed, age, age == 0 or relaxed.change < SLIGHT)
     allocation = Allocation(design.beams, reflection, design.split, covariance, status=status, memory=memory)
     whole = design.feasible and design.targets is targets
-    if (whole and not problem.limits) or _met_all_the_same(problem, design, allocation):
+    if design.responses:  # an amplifier that misses its limit is turned down
+        allocation = with_responses(allocation, design.responses)
+        allocation = allocation if problem.surfaces.held else problem.realise(allocation)
+    if (whole and not problem.limits and problem.is_plain) or _met_all_the_same(problem, design, allocation):
         return allocation
     return replace(allocation, status="no_feasible_point")
 
@@ -96,7 +100,8 @@ def _first_start(
         ):
             return memory.design._replace(change=0.0, is_earlier=True), memory.age + 1, memory.drifting
         if reflection is not None and reflection.shape == (problem.channels.elements,):
-            return ColdStart(search.tuning.angles_of(np.nan_to_num(reflection))), 0, False
+            shifters = problem.surfaces.shifters_for(np.nan_to_num(reflection))
+            return ColdStart(search.tuning.angles_of(shifters)), 0, False
     return ColdStart(search.tuning.scattered_angles(0)), 0, False
 
 

@@ -34,7 +34,10 @@ def subsets(problem: Problem, first: Design, count: int) -> list[Flags]:
         others = [generator.permutation(users) <= index % (users - 1) for index in range(1, count + 1)]
         return (singles + others)[:count]
     decoders: list[int] = np.flatnonzero(first.targets.decoding).tolist()
-    channel = problem.channels.effective(first.reflection if len(first.reflection) else None)
+    if first.responses:
+        channel = problem.surfaces.cascade(first.responses)[0]
+    else:
+        channel = problem.channels.effective(first.reflection if len(first.reflection) else None)
     power = max(link.beam_powers(first.beams).sum(), 1e-9 * problem.max_power)
     rows = channel * np.sqrt(link.ratio(power, problem.receivers.noise + problem.decoder_noise))[:, None]
     found: list[tuple[float, list[int]]] = []

@@ -1,0 +1,1 @@
+"""The kinds of surface, one in each file, and how waves pass through them."""

@@ -1,0 +1,66 @@
+"""A surface that amplifies."""
+
+import numpy as np
+from pydantic import Field
+
+from ...parameters import Number, Power, Share
+from .. import link
+from ..link import Complexes, Reals, Tensor, namespace
+from .architecture import Architecture, Project, Response, strongest
+
+FIRST_LOAD, FIRST_AMPLITUDE = 0.5, 0.9  # a search starts within these shares of the two limits
+
+
+class ActiveSurface(Architecture):
+    """Each element has an amplifier: reflection = amplitude state (Zhang et al., arXiv:2103.15154).
+
+        noise at a user's antenna = noise sum over n of |irs_user[n] reflection[n]|^2
+        output = sum over n of |reflection[n]|^2 (incident[n] + noise), at most max_power
+
+    That noise is not harvested. If more falls on it than was planned, all gains go down together.
+    """
+
+    max_amplitude: Number = Field(
+        default=10.0, gt=0, le=1e6, description="of each element; 10 is a power gain of 20 dB"
+    )
+    noise: Power = Field(default=1e-10, ge=0, description="added by each element, before its gain")
+    max_power: Power = Field(default=0.01, ge=1e-15, description="the most output of all elements together")
+    efficiency: Share = Field(default=1.0, ge=1e-6, le=1, description="output over supplied power")
+
+    @property
+    def controls(self) -> int:
+        return 1
+
+    @property
+    def largest_amplitude(self) -> float:
+        return self.max_amplitude
+
+    def response(self, phases: Tensor, controls: Tensor, ideal: bool) -> Response:
+        xp = namespace(controls)
+        return Response(self.max_amplitude * xp.exp(-xp.logaddexp(0.0, -controls[:, 0])) * phases[0])
+
+    def nearest(self, wanted: Response, project: Project) -> Response:
+        states = strongest(project, wanted.reflection)
+        gain = link.ratio(np.abs(wanted.reflection), np.abs(states))
+        return Response(np.minimum(gain, self.max_amplitude) * states)
+
+    def first_controls(self, incident: Reals, share_behind: float) -> Reals:
+        share = min(self._even_amplitude(incident, FIRST_LOAD) / self.max_amplitude, FIRST_AMPLITUDE)
+        return np.full((len(incident), 1), np.log(share / (1 - share)))
+
+    def aligned(self, rows: Complexes, incident: Complexes) -> Complexes:
+        share = np.minimum(self._even_amplitude(link.power(incident), 1.0) / self.max_amplitude, 1.0)
+        aligned: Complexes = share[:, None] * super().aligned(rows, incident)
+        return aligned
+
+    def output(self, response: Response, incident: Tensor) -> Tensor:
+        """Internal: the watts that it sends out, for `incident` watts at each element."""
+        return (link.power(response.reflection) * (incident + self.noise)).sum()
+
+    def noise_at(self, scattered: Tensor) -> Tensor:
+        """Internal: (users,) watts, from their rows times the response."""
+        return self.noise * link.beam_powers(scattered)
+
+    def _even_amplitude(self, incident: Reals, load: float) -> Tensor:
+        """The common amplitude that gives this share of `max_power`."""
+        return np.sqrt(load * self.max_power / ((incident + self.noise).sum(axis=-1) + 1e-100))

@@ -1,0 +1,187 @@
+"""What a kind of surface must say about itself."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...parameters import Settings
+from ..link import Complexes, Indices, Reals, Tensor, namespace
+
+MOST_ENTRIES = 2**21  # of a scattering matrix's blocks; a solve keeps about 80 copies of them
+
+# Gives the coefficients, (elements,), that the elements produce when they are asked for these.
+Project = Callable[[Complexes], Complexes]
+
+
+class Response(NamedTuple):
+    """What a surface does to the waves that fall on it.
+
+    Attributes:
+        reflection: (elements,) complex; or (groups, size, size), the blocks of a scattering matrix.
+        transmission: (elements,) complex, to the other side; `None` for a surface that lets nothing through.
+    """
+
+    reflection: Tensor
+    transmission: Tensor | None = None
+
+    @property
+    def diagonal(self) -> Tensor:
+        """(elements,): what each element reflects of the wave that falls on itself."""
+        return self.reflection if self.reflection.ndim == 1 else self.reflection.diagonal(0, 1, 2).ravel()
+
+    def scaled(self, factor: float) -> "Response":
+        """Internal: with every amplitude times `factor`."""
+        return Response(*(None if part is None else factor * part for part in self))
+
+    def scatter(self, rows: Tensor, behind: Tensor | None = None) -> Tensor:
+        """`rows`, (users, elements), times the response. `behind`, (users,), marks those on the far side."""
+        if self.reflection.ndim == 1:
+            front = rows * self.reflection
+        else:
+            grouped = rows.reshape(len(rows), *self.reflection.shape[:2], 1)
+            front = (grouped * self.reflection).sum(axis=2).reshape(rows.shape)
+        if behind is None:
+            return front
+        back = 0.0 if self.transmission is None else rows * self.transmission
+        return namespace(front).where(behind[:, None], back, front)
+
+    def following(self, leader: Indices) -> "Response":
+        """Internal: with each element's coefficients taken from its `leader`."""
+        if self.reflection.ndim > 1:
+            return self
+        return Response(*(None if part is None else part[leader] for part in self))
+
+    def from_behind(self) -> "Response":
+        """Internal: for a wave from the far side, which a lossless element reflects by -conj(r) t / conj(t)."""
+        if self.transmission is None:
+            return self.scaled(0.0)
+        turn = np.exp(2j * np.angle(self.transmission))
+        back = np.where(self.transmission == 0, self.reflection, -self.reflection.conj() * turn)
+        return Response(back, self.transmission)
+
+
+class Architecture(Settings):
+    """A kind of surface: how phase shifters and further controls make its response.
+
+    Subclass it, and write `response` and `nearest`. No gradient is needed.
+
+    Attributes:
+        transmits: whether it also serves its far side.
+        includes_passive: whether it can do all that a passive surface does. `fast` then starts from one.
+        needs_free_elements: whether it refuses elements that have states, share a group or are stuck.
+    """
+
+    transmits: ClassVar[bool] = False
+    includes_passive: ClassVar[bool] = False
+    needs_free_elements: ClassVar[bool] = False
+
+    @property
+    def title(self) -> str:
+        """Internal: its name in messages and tables."""
+        name = type(self).__name__
+        return name.removesuffix("Surface").lower() if self.__module__.startswith("irs_netsim.") else name
+
+    @property
+    def shifters(self) -> int:
+        """The phase shifters of each element. Each has the states of the surface's `element`."""
+        return 1
+
+    @property
+    def controls(self) -> int:
+        """The further real numbers that the allocator chooses for each element."""
+        return 0
+
+    @property
+    def block_size(self) -> int:
+        """How many consecutive elements share a block of the scattering matrix."""
+        return 1
+
+    @property
+    def tunable_parts(self) -> float:
+        """Of each element, on average. Each part draws the surface's `control_power`."""
+        return self.shifters + self.controls
+
+    @property
+    def pilots(self) -> float:
+        """What each user sends for each element: one for each distinct entry of a symmetric block."""
+        return (self.block_size + 1) / 2
+
+    @property
+    def largest_amplitude(self) -> float:
+        """A bound on the response, with ideal elements."""
+        return 1.0
+
+    @abstractmethod
+    def response(self, phases: Tensor, controls: Tensor, ideal: bool) -> Response:
+        """The response, by `jax.numpy`. Every value of the controls must give one that the hardware has.
+
+        Args:
+            phases: (shifters, elements), the complex coefficient of each phase shifter.
+            controls: (elements, controls), real. A change by 1 should matter about as much as a radian.
+            ideal: whether the shifters have every phase, so that an amplitude may change its sign.
+        """
+
+    @abstractmethod
+    def nearest(self, wanted: Response, project: Project) -> Response:
+        """What the hardware does when it is asked for `wanted`, by NumPy. A possible response must stay.
+
+        `project(coefficients)` gives the phase shifters' states that are nearest in phase.
+        """
+
+    def first_controls(self, incident: Reals, share_behind: float) -> Reals:
+        """(elements, controls), where a search starts.
+
+        Args:
+            incident: (elements,), the most watts that can fall on each.
+            share_behind: the share of the users that are on the far side.
+        """
+        return np.zeros((len(incident), self.controls))
+
+    def check(self, elements: int, free: bool) -> None:
+        """Internal: raise an `InputError` unless it can be built of so many elements.
+
+        They are `free` if they are ideal, with none stuck and none in a group.
+        """
+        if elements % self.block_size:
+            fitting = [size for size in range(1, min(elements, 2**11) + 1) if not elements % size]
+            nearest = sorted(sorted(fitting, key=lambda size: abs(size - self.block_size))[:2])
+            raise InputError(
+                f"a group_size of {self.block_size} does not divide the {elements} elements; "
+                f"try {' or '.join(map(str, nearest))}"
+            )
+        if elements * self.block_size > MOST_ENTRIES:
+            raise InputError(
+                f"{elements:,} elements with a group_size of {self.block_size:,} have "
+                f"{elements * self.block_size:,} entries in their scattering matrix, and the limit is "
+                f"{MOST_ENTRIES:,}; use smaller groups"
+            )
+        if self.needs_free_elements and not free:
+            raise InputError(
+                f"the architecture {self.title} is a network of ideal impedances, so it cannot have an "
+                "element with states, a group_shape or stuck elements"
+            )
+
+    def shifters_for(self, reflection: Complexes) -> Complexes:
+        """Internal: the shifters' coefficients with which its first controls about give this reflection."""
+        return reflection
+
+    def aligned(self, rows: Complexes, incident: Complexes) -> Complexes:
+        """Internal: each row times the response that is best for that user alone, with ideal elements.
+
+        Both are (users, elements). `incident` is the user's own beam at the elements, in square-root watts.
+        """
+        aligned: Complexes = self.largest_amplitude * np.abs(rows) * np.exp(-1j * np.angle(incident))
+        return aligned
+
+
+def strongest(project: Project, wanted: Complexes) -> Complexes:
+    """The shifters' states for these phases. Of several with one phase, the strongest."""
+    return project(1e3 * np.exp(1j * np.angle(wanted)))
+
+
+def amplitude(signed: Tensor, ideal: bool) -> Tensor:
+    """A change of sign is half a turn, which only an ideal shifter is sure to have."""
+    return signed if ideal else abs(signed)

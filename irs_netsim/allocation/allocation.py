@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import AllocationError
 from ..physics.channels import Channels
 from ..physics.link import TOLERANCE, Complexes, Reals
+from ..physics.surfaces.answers import Coefficients
 from ..physics.surfaces.blocks import dense
 
 Status = Literal["converged", "unreported", "iteration_limit", "no_feasible_point", "solver_error"]
@@ -102,7 +103,14 @@ class Allocation:
     @property
     def scattering(self) -> Complexes | None:
         """(elements, elements), built on request; diagonal unless the surface is connected."""
-        return None if self.reflection is None else dense(self.blocks or [self.reflection[:, None, None]])
+        return None if self.coefficients is None else dense(self.coefficients.all_blocks)
+
+    @property
+    def coefficients(self) -> Coefficients | None:
+        """Internal: all that it asks of the surfaces."""
+        return (
+            None if self.reflection is None else Coefficients(self.reflection, self.transmission, self.blocks)
+        )
 
     def check(self, channels: Channels, max_power: float) -> None:
         """Internal: raise an `AllocationError` unless this has the form of an answer for `channels`.
@@ -118,7 +126,9 @@ class Allocation:
                 raise AllocationError("scattering holds NaN or infinite values")
         if self.reflection is None and self.transmission is not None:
             raise AllocationError("transmission needs a reflection beside it, if only of zeros")
-        for name, shape in (shapes | dict.fromkeys(("reflection", "transmission"), (channels.elements,))).items():
+        for name, shape in (
+            shapes | dict.fromkeys(("reflection", "transmission"), (channels.elements,))
+        ).items():
             values = getattr(self, name)
             if values is not None and values.shape != shape:
                 raise AllocationError(f"{name} has shape {values.shape}; expected {shape}")

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from ..parameters import Number, Settings
-from ..physics.link import Complexes
 from .allocation import Allocation
 from .allocator import ResourceAllocator
-from .fast.allocator import FastAllocator, FastOptions, check, prepare_general, solve, with_surface_at
+from .fast.allocator import FastAllocator, FastOptions, check, prepare_general, solve, solve_beams
 from .objectives import DEFAULT_OBJECTIVE
-from .paper.allocators import PenaltyAllocator, check_is_papers, random_reflection, solve_beams
+from .paper import allocators as paper
+from .paper.allocators import PenaltyAllocator, check_is_papers, random_reflection
 from .paper.cost import Cost
 from .paper.options import BeamOptions, PenaltyOptions
 from .problem import Problem
@@ -57,7 +57,7 @@ class Baseline(ResourceAllocator):
             PenaltyAllocator().prepare()
 
     def prepare_for(self, problem: Problem) -> None:
-        left = problem if self.tunes_surface else with_surface_at(problem, None)
+        left = self._left_of(problem)
         if self.options.solver == "conic" or not prepare_general(left, self.options.compiled):
             self.prepare()
 
@@ -71,19 +71,26 @@ class Baseline(ResourceAllocator):
         check_is_papers(problem)
         Cost.of_beams(problem).check(self.options.conic.max_gigabytes)
 
-    def _solve_beams(self, problem: Problem, reflection: Complexes) -> Allocation:
-        if self.options.solver == "compiled":
-            return solve(problem, self.options.compiled, reflection=reflection)
-        return solve_beams(problem, self.options.conic, reflection)
+    def _left_of(self, problem: Problem) -> Problem:
+        """A problem like those that its solver gets."""
+        return problem
 
 
 class RandomPhasesAllocator(Baseline):
-    """Draws new phases in every block."""
+    """Draws new phases in every block. Other kinds of surface keep the amplitudes of a search's start."""
 
     tunes_surface = False
 
     def allocate(self, problem: Problem) -> Allocation:
-        return self._solve_beams(problem, random_reflection(problem))
+        reflection = random_reflection(problem)
+        if self.options.solver == "conic":
+            return paper.solve_beams(problem, self.options.conic, reflection)
+        responses = problem.surfaces.with_phases(reflection, problem.first_controls())
+        return solve_beams(problem, self.options.compiled, responses)
+
+    def _left_of(self, problem: Problem) -> Problem:
+        ones = np.ones(problem.channels.elements, complex)
+        return problem.with_surfaces_at(problem.surfaces.with_phases(ones, problem.first_controls()))
 
 
 class NoIrsAllocator(Baseline):
@@ -92,8 +99,13 @@ class NoIrsAllocator(Baseline):
     tunes_surface = False
 
     def allocate(self, problem: Problem) -> Allocation:
-        direct = with_surface_at(problem, None)
-        return replace(self._solve_beams(direct, np.empty(0, dtype=complex)), reflection=None)
+        if self.options.solver == "compiled":
+            return solve_beams(problem, self.options.compiled, None)
+        found = paper.solve_beams(self._left_of(problem), self.options.conic, np.empty(0, dtype=complex))
+        return replace(found, reflection=None)
+
+    def _left_of(self, problem: Problem) -> Problem:
+        return problem.with_surfaces_at(None)
 
 
 class FixedSplitAllocator(Baseline):

@@ -18,7 +18,6 @@ from ..physics.link import Complexes, Flags, Reals
 from ..physics.surfaces.answers import Coefficients
 from ..physics.surfaces.kinds import PASSIVE
 from . import inputs
-from .surfaces import Architectures, Responses, Surfaces, with_responses
 from .allocation import Allocation
 from .diagnosis import Shortfall, Target
 from .evaluation import Evaluation
@@ -26,6 +25,7 @@ from .hardware import Hardware, States
 from .limits import Limit, limits_of
 from .measures import NO_AMPLIFIERS, Measures, Receivers, harvest_with, measure
 from .objectives import DEFAULT_OBJECTIVE, EFFICIENCY, SUM_HARVEST, TOTAL_EFFICIENCY, Objective, objective_of
+from .surfaces import Architectures, Responses, Surfaces, with_responses
 
 _STREAM_ON_FIRST_USE: Any = cached_property(lambda _: np.random.default_rng(0))  # seeding takes a while
 
@@ -107,7 +107,9 @@ class Problem:
     rng: np.random.Generator = field(default=_STREAM_ON_FIRST_USE, repr=False)
     # Internal, for the built-in allocators.
     _frozen: Complexes | None = field(default=None, repr=False)  # a reflection that `direct` holds already
-    _held: Responses | None = field(default=None, repr=False)  # the same, for amplifiers that still draw power
+    _held: Responses | None = field(
+        default=None, repr=False
+    )  # the same, for amplifiers that still draw power
     criterion: Objective = field(init=False, repr=False)  # what `objective` stands for
     hardware: Hardware = field(init=False, repr=False)  # `states` and `groups`, sorted by kind
     table: Reals = field(init=False, repr=False)  # the per-user noises, powers and targets
@@ -160,7 +162,9 @@ class Problem:
         fields["is_plain"] = (
             self.architecture is PASSIVE and self.behind is None and self.channels.coupling is None
         ) or not self.surfaces.features
-        further = self.limits or self.max_antenna_power or self.max_eirp or self.has_zeros or not self.is_plain
+        further = (
+            self.limits or self.max_antenna_power or self.max_eirp or self.has_zeros or not self.is_plain
+        )
         fields["is_usual"] = self.criterion is EFFICIENCY and unweighted and not further
         if self.has_zeros:
             self._check_optimum_exists()
@@ -226,6 +230,20 @@ class Problem:
             message = f"the objective {self.criterion.name} does not use the users' weights"
             warnings.warn(message, ModelWarning, stacklevel=1)  # from one place, so that it is shown once
 
+    def with_surfaces_at(self, responses: Responses | None) -> "Problem":
+        """Internal: the problem of the beams alone. What the surfaces pass on joins the direct path.
+
+        Amplifiers still limit the beams, so their elements stay, with no path to the users.
+        """
+        channels, (direct, noise) = self.channels, self.surfaces.cascade(responses)
+        changes: dict[str, Any] = {"antenna_noise": self.antenna_noise + noise}
+        if responses and self.surfaces.amplifiers:
+            left = Channels(direct, channels.bs_irs, np.zeros(channels.irs_user.shape), channels.coupling)
+            return replace(self, channels=left, _held=responses, **changes)
+        changes |= {"states": None, "groups": None, "architecture": PASSIVE, "behind": None, "_held": None}
+        frozen = Coefficients.of(responses).reflection if responses else self.frozen
+        return replace(self, channels=Channels(direct), _frozen=frozen, **changes)
+
     def silence(self) -> Allocation:
         """The allocation that sends and reflects nothing."""
         return Allocation(np.zeros(self.channels.direct.shape), None, np.zeros(self.channels.users))
@@ -256,7 +274,7 @@ class Problem:
         )
 
     def realise(self, allocation: Allocation) -> Allocation:
-        """`allocation` as the hardware applies it: with the nearest response, and no split for a harvester."""
+        """`allocation` as the hardware applies it: the nearest response, and splits for decoders only."""
         allocation.check(self.channels, self.max_power)
         applied = replace(allocation, split=allocation.split * self.decoding)
         return with_responses(applied, self.surfaces.realise(allocation))
@@ -326,7 +344,9 @@ class Problem:
             least_gain = np.linalg.eigvalsh(self.steering.conj().T @ self.steering)[0] / len(self.steering)
             power = self.max_eirp / max(least_gain, self.max_eirp / power)
         if not self.is_plain:
-            bound: Reals = (np.sqrt(power * link.beam_powers(channels.direct)) + self.surfaces.bound(power)) ** 2
+            bound: Reals = (
+                np.sqrt(power * link.beam_powers(channels.direct)) + self.surfaces.bound(power)
+            ) ** 2
             return bound
         paths = self.hardware.largest_amplitudes * np.sqrt(link.beam_powers(channels.bs_irs))
         norms = np.sqrt(link.beam_powers(channels.direct)) + np.abs(channels.irs_user) @ paths

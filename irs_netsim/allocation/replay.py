@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from ..errors import InputError
+from ..files.arrays import stored_arrays
 from ..files.draws import DRAW, OWN_PRESET, DrawFile, Layout, Stated
 from ..parameters import Settings
 from ..units import SHARE, to_si
@@ -19,9 +20,13 @@ _AXES = {
     "energy_beams": ("beam", "antenna"),
     "reflection": ("element",),
     "phases": ("element",),
+    "transmission": ("element",),
+    "scattering": ("element", "group_member"),
     "split": ("user",),
 }
 _OWN_NAMES = {role: role for role in ("beams", "energy_covariance", "reflection")} | {"split": "block_split"}
+_OF_KINDS = ("transmission", "scattering")  # a result has them only for the surfaces that do
+_OWN_NAMES |= {role: role for role in _OF_KINDS}
 _OWN = {role: Layout(variable=name, axes=(DRAW, *_AXES[role])) for role, name in _OWN_NAMES.items()}
 
 
@@ -40,6 +45,13 @@ class ReplayOptions(DrawFile):
     )
     reflection: Stated | None = Field(default=None, description="complex coefficients; element, draw")
     phases: Stated | None = Field(default=None, description="radians, in place of reflection; element, draw")
+    transmission: Stated | None = Field(
+        default=None, description="to a STAR surface's far side; element, draw"
+    )
+    scattering: Stated | None = Field(
+        default=None,
+        description="the whole matrix, or each element's row of its block; element, group_member, draw",
+    )
     split: Layout | float | None = Field(
         default=None, description="share sent to the decoder: one number for all, or axes user, draw"
     )
@@ -62,10 +74,16 @@ class ReplayOptions(DrawFile):
             raise self.unstated('beams = { variable = "W", axes = ["antenna", "user", "draw"] }')
         if self.preset == OWN_PRESET or not layouts:
             self.check_recorded(beams="beams", controls="reflection")
-            replaced = {"reflection": self.phases, "split": self.split}
-            layouts = {role: own for role, own in _OWN.items() if replaced.get(role) is None} | layouts
+            surface = self.phases or self.reflection or self.scattering
+            replaced = {"reflection": surface, "scattering": surface, "split": self.split}
+            absent = set(_OF_KINDS).difference(stored_arrays(self.file))
+            layouts = {
+                role: own for role, own in _OWN.items() if replaced.get(role) is None and role not in absent
+            } | layouts
         if "reflection" in layouts and "phases" in layouts:
             raise InputError("give reflection or phases, not both")
+        if "scattering" in layouts and (self.phases or self.reflection):
+            raise InputError("scattering holds the reflection as its diagonal, so give only one of them")
         if "beams" in layouts and "split" not in layouts and self.split is None:
             raise InputError("beams need a split: a share from 0 to 1, or a variable and its axes")
         if not layouts.keys() & {"beams", "energy_covariance", "energy_beams"}:
@@ -107,19 +125,38 @@ class ReplayAllocator(ResourceAllocator):
             covariance = covariance + energy_beams.T @ energy_beams.conj()
         return Allocation(
             beams=stored.get("beams", np.zeros(channels.direct.shape)),
-            reflection=self._reflection(stored, number),
+            **self._surface(stored, number, problem),
             split=stored["split"] if "split" in stored else np.full(channels.users, options.split or 0.0),
             energy_covariance=covariance,
         )
 
-    def _reflection(self, stored: dict[str, Any], number: int) -> Any:
-        """All zeros, as in a result, mean no reflected path."""
+    def _surface(self, stored: dict[str, Any], number: int, problem: Problem) -> dict[str, Any]:
+        """The keywords of an `Allocation`. All zeros, as in a result, mean no reflected path."""
         where = f"{self.options.file.name}, draw {number} (from 0)"
+        reflection, blocks = stored.get("reflection", np.zeros(problem.channels.elements)), None
         if "phases" in stored:
             if np.iscomplexobj(stored["phases"]):
                 raise InputError(f"{where}: the phases are complex; give coefficients as reflection")
-            return np.exp(1j * stored["phases"].astype(float))
-        reflection = stored.get("reflection", np.zeros(0))
-        if np.abs(reflection).max(initial=0.0) > 1.1:
+            reflection = np.exp(1j * stored["phases"].astype(float))
+        if "scattering" in stored:
+            blocks = _blocks(stored["scattering"], problem, where)
+            reflection = np.concatenate([part.diagonal(0, 1, 2).ravel() for part in blocks])
+        if np.abs(reflection).max(initial=0.0) > 1.1 and not problem.surfaces.amplifiers:
             raise InputError(f"{where}: a reflection is above 1 in magnitude; give radians as phases")
-        return reflection if reflection.any() else None
+        if not (reflection.any() or any(stored[role].any() for role in _OF_KINDS if role in stored)):
+            return {"reflection": None}
+        return {"reflection": reflection, "transmission": stored.get("transmission"), "blocks": blocks}
+
+
+def _blocks(rows: Any, problem: Problem, where: str) -> list[Any]:
+    """From the whole matrix, or from each element's row of its block."""
+    if rows.shape[1] == len(rows):
+        return [rows[None]]
+    sections = problem.surfaces.sections
+    if rows.shape[1] != (width := max((section.kind.block_size for section in sections), default=1)):
+        raise InputError(
+            f"{where}: scattering has {rows.shape[1]} along its group_member axis; expected the largest "
+            f"group_size, {width}, or all {len(rows)} elements"
+        )
+    sizes = [section.kind.block_size for section in sections]
+    return [rows[one.span, :size].reshape(-1, size, size) for one, size in zip(sections, sizes, strict=True)]

@@ -55,13 +55,15 @@ class Surfaces:
             if (leader < first).any() and any(other != PASSIVE for other, _, _ in sections):
                 raise InputError("groups: the elements of one group must belong to one surface")
             kind.check(count, _is_ideal(hardware, span) and len(np.unique(leader)) == count)
-            if channels.coupling is not None and (channels.coupling[span].any() or channels.coupling[:, span].any()):
-                check_coupling(kind)
+            if channels.coupling is not None and (
+                channels.coupling[span].any() or channels.coupling[:, span].any()
+            ):
+                kind.check_coupling()
         if sides is None and all(section.kind == PASSIVE for section in sections):
             sections = (Section(PASSIVE, 0, channels.elements),)
         kept = [index for index, section in enumerate(sections) if section.elements]
         sides = sides[:, kept] if sides is not None and sides[:, kept].any() else None
-        held = [held[index] for index in kept] if held and any(isinstance(one.kind, ActiveSurface) for one in sections) else None
+        held = held if any(isinstance(one.kind, ActiveSurface) for one in sections) else None
         return cls(channels, hardware, tuple(sections[index] for index in kept), sides, held)
 
     @cached_property
@@ -80,7 +82,8 @@ class Surfaces:
     def extends_passive(self) -> bool:
         """Whether they can do what passive ones can, and more, for the same users."""
         kinds = [section.kind for section in self.sections]
-        return self.behind is None and any(kind != PASSIVE for kind in kinds) and all(kind.includes_passive for kind in kinds)
+        is_richer = any(kind != PASSIVE for kind in kinds) and all(kind.includes_passive for kind in kinds)
+        return is_richer and self.behind is None and bool(self.channels.irs_user.any())
 
     @cached_property
     def shifters(self) -> Hardware:
@@ -96,7 +99,11 @@ class Surfaces:
     def shifters_for(self, reflection: Complexes) -> Complexes:
         """Coefficients of the `shifters` from which a search about starts at this reflection."""
         own = [section.kind.shifters_for(reflection[section.span]) for section in self.sections]
-        more = [part for (kind, _, _), part in zip(self.sections, own, strict=True) for _ in range(kind.shifters - 1)]
+        more = [
+            part
+            for (kind, _, _), part in zip(self.sections, own, strict=True)
+            for _ in range(kind.shifters - 1)
+        ]
         return np.concatenate([np.empty(0, complex), *own, *more])
 
     def first_controls(self, max_power: float, most_output: float) -> list[Reals]:
@@ -111,22 +118,40 @@ class Surfaces:
             found.append(np.asarray(kind.first_controls(incident[section.span], share_behind), float))
         return found
 
+    def with_phases(self, reflection: Complexes, controls: Sequence[Reals]) -> Responses:
+        """The responses with all of an element's shifters nearest to this phase, and with these controls."""
+        states, responses = self.hardware.project(reflection[self.hardware.leader]), []
+        for section, own, ideal in zip(self.sections, controls, self.ideal, strict=True):
+            phases = np.tile(states[section.span], (section.kind.shifters, 1))
+            wanted = section.kind.response(phases, own, ideal)
+            responses.append(
+                self.nearest(
+                    section, Response(*(None if part is None else np.asarray(part) for part in wanted))
+                )
+            )
+        return responses
+
     def realise(self, allocation: Allocation) -> Responses | None:
         """What the hardware does with this answer. An amplifier lowers its gains to keep its limit."""
-        if allocation.reflection is None:
+        if (wanted := allocation.coefficients) is None:
             return None
-        wanted = Coefficients(allocation.reflection, allocation.transmission, allocation.blocks)
         responses = [self.nearest(section, wanted.wanted_of(section)) for section in self.sections]
-        outputs = iter(self.outputs(responses, allocation) if self.held is None else ())
-        for index, (kind, _, _) in enumerate(self.sections if self.held is None else ()):
-            if isinstance(kind, ActiveSurface) and (watts := next(outputs)) > kind.max_power * (1 + link.TOLERANCE):
+        active = [
+            index for index, (kind, _, _) in enumerate(self.sections) if isinstance(kind, ActiveSurface)
+        ]
+        for index, kind, watts in zip(
+            active, self.amplifiers, self.outputs(responses, allocation), strict=True
+        ):
+            if self.held is None and watts > kind.max_power * (1 + link.TOLERANCE):
                 responses[index] = responses[index].scaled(np.sqrt(kind.max_power / watts))
         return responses
 
     def nearest(self, section: Section, wanted: Response) -> Response:
         """A group follows its first element."""
         leader = self.hardware.leader[section.span] - section.first
-        return section.kind.nearest(wanted.following(leader), partial(self.hardware.project, span=section.span))
+        return section.kind.nearest(
+            wanted.following(leader), partial(self.hardware.project, span=section.span)
+        )
 
     def cascade(self, responses: Responses | None) -> tuple[Complexes, Reals]:
         """The effective channel, and the amplifiers' noise at each user."""
@@ -150,15 +175,25 @@ class Surfaces:
         largest, towards = self.hardware.largest_amplitudes, link.power(channels.irs_user)
         falling = power * largest**2 * link.beam_powers(channels.bs_irs)
         if channels.coupling is not None and self.sections:
-            most = max(largest[section.span].max() * section.kind.largest_amplitude for section in self.sections)
+            most = max(
+                largest[section.span].max() * section.kind.largest_amplitude for section in self.sections
+            )
             damping = 1 - largest.max() * np.linalg.norm(channels.coupling, 2)
             gain = most * np.linalg.norm(channels.bs_irs, 2) / max(damping, LEAST_DAMPING)
             total += gain * np.sqrt(power * towards.sum(axis=1))
             return total
         for section in self.sections:
             kind, span = section.kind, section.span
-            groups = towards[:, span].reshape(channels.users, section.elements // kind.block_size, kind.block_size).sum(axis=2)
-            bound = kind.largest_amplitude * np.sqrt(groups) @ np.sqrt(falling[span].reshape(-1, kind.block_size).sum(axis=1))
+            groups = (
+                towards[:, span]
+                .reshape(channels.users, section.elements // kind.block_size, kind.block_size)
+                .sum(axis=2)
+            )
+            bound = (
+                kind.largest_amplitude
+                * np.sqrt(groups)
+                @ np.sqrt(falling[span].reshape(-1, kind.block_size).sum(axis=1))
+            )
             if isinstance(kind, ActiveSurface):
                 bound = np.minimum(bound, np.sqrt(kind.max_power * groups.sum(axis=1)))
             total += bound
@@ -172,19 +207,17 @@ def with_responses(allocation: Allocation, responses: Responses | None) -> Alloc
     return replace(allocation, **Coefficients.of(responses)._asdict())
 
 
-def check_coupling(kind: Architecture) -> None:
-    """Refuse a kind for which the matrix between the ports has no meaning."""
-    if isinstance(kind, ActiveSurface) or kind.transmits:
-        cause = "it has no ports on the far side" if kind.transmits else "coupled amplifiers can oscillate"
-        raise InputError(f"coupling does not work with the architecture {kind.title}: {cause}")
-
-
 def _sections(given: Any, elements: int) -> tuple[Section, ...]:
     if not isinstance(given, list | tuple):
         return (Section(_kind(given), 0, elements),)
     sections, first = [], 0
     for entry in given:
-        if not (isinstance(entry, list | tuple) and len(entry) == 2 and isinstance(entry[1], Integral) and entry[1] >= 0):
+        if not (
+            isinstance(entry, list | tuple)
+            and len(entry) == 2
+            and isinstance(entry[1], Integral)
+            and int(entry[1]) >= 0
+        ):
             raise InputError("architecture must be one kind, or a list of (kind, number of elements)")
         sections.append(Section(_kind(entry[0]), first, int(entry[1])))
         first += int(entry[1])

@@ -6,10 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..physics import link
+from ..physics.surfaces.kinds import ARCHITECTURES
 from .allocation import Allocation
 from .measures import Measures
 from .own_function import OwnFunction
+from .own_kind import check_kind
 from .problem import Problem
+from .surfaces import with_responses
 
 POWER_SHARES = (0.5, 1e-2, 1e-5)  # of the budget
 
@@ -43,17 +46,24 @@ def try_functions(problem: Problem) -> Measures | None:
     return measures[-1]
 
 
+def check_own_kinds(problem: Problem) -> None:
+    """Raise an `InputError` for a user's kind of surface whose two methods do not fit together."""
+    for kind, _, elements in () if problem.is_plain else problem.surfaces.sections:
+        if type(kind) not in ARCHITECTURES.values():
+            check_kind(kind, elements)
+
+
 def _trials(problem: Problem) -> Iterator[Measures]:
     """Regularised zero-forcing, even splits and a little energy signal, at some levels of power."""
     users, antennas = problem.channels.direct.shape
     reflection = np.exp(1j * np.arange(problem.channels.elements) ** 2)
-    channel = problem.channels.effective(problem.hardware.realise(reflection))
+    responses = problem.surfaces.with_phases(reflection, problem.first_controls())
+    channel = problem.surfaces.cascade(responses)[0]
     rows = link.ratio(channel, np.sqrt(link.beam_powers(channel))[:, None]) * problem.decoding[:, None]
     beams = np.linalg.solve(rows @ rows.conj().T + 0.01 * np.eye(users), rows).conj()
     beams = link.ratio(beams, np.sqrt(link.transmit_power(beams, np.zeros((1, 1)))))
     for share in POWER_SHARES:
         watts = share * problem.max_power
         covariance = 0.1 * watts / antennas * np.eye(antennas)
-        yield problem.measure(
-            Allocation(math.sqrt(watts) * beams, reflection, np.full(users, 0.5), covariance)
-        )
+        sent = Allocation(math.sqrt(watts) * beams, None, np.full(users, 0.5), covariance)
+        yield problem.measure(with_responses(sent, responses))

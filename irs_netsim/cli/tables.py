@@ -70,6 +70,16 @@ def show_summary(summary: Mapping[str, Any], objective: str) -> None:
 
 def show_budget(budget: LinkBudget) -> None:
     print(f"Power budget {level(budget.max_power)} conducted, peak EIRP {level(budget.peak_eirp)}.")
+    for irs in budget.surfaces[:MOST_ROWS]:
+        print(
+            printable(
+                f"Surface {irs.name}: {irs.architecture}, {irs.shape[0]} x {irs.shape[1]} elements, "
+                f"{irs.width:.3g} m wide and {irs.height:.3g} m high; "
+                f"its control draws {readable(irs.control_power, 'W')}."
+            )
+        )
+    if len(budget.surfaces) > MOST_ROWS:
+        print(f"There are {len(budget.surfaces)} surfaces; --json gives them all.")
     print(f"Each user alone, with all the power allowed; medians of {budget.draws} fading draws:\n")
     users = _worst(budget.users, lambda user: user.received / max(user.needed, 1e-30), "margin")
     alone = ["needs", "receives", "margin", "served", "no surface:\nreceives", "no surface:\nserved"]

@@ -102,17 +102,17 @@ def strengths_at(network: Network, user: User) -> dict[str, float]:
     """The mean watts that each base station in reach could deliver, with its own surfaces aligned.
 
     strength = usable_power antennas amplitude^2
-    amplitude = sqrt(direct) + sum over surfaces of elements sqrt(first hop second hop)
+    amplitude = sqrt(direct) + sum over surfaces of elements sqrt(first hop second hop) element amplitude
     """
     nodes, amplitudes = network.graph.nodes, dict[str, float]()
     for name, edge in network.graph.adj[user.name].items():
         node, amplitude = nodes[name], math.sqrt(edge.get("gain", 0.0))
         if edge["kind"] == "irs_user":
-            surface, first_hop = node["entity"], gain(network, node["cell"], name)
-            name, amplitude = (
-                node["cell"],
-                amplitude * math.sqrt(first_hop) * surface.elements * surface.enabled,
-            )
+            surface, name = node["entity"], node["cell"]
+            first_hop = gain(network, name, surface.name)
+            incident = first_hop * network[name].usable_power * network[name].antennas
+            typical = surface.architecture.even_amplitude(incident * surface.elements, surface.elements)
+            amplitude *= math.sqrt(first_hop) * surface.elements * surface.enabled * typical
         if amplitude:
             amplitudes[name] = amplitudes.get(name, 0.0) + amplitude
     return {

@@ -20,7 +20,8 @@ class Cell:
 
     Attributes:
         members: the positions of its `users` in the network's list.
-        states: of its elements, as a `Problem` takes them; likewise `groups`.
+        states: of its elements, as a `Problem` takes them; likewise `groups` and `architecture`.
+        sections: one for each surface.
         amplitudes: (elements,), what each adds on average when it is aligned.
         memory: of the policy and the scheduler.
         rng: the allocator's stream.
@@ -31,6 +32,7 @@ class Cell:
     ) -> None:
         self.base_station, self.surfaces, self.rng = base_station, surfaces, rng
         self.states, self.groups = hardware.states_of(surfaces), hardware.groups_of(surfaces)
+        self.sections, self.architecture = hardware.sections_of(surfaces), hardware.architecture_of(surfaces)
         self.amplitudes = hardware.amplitudes_of(surfaces)
         self.radio_channel = 0
         self.memory: dict[Any, Any] = {}
@@ -45,7 +47,7 @@ class Cell:
 
     def supply_power(self, airtime: float) -> float:
         """Watts that the base station and its surfaces draw."""
-        surfaces = sum(surface.supply_power for surface in self.surfaces)
+        surfaces = sum(surface.supply_power(airtime) for surface in self.surfaces)
         return self.base_station.supply_power(airtime) + surfaces
 
     def remember(self, allocation: Allocation) -> None:

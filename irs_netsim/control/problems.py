@@ -6,22 +6,41 @@ from typing import Any
 import numpy as np
 
 from ..allocation.problem import Problem
+from ..errors import InputError
 from ..network.base_station import BaseStation
+from ..network.irs import IRS
 from ..network.user import User
 from ..physics.channels import Channels
+from ..physics.link import Reals
+from ..units import readable
+from .cell import Cell
 from .rules import Rules
 
 
 def problem_of(
-    channels: Channels, station: BaseStation, users: Sequence[User], rules: Rules, **of_block: Any
+    channels: Channels,
+    cell: Cell,
+    station: BaseStation,
+    users: Sequence[User],
+    rules: Rules,
+    surface_noise: Reals | float = 0.0,
+    **of_block: Any,
 ) -> Problem:
     """`of_block` are the other keywords of `Problem`, such as the targets and the demands."""
+    total, efficiency = signal_budget(station, cell.surfaces), station.amplifier_efficiency
+    budgets: dict[str, Any] = {"max_power": station.max_power}
+    if total is not None:  # an allocator that reads only `max_power` then keeps it too, but for amplifiers
+        budgets = {
+            "max_power": min(station.max_power, efficiency * total),
+            "max_total_power": total,
+            "amplifier_efficiency": efficiency,
+        }
     harvesters = [user.assumed_harvester for user in users]
     each = [(user.antenna_noise, user.decoder_noise, user.circuit_power, user.weight) for user in users]
     antenna_noise, decoder_noise, circuit_power, weights = np.array(each, float).reshape(-1, 4).T
     return Problem(
         channels,
-        antenna_noise=antenna_noise,
+        antenna_noise=antenna_noise + surface_noise,
         decoder_noise=decoder_noise,
         circuit_power=circuit_power,
         weights=weights,
@@ -29,11 +48,28 @@ def problem_of(
         limits=rules.limits,
         harvesters=harvesters,
         rf_threshold=np.array([harvester.threshold for harvester in harvesters]),
-        max_power=station.max_power,
+        architecture=cell.architecture,
+        states=cell.states,
+        groups=cell.groups,
         max_antenna_power=station.max_antenna_power,
         max_eirp=station.max_eirp,
         steering=station.steering(rules.wavelength),
         user_names=tuple(user.name for user in users),
         cell=station.name,
+        **budgets,
         **of_block,
     )
+
+
+def signal_budget(station: BaseStation, surfaces: Sequence[IRS]) -> float | None:
+    """The watts of `max_supply_power` that circuits and control leave to all amplifiers, if it is set."""
+    if station.max_supply_power is None:
+        return None
+    control = sum(surface.tuning_power for surface in surfaces if surface.enabled)
+    if station.circuit_power + control >= station.max_supply_power:
+        raise InputError(
+            f"{station.name} has a max_supply_power of {readable(station.max_supply_power, 'W')}, and "
+            f"nothing is left to send: its circuits draw {readable(station.circuit_power, 'W')}, and the "
+            f"control of its surfaces {readable(control, 'W')}"
+        )
+    return station.max_supply_power - station.circuit_power - control

@@ -38,7 +38,7 @@ class Rules:
 
     def pilots(self, surfaces: Iterable[IRS]) -> int:
         """What a user sends in a block that sets these surfaces."""
-        return 1 + sum(surface.group_count for surface in surfaces) * self.tunes_surface
+        return 1 + sum(surface.pilots for surface in surfaces) * self.tunes_surface
 
     def margins_of(self, user: User) -> tuple[Margin, Margin]:
         if user.name not in self.margins:

@@ -1,5 +1,6 @@
 """What a policy or a scheduler knows of a cell."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,9 @@ from ..network.user import User
 from ..physics import link
 from ..physics.channels import Channels
 from ..physics.link import Complexes, Reals
+from ..physics.surfaces.active import ActiveSurface
+from ..physics.surfaces.cascade import Section
+from ..physics.surfaces.kinds import PASSIVE
 
 ROUNDS = 3  # of aligning surface and beam in turn
 
@@ -40,6 +44,7 @@ class CellState:
     throughput: Reals
     element_amplitude: Reals
     memory: dict[Any, Any]
+    _sections: Sequence[Section] = ()
 
     def each(self, attribute: str) -> Reals:
         """One attribute of every user."""
@@ -48,20 +53,40 @@ class CellState:
     @cached_property
     def gains(self) -> Reals:
         """An estimate of received over sent power, for each user alone with the surface aligned to it."""
-        gains: Reals = link.beam_powers(aligned_channels(self.channels, self.element_amplitude))
+        power = self.base_station.usable_power
+        gains: Reals = link.beam_powers(
+            aligned_channels(self.channels, self.element_amplitude, self._sections, power)[0]
+        )
         return gains
 
 
-def aligned_channels(channels: Channels, element_amplitude: Reals, rounds: int = ROUNDS) -> Complexes:
-    """(users, antennas): each one's channel, after aligning surface and beam to it in turn."""
-    direct, bs_irs = channels.direct, channels.bs_irs
-    irs_user, channel = channels.irs_user * element_amplitude, direct
-    if irs_user.any():
-        channel = np.broadcast_to(bs_irs[link.beam_powers(bs_irs).argmax()], direct.shape)
-        for _ in range(rounds):
-            beams = channel.conj()
-            turn = np.angle((direct * beams).sum(axis=1, keepdims=True)) - np.angle(
-                irs_user * (beams @ bs_irs.T)
-            )
-            channel = link.effective_channel(direct, bs_irs, irs_user, np.exp(1j * turn))
-    return channel
+def aligned_channels(
+    channels: Channels,
+    element_amplitude: Reals,
+    sections: Sequence[Section],
+    power: float,
+    rounds: int = ROUNDS,
+) -> tuple[Complexes, Reals]:
+    """Each user's channel, (users, antennas), after aligning surface and beam to it in turn.
+
+    Also the watts of amplifiers' noise at each, if the beam has this `power`. Coupling is left out.
+    """
+    direct, bs_irs, noise = channels.direct, channels.bs_irs, np.zeros(channels.users)
+    irs_user = channels.irs_user * element_amplitude
+    if not irs_user.any():
+        return direct, noise
+    sections = [section for section in sections if section.elements] or [
+        Section(PASSIVE, 0, channels.elements)
+    ]
+    channel = np.broadcast_to(bs_irs[link.beam_powers(bs_irs).argmax()], direct.shape)
+    for _ in range(rounds):
+        beams = channel.conj() * np.sqrt(link.ratio(power, link.beam_powers(channel)))[:, None]
+        incident, turn = beams @ bs_irs.T, np.exp(1j * np.angle((direct * beams).sum(axis=1, keepdims=True)))
+        parts = [
+            kind.aligned(irs_user[:, first : first + count], incident[:, first : first + count])
+            for kind, first, count in sections
+        ]
+        channel = link.effective_channel(direct, bs_irs, np.hstack(parts), turn)
+    for (kind, _, _), part in zip(sections, parts, strict=True):
+        noise += kind.noise_at(part) if isinstance(kind, ActiveSurface) else 0.0
+    return channel, noise

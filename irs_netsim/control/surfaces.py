@@ -1,12 +1,17 @@
 """A cell's surfaces, as its allocator is told of them."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
 from ..allocation.hardware import States
+from ..allocation.surfaces import Architectures
 from ..network.irs import IRS
-from ..physics.link import Complexes, Indices, Reals
+from ..physics.link import Indices, Reals
+from ..physics.surfaces.answers import Coefficients
+from ..physics.surfaces.cascade import Section
+from ..physics.surfaces.kinds import PASSIVE
 
 
 def states_of(surfaces: Sequence[IRS]) -> States:
@@ -44,10 +49,27 @@ def amplitudes_of(surfaces: Sequence[IRS]) -> Reals:
     return np.repeat(np.array(each, dtype=float), [surface.elements for surface in surfaces])
 
 
-def reflection_of(surfaces: Sequence[IRS]) -> Complexes:
-    """(elements,): the coefficients in order, 0 where a surface reflects nothing."""
-    parts = [np.zeros(irs.elements) if irs.reflection is None else irs.reflection for irs in surfaces]
-    return np.concatenate([np.empty(0, complex), *parts])
+def sections_of(surfaces: Sequence[IRS]) -> tuple[Section, ...]:
+    firsts = accumulate((irs.elements for irs in surfaces), initial=0)
+    return tuple(
+        Section(irs.architecture, first, irs.elements) for irs, first in zip(surfaces, firsts, strict=False)
+    )
+
+
+def architecture_of(surfaces: Sequence[IRS]) -> Architectures:
+    """One kind for one surface, or for passive ones; otherwise an entry for each."""
+    if all(irs.architecture == PASSIVE for irs in surfaces):
+        return PASSIVE
+    return (
+        surfaces[0].architecture
+        if len(surfaces) == 1
+        else [(irs.architecture, irs.elements) for irs in surfaces]
+    )
+
+
+def coefficients_of(surfaces: Sequence[IRS]) -> Coefficients:
+    """As they are set now, in order; 0 where a surface reflects nothing."""
+    return Coefficients.of([irs.response or irs.architecture.silent(irs.elements) for irs in surfaces])
 
 
 def control_of(surfaces: Sequence[IRS]) -> Reals:

@@ -24,7 +24,7 @@ def cell_colour(cell: float) -> str:
 
 
 def draw_nodes(axis: Axes, data: xr.Dataset, size: float) -> None:
-    """Walls, base stations along their arrays, and surfaces with an arrow to the front.
+    """Walls, base stations along their arrays, and surfaces with an arrow to each side that they serve.
 
     `size` is the least length in metres that can be seen.
     """
@@ -43,23 +43,19 @@ def draw_nodes(axis: Axes, data: xr.Dataset, size: float) -> None:
         level[:, None], [1, 0], across / np.maximum(np.linalg.norm(across, axis=1), 0.3)[:, None]
     )
     colours = [SURFACE if enabled else OFF for enabled in data["surface_enabled"].values]
-    for segment, centre, way, colour in zip(
-        _segments(centres, half * across), centres, front, colours, strict=True
+    sides = (
+        data["surface_sides"].values if "surface_sides" in data else np.ones(len(colours))
+    )  # a stored map may lack it
+    for segment, centre, way, colour, count in zip(
+        _segments(centres, half * across), centres, front, colours, sides, strict=True
     ):
         axis.plot(*segment.T, color=colour, linewidth=2.5, solid_capstyle="butt", zorder=4)
         if np.linalg.norm(way) < 0.3:
             axis.plot(*centre, "s", color=colour, markersize=6, zorder=4)
-        else:
-            head = 0.45 * size
-            axis.arrow(
-                *centre,
-                *(0.7 * size * way),
-                head_width=head,
-                head_length=head,
-                color=colour,
-                linewidth=0.8,
-                zorder=4,
-            )
+            continue
+        head = {"head_width": 0.45 * size, "head_length": 0.45 * size}
+        for sign in (1, -1)[: int(count)]:
+            axis.arrow(*centre, *(0.7 * size * sign * way), color=colour, linewidth=0.8, zorder=4, **head)
 
 
 def draw_cells(axis: Axes, data: xr.Dataset) -> None:

@@ -11,10 +11,12 @@ from pydantic import Field
 from ..allocation.allocation import Allocation
 from ..allocation.fast.allocator import FastAllocator, solve
 from ..allocation.problem import Problem
+from ..errors import InputError
 from ..network.network import Network
 from ..network.user import User
 from ..parameters import Power, Settings, Whole
 from ..physics.link import Reals, beam_powers
+from ..physics.surfaces.kinds import PASSIVE
 from ..simulation.simulation import Simulation
 from .places import Sizes, places
 
@@ -63,6 +65,7 @@ class WholeAllocation(Mode):
     """A direction and a share of the budget for each beam, a phase for each element, and the splits."""
 
     def __init__(self, network: Network, settings: GymSettings) -> None:
+        _check_phases_suffice(network, settings)
         sizes = Sizes.of(network)
         self.shapes = {
             "beams": (sizes.users, sizes.antennas, 2),
@@ -91,7 +94,7 @@ class WholeAllocation(Mode):
             beams, energy = np.split(signals, [len(place.users)])
             reflection = np.exp(1j * np.pi * parts["phases"][place.elements])
             split = _share(parts["split"][place.users]) * problem.decoding
-            answers.append(Allocation(beams, reflection, split, energy.T @ energy.conj()))
+            answers.append(problem.realise(Allocation(beams, reflection, split, energy.T @ energy.conj())))
         return answers
 
 
@@ -99,6 +102,7 @@ class SurfacePhases(Mode):
     """A phase for each element. `fast` finds the beams and splits."""
 
     def __init__(self, network: Network, settings: GymSettings) -> None:
+        _check_phases_suffice(network, settings)
         self.shapes = {"phases": (Sizes.of(network).elements,)}
 
     def allocations(
@@ -130,6 +134,15 @@ class Demands(Mode):
 
 
 MODES: dict[str, type[Mode]] = {"allocation": WholeAllocation, "surface": SurfacePhases, "demands": Demands}
+
+
+def _check_phases_suffice(network: Network, settings: GymSettings) -> None:
+    for surface in network.surfaces:
+        if surface.architecture != PASSIVE:
+            raise InputError(
+                f"an action of the mode {settings.mode} holds only phases, so it cannot set the architecture "
+                f"{surface.architecture.title} of {surface.name}; use the mode demands"
+            )
 
 
 def _share(action: Reals) -> Reals:

@@ -45,6 +45,11 @@ class BaseStation(Part):
         default=1.0, ge=1e-6, le=1, description="conducted over supplied power, for bits per joule"
     )
     circuit_power: Power = Field(default=0.0, ge=0, description="always drawn, for bits per joule")
+    max_supply_power: Power | None = Field(
+        default=None,
+        ge=1e-15,
+        description="the most that it and its surfaces draw together; any if not given",
+    )
     max_users: Whole | None = Field(
         default=None, ge=0, description="the most that it serves; any if not given"
     )
@@ -95,6 +100,7 @@ class BaseStation(Part):
         """The watts that the budget and the limits on radiation leave for one beam along a line of sight."""
         return min(
             self.max_power,
+            max((self.max_supply_power or math.inf) - self.circuit_power, 0.0) * self.amplifier_efficiency,
             self.antennas * (self.max_antenna_power or math.inf),
             (self.max_eirp or math.inf) / (self.antennas * self.antenna_gain),
         )

@@ -8,15 +8,24 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
-from ..channels.models.arrays import Array, planar_array
+from ..channels.models.arrays import SPEED_OF_LIGHT, Array, Panel
 from ..choices import one_of
 from ..errors import InputError
-from ..parameters import Direction, Length, Name, Point, Power, Share, Whole, pair_of
+from ..parameters import Direction, Length, Name, Point, Power, Ratio, Share, Whole, pair_of
+from ..physics.channels import check_coupled_size
 from ..physics.elements import ELEMENTS, Element, IdealElement, project
 from ..physics.link import Complexes, Flags, Indices, Reals
+from ..physics.surfaces.active import ActiveSurface
+from ..physics.surfaces.answers import Coefficients
+from ..physics.surfaces.architecture import Architecture, Response
+from ..physics.surfaces.blocks import dense
+from ..physics.surfaces.cascade import Section
+from ..physics.surfaces.coupling import COUPLINGS, Coupling, NoCoupling, Ports
+from ..physics.surfaces.kinds import ARCHITECTURES, PASSIVE
 from .part import Part
 
 MOST_ELEMENTS = 2**20
+DIPOLE_GAIN = 1.5
 _COUNTS = "two counts [horizontal, vertical]"
 
 
@@ -25,7 +34,10 @@ class _State:
     states: Complexes | None = None
     controls: Reals | None = None  # the control value of each state
     control: Reals | None = None
-    reflection: Complexes | None = None
+    response: Response | None = None
+    backoff: float = 1.0  # by which an amplifier has lowered its amplitudes
+    output: float = 0.0  # the watts of an amplifier
+    ports: Ports | None = None
     stuck: dict[int, complex] = field(default_factory=dict)
     leader: Indices | None = None  # the element that each one follows; `None` if all are free
 
@@ -33,7 +45,7 @@ class _State:
 class IRS(Part):
     """A grid of elements. It holds their control values, and its reflection follows from them.
 
-    Nothing reflects from or to behind it.
+    Nothing reflects from or to behind it, unless its architecture has two sides.
     """
 
     position: Point = Field(description="centre of the surface, [x, y, z] in metres")
@@ -43,17 +55,31 @@ class IRS(Part):
     element: Annotated[Element, one_of(Element, ELEMENTS)] = Field(
         default=IdealElement(), frozen=True, description="the element model"
     )
+    architecture: Annotated[Architecture, one_of(Architecture, ARCHITECTURES)] = Field(
+        default=PASSIVE, frozen=True, description="the kind of surface"
+    )
+    coupling: Annotated[Coupling, one_of(Coupling, COUPLINGS)] = Field(
+        default=NoCoupling(), frozen=True, description="mutual coupling between its elements"
+    )
+    coupling_known: bool = Field(default=True, frozen=True, description="whether the allocator is told of it")
     facing: Direction | None = Field(
         default=None, description="direction of its front; if not given, towards its base station"
     )
     spacing: Length | None = Field(default=None, gt=0, description="half a wavelength if not given")
     element_gain: Literal["isotropic", "aperture"] = Field(
-        default="isotropic", description="on each hop: 1, or 4 pi spacing^2 cos(angle) / wavelength^2"
+        default="isotropic",
+        description="on each hop, with A = 4 pi spacing^2 / wavelength^2: min(1, A), or A cos(angle)",
     )
     controller: Name | None = Field(
         default=None, frozen=True, description="its base station; by association if not given"
     )
     enabled: bool = Field(default=True, description="when off, there is no reflected path")
+    when_off: Literal["absent", "mirror"] = Field(
+        default="absent", description="while it is not enabled, it reflects nothing, or is a flat metal plate"
+    )
+    shadow_loss: Ratio = Field(
+        default=1.0, ge=1, description='of a link that crosses the panel, such as "20 dB"'
+    )
     group_shape: Annotated[tuple[int, int], pair_of(Whole, f"{_COUNTS} from 1", MOST_ELEMENTS, least=1)] = (
         Field(
             default=(1, 1),
@@ -73,7 +99,7 @@ class IRS(Part):
     )
     stuck_known: bool = Field(default=True, frozen=True, description="whether the allocator is told of them")
     control_power: Power = Field(
-        default=0.25e-3, ge=0, description="drawn by each element while it reflects, for bits per joule"
+        default=0.25e-3, ge=0, description="drawn by each tunable part while it reflects, for bits per joule"
     )
 
     _never_reopened: ClassVar = {"facing": "expected a direction"}
@@ -85,6 +111,37 @@ class IRS(Part):
         if not all(0 <= number < count for number in numbers):
             raise ValueError(f"expected numbers from 0 to {count - 1}")
         return numbers
+
+    @field_validator("architecture")
+    @classmethod
+    def _divides(cls, kind: Architecture, info: ValidationInfo) -> Architecture:
+        if "shape" in info.data:
+            kind.check(
+                math.prod(info.data["shape"]),
+                isinstance(info.data.get("element", IdealElement()), IdealElement),
+            )
+        return kind
+
+    @field_validator("group_shape", "stuck_elements", "stuck_share")
+    @classmethod
+    def _suits_architecture(cls, value: object, info: ValidationInfo) -> object:
+        if value and value != (1, 1) and "architecture" in info.data:
+            info.data["architecture"].check(0, free=False)
+        return value
+
+    @field_validator("coupling", "coupling_known", "element_gain", "when_off")
+    @classmethod
+    def _suits_coupling(cls, value: object, info: ValidationInfo) -> object:
+        if isinstance(value if isinstance(value, Coupling) else info.data.get("coupling"), NoCoupling | None):
+            return value
+        info.data.get("architecture", PASSIVE).check_coupling()
+        check_coupled_size(math.prod(info.data.get("shape", ())))
+        if value in ("aperture", "mirror"):
+            raise ValueError(
+                "it does not work with coupling: it holds for an element inside a dense array, and "
+                "coupling starts from one that stands alone"
+            )
+        return value
 
     @cached_property
     def _state(self) -> _State:
@@ -125,21 +182,72 @@ class IRS(Part):
         return self._state.control
 
     @property
-    def reflection(self) -> Complexes | None:
-        """(elements,) coefficients, or `None` while there is no reflected path."""
-        return self._state.reflection if self.enabled else None
+    def response(self) -> Response | None:
+        """Internal: what it does now, or `None` while there is no reflected path."""
+        response, backoff = self._state.response, self._state.backoff
+        if response is None or not self.enabled:
+            return None
+        return response if backoff == 1 else response.scaled(backoff)
 
     @property
-    def supply_power(self) -> float:
-        """Internal: watts drawn now."""
-        return 0.0 if self.reflection is None else self.control_power * self.elements
+    def reflection(self) -> Complexes | None:
+        """(elements,) coefficients, or `None` while there is no reflected path."""
+        return self.response and self.response.diagonal
+
+    @property
+    def transmission(self) -> Complexes | None:
+        """(elements,) coefficients to the side away from its base station, if it has them now."""
+        return self.response and self.response.transmission
+
+    @property
+    def scattering(self) -> Complexes | None:
+        """(elements, elements), built on request; or `None` while there is no reflected path."""
+        response = self.response
+        return None if response is None else dense(Coefficients.of([response]).all_blocks)
+
+    @property
+    def output_power(self) -> float:
+        """The watts that an active surface sends out now; 0 for any other."""
+        return self._state.output * (self.response is not None)
+
+    @property
+    def ports(self) -> Ports | None:
+        """Internal: its elements as a multiport, if they are coupled."""
+        return self._state.ports
+
+    @property
+    def pilots(self) -> int:
+        """Internal: what each user sends to sound it."""
+        return math.ceil(self.group_count * self.architecture.pilots)
+
+    @property
+    def tuning_power(self) -> float:
+        """Internal: the watts that its control draws while it reflects."""
+        return self.control_power * self.elements * self.architecture.tunable_parts
+
+    def supply_power(self, airtime: float) -> float:
+        """Internal: watts drawn now, if the base station sends for this share of the time."""
+        kind = self.architecture
+        amplifier = self.output_power * airtime / kind.efficiency if isinstance(kind, ActiveSurface) else 0.0
+        return 0.0 if self.response is None else self.tuning_power + amplifier
+
+    def panel(self, wavelength: float) -> Panel:
+        """Internal: the rectangle that it fills."""
+        assert self.facing is not None, "the network sets it"
+        return Panel.of(self.position, self.facing, self.shape, self.spacing or wavelength / 2)
 
     def array(self, wavelength: float) -> Array:
-        """Internal: where its elements stand."""
-        assert self.facing is not None, "the network sets it"
-        spacing = self.spacing or wavelength / 2
-        gain = 4 * math.pi * (spacing / wavelength) ** 2 if self.element_gain == "aperture" else None
-        return planar_array(self.position, self.facing, self.shape, spacing, gain)
+        """Internal: where its elements stand. Coupled ones have the gain that each would have alone."""
+        panel = self.panel(wavelength)
+        of_area, dipoles = 4 * math.pi * (panel.spacing / wavelength) ** 2, self.coupling.of_dipoles
+        return Array(
+            panel.points,
+            normal=panel.axes[2],
+            broadside_gain=of_area if self.element_gain == "aperture" else None,
+            flat_gain=DIPOLE_GAIN if dipoles else min(of_area, 1.0) if self.ports is None else 1.0,
+            dipole_axis=panel.axes[1] if dipoles else None,
+            two_sided=self.architecture.transmits,
+        )
 
     def install(self, carrier: float) -> None:
         """Internal: work out what the elements can do at `carrier` Hz."""
@@ -147,6 +255,15 @@ class IRS(Part):
         if states is not None:
             states.flags.writeable = False
             self._state.controls, self._state.states = np.asarray(self.element.controls()), states
+        self.couple(carrier)
+
+    def couple(self, carrier: float) -> None:
+        """Internal: work out the coupling, which depends on the spacing."""
+        if self.elements and not isinstance(self.coupling, NoCoupling):
+            pitch = self.spacing * carrier / SPEED_OF_LIGHT if self.spacing else 0.5
+            self._state.ports = self.coupling.ports(
+                pitch * np.indices(self.shape, float).reshape(2, -1).T, carrier
+            )
 
     def draw_faults(self, generator: np.random.Generator) -> None:
         """Internal: draw the stuck elements and their states. A larger share keeps a smaller one's."""
@@ -164,23 +281,61 @@ class IRS(Part):
             by_rank = np.argsort(is_stuck & self.stuck_known, kind="stable")
             _, first = np.unique(self.groups[by_rank], return_index=True)
             state.leader = by_rank[first][self.groups]
+            if self.stuck_known and self.architecture.controls:  # a stuck phase leaves the amplitude free
+                state.leader[is_stuck] = np.flatnonzero(is_stuck)
 
-    def configure(self, wanted: Complexes | None) -> None:
-        """Set the control values whose coefficients are nearest in phase to `wanted`, (elements,).
+    def configure(
+        self,
+        wanted: Complexes | None,
+        *,
+        transmission: Complexes | None = None,
+        scattering: Complexes | None = None,
+    ) -> None:
+        """Set what the hardware has nearest to `wanted`, (elements,): for a passive one, nearest in phase.
 
-        `None` reflects nothing. Called from a process, it holds until the surface is next set.
+        `transmission` and `scattering` are as in an `Allocation`. With none of the three it reflects
+        nothing. Called from a process, it holds until the surface is next set.
         """
+        count, blocks = self.elements, None
+        if scattering is not None:
+            blocks = np.array(scattering, complex, ndmin=3)
+            if blocks.shape[1:] != blocks.shape[-1:] * 2 or len(blocks) * blocks.shape[1] != count:
+                raise InputError(
+                    f"{self.name} takes a scattering matrix of {count} elements; "
+                    f"found shape {np.shape(scattering)}"
+                )
+            wanted = blocks.diagonal(0, 1, 2).ravel()
+        for values in (wanted, transmission):
+            if values is not None and np.shape(values) != (count,):
+                raise InputError(f"{self.name} takes {count} coefficients; found shape {np.shape(values)}")
+        if wanted is None and transmission is None:
+            return self.respond(None)
+        given = Coefficients(
+            np.zeros(count, complex) if wanted is None else np.asarray(wanted),
+            None if transmission is None else np.asarray(transmission),
+            None if blocks is None else (blocks,),
+        )
+        return self.respond(given.wanted_of(Section(self.architecture, 0, count)))
+
+    def respond(self, wanted: Response | None) -> None:
+        """Internal: as `configure`, for a response in the form of its kind."""
         state = self._state
         self.note_retuning()
-        if wanted is None:
-            state.control = state.reflection = None
-            return
-        wanted = np.asarray(wanted)
-        if wanted.shape != (self.elements,):
-            raise InputError(f"{self.name} takes {self.elements} coefficients; found shape {wanted.shape}")
-        if state.leader is not None:
-            wanted = wanted[state.leader]
-        state.reflection, chosen = project(state.states, wanted)
-        state.control = np.angle(wanted) if state.controls is None else state.controls[chosen]
+        state.control, state.response, state.backoff, state.output = None, None, 1.0, 0.0
+        if wanted is not None:
+            wanted = wanted if state.leader is None else wanted.following(state.leader)
+            state.response = self.architecture.nearest(wanted, self._project)
+
+    def amplify(self, backoff: float, output: float) -> None:
+        """Internal: its amplitudes are now `backoff` times those that were set, and give `output` watts."""
+        self._state.backoff, self._state.output = backoff, output
+
+    def _project(self, wanted: Complexes) -> Complexes:
+        """The control values are those of the first phase shifters that are set."""
+        state = self._state
+        coefficients, chosen = project(state.states, wanted)
+        if state.control is None:
+            state.control = np.angle(wanted) if state.controls is None else state.controls[chosen]
         if state.stuck:
-            state.reflection[list(state.stuck)] = list(state.stuck.values())
+            coefficients[list(state.stuck)] = list(state.stuck.values())
+        return coefficients

@@ -23,7 +23,9 @@ def solve(matrix: Tensor, right: Tensor, least_pivot: float | None = None) -> Te
 
     def clear_column(index: Tensor, table: Tensor) -> Tensor:
         pivot = table[..., index, index, None]
-        row = table[..., index, :] * (1 / (pivot if least_pivot is None else xp.maximum(pivot.real, least_pivot)))
+        row = table[..., index, :] * (
+            1 / (pivot if least_pivot is None else xp.maximum(pivot.real, least_pivot))
+        )
         cleared = table - table[..., index, None] * row[..., None, :]
         return xp.where((np.arange(size) == index)[:, None], row[..., None, :], cleared)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from .link import TOLERANCE, Complexes, effective_channel
+from .link import TOLERANCE, Complexes, Tensor, effective_channel
 
 MOST_COUPLED = 2048  # elements; each step of a solve inverts a matrix of that size
 
@@ -29,7 +29,11 @@ class Channels:
     coupling: Complexes | None
 
     def __init__(
-        self, direct: ArrayLike, bs_irs: ArrayLike | None = None, irs_user: ArrayLike | None = None, coupling: ArrayLike | None = None
+        self,
+        direct: ArrayLike,
+        bs_irs: ArrayLike | None = None,
+        irs_user: ArrayLike | None = None,
+        coupling: ArrayLike | None = None,
     ) -> None:
         direct = _matrix("direct", direct, "(users, antennas)")
         users, antennas = direct.shape
@@ -72,7 +76,7 @@ class Channels:
 
     def effective(self, reflection: Complexes | None) -> Complexes:
         """The (users, antennas) channel with the surface at `reflection`, or with none."""
-        arriving = self.bs_irs
+        arriving: Tensor = self.bs_irs
         if self.coupling is not None and reflection is not None:
             arriving = np.linalg.solve(np.eye(self.elements) - self.coupling * reflection, arriving)
         channel: Complexes = effective_channel(self.direct, arriving, self.irs_user, reflection)
@@ -84,7 +88,9 @@ def coupling_matrix(values: ArrayLike, elements: int, name: str = "coupling") ->
     check_coupled_size(elements)
     matrix = _matrix(name, values, "(elements, elements)")
     if matrix.shape != (elements, elements):
-        raise InputError(f"{name} has shape {matrix.shape}; expected ({elements} elements, {elements} elements)")
+        raise InputError(
+            f"{name} has shape {matrix.shape}; expected ({elements} elements, {elements} elements)"
+        )
     if elements and (gain := np.linalg.norm(matrix, 2)) > 1 + TOLERANCE:
         raise InputError(
             f"{name} is not passive: its largest singular value is {gain:.7g}, and above 1 it makes energy; "

@@ -56,10 +56,14 @@ VARIABLES = {
     "objective_counted": Variable(_SLOT_CELL, "1", "feasible_objective has a value"),
     "limit_outage": Variable(_SLOT_CELL, "1", "one of your own limits was broken, on the true channel"),
     "radiated_energy": Variable(_SLOT_CELL, "J", "conducted to the antennas"),
-    "supplied_energy": Variable(_SLOT_CELL, "J", "drawn by amplifier, circuits and the surfaces' control"),
+    "supplied_energy": Variable(_SLOT_CELL, "J", "drawn by amplifier, circuits and surfaces"),
     "slot_count": Variable(("slot",), "1", "slots in the row"),
     "block_count": Variable(("block",), "1", "blocks in the row"),
     "surface_enabled": Variable(("slot", "surface"), "1", "the surface was switched on"),
+    "surface_power": Variable(("slot", "surface"), "W", "sent out by an active surface; 0 for any other"),
+    "surface_eirp": Variable(
+        ("slot", "surface"), "W", "scattered in its strongest direction; 0 while it is off"
+    ),
     "status": Variable(_BLOCK_CELL, "1", "what the allocator reported"),
     "feasible": Variable(_BLOCK_CELL, "1", "no target or limit was missed in any slot, on the true channel"),
     "solve_time": Variable(_BLOCK_CELL, "s", "wall-clock time of the allocator"),
@@ -106,6 +110,11 @@ VARIABLES = {
     "block_split": Variable(_BLOCK_USER, "1", "the split at the block's start"),
     "control": Variable(("block", "element"), "V or rad", "a varactor's bias, or an ideal element's phase"),
     "reflection": Variable(("block", "element"), "1", "coefficients at the block's start"),
+    "transmission": Variable(("block", "element"), "1", "coefficients to a STAR surface's far side"),
+    "behind": Variable((*_BLOCK_USER, "surface"), "1", "the user is on a STAR surface's far side"),
+    "scattering": Variable(
+        ("block", "element", "group_member"), "1", "each element's row of its group's block; then zeros"
+    ),
     "direct": Variable((*_BLOCK_USER, "antenna"), "1", "true channel from base station to user"),
     "bs_irs": Variable(("block", "element", "antenna"), "1", "true channel from base station to surface"),
     "irs_user": Variable((*_BLOCK_USER, "element"), "1", "true channel from surface to user"),
@@ -128,10 +137,15 @@ ON_REQUEST = {
     "thinning": ("min_stored_energy", "max_stored_energy", "status_count"),
     "beams": ("beams", "energy_covariance", "block_split"),
     "controls": ("control", "reflection"),
+    "STAR controls": ("transmission", "behind"),
+    "connected controls": ("scattering",),
+    "active surfaces": ("surface_power",),
+    "surface_eirp": ("surface_eirp",),
     "channels": ("direct", "bs_irs", "irs_user"),
     "positions": ("position",),
 }
-RECORDED = {name for extra in ("beams", "controls", "channels", "positions") for name in ON_REQUEST[extra]}
+_ARRAYS = ("beams", "controls", "STAR controls", "connected controls", "channels", "positions")
+RECORDED = {name for extra in _ARRAYS for name in ON_REQUEST[extra]}
 
 SPAN = "span"  # the slots that each block had; it is no part of a result
 
@@ -147,7 +161,7 @@ THINNING = {
         ),
         "last": ("stored_energy", "queued_bits", "serving_cell"),
         "min": ("min_stored_energy",),
-        "max": ("max_stored_energy", "max_delay", "status", "eirp", "max_eirp"),
+        "max": ("max_stored_energy", "max_delay", "status", "eirp", "max_eirp", "surface_eirp"),
         "first": RECORDED,
         "mean over time": ("transmit_power",),  # the last block of a run may be short
     }.items()

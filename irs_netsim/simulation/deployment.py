@@ -11,9 +11,11 @@ from ..control.association import Association, associate_surfaces, associate_use
 from ..control.cell import Cell
 from ..control.reuse import radio_channels
 from ..control.rules import Rules
+from ..network.base_station import BaseStation
 from ..network.irs import IRS
 from ..network.network import Network
 from ..physics.link import Reals
+from ..physics.surfaces.active import ActiveSurface
 from ..randomness import stream
 from .settings import SimulationSettings
 
@@ -22,6 +24,7 @@ class Deployment:
     """Surfaces and radio channels are shared out once. Users are, whenever a mean gain may have changed.
 
     Attributes:
+        amplifiers: the active surfaces.
         home: (users,), the cell that serves each. One that none serves counts against the nearest.
         throughput: (users,), the mean bit/s of the last block.
         interference: (users,), watts from other cells, as last judged; likewise `foreign_rf_power`.
@@ -55,6 +58,7 @@ class Deployment:
             Cell(station, tuple(owned[station.name]), stream(seed, "allocator", station.name))
             for station in network.base_stations
         ]
+        self.amplifiers = [irs for irs in network.surfaces if isinstance(irs.architecture, ActiveSurface)]
         self._associate()
         channels = radio_channels(network, association.radio_channels)
         for cell in self.cells:
@@ -68,6 +72,8 @@ class Deployment:
         """Draw the channels of the block that starts at `slot`, and bring the cells up to date."""
         self.truth.advance(slot * self._settings.slot_duration, new_block=True)
         self.estimator.watch(slot)
+        for surface in self.amplifiers:
+            surface.amplify(1.0, 0.0)
         if self.truth.revision != self._revision:
             self._associate()
         before, self._delivered = (
@@ -75,6 +81,15 @@ class Deployment:
             np.array([user.delivered_bits for user in self.network.users]),
         )
         self.throughput = (self._delivered - before) / self.rules.block_duration
+
+    def lighting(self, surface: IRS) -> list[BaseStation]:
+        """The base stations that it reflects: all in reach on its radio channel, whoever controls it."""
+        to_surface, channel = (
+            self.truth.snapshot().to_surface,
+            self.network.graph.nodes[surface.name]["radio_channel"],
+        )
+        stations = (cell.base_station for cell in self.cells if cell.radio_channel == channel)
+        return [station for station in stations if surface.name in to_surface[station.name]]
 
     def hear(self, interference: Reals, foreign_rf_power: Reals) -> None:
         """Keep what the users will report to the next block."""

@@ -10,12 +10,14 @@ import numpy as np
 from ..allocation.allocation import STATUSES
 from ..allocation.objectives import EFFICIENCY
 from ..control.schedulers import EveryoneScheduler
-from ..control.surfaces import control_of, reflection_of
+from ..control.surfaces import coefficients_of, control_of
 from ..network.part import Change
 from ..physics.link import Reals
+from ..physics.surfaces.blocks import as_rows
 from ..results.variables import ON_REQUEST, RECORDED, SPAN, VARIABLES
 from .block.judge import Attainment, Verdict
 from .block.plan import BlockPlan
+from .block.surface_eirp import surface_eirp
 from .chunk import Chunk
 from .deployment import Deployment
 from .settings import SimulationSettings
@@ -87,6 +89,10 @@ class Recorder:
             ],
             "supplied_energy": [cell.supply_power(share) * duration for cell, share in airtimes],
         }
+        if "surface_power" in self.names:
+            hardware["surface_power"] = [surface.output_power for surface in self._network.surfaces]
+        if "surface_eirp" in self.names:
+            hardware["surface_eirp"] = [surface_eirp(self._deployment, irs) for irs in self._network.surfaces]
         hardware |= zip(Attainment._fields, zip(*attainments, strict=True), strict=True)
         self.chunk.add_state(verdict, hardware)
         if not self.slots % self._settings.slots_per_block:
@@ -156,6 +162,7 @@ class Recorder:
         } | {
             "antenna": antennas,
             "other_antenna": antennas,
+            "group_member": max((surface.architecture.block_size for surface in network.surfaces), default=1),
             "axis": 3,
             "status_name": len(STATUSES),
             "event": 0,
@@ -169,7 +176,11 @@ class Recorder:
     def _chosen(self) -> set[str]:
         """The variables of the features in use."""
         rules, network = self._deployment.rules, self._network
+        kinds = [surface.architecture for surface in network.surfaces if "controls" in self._settings.record]
         in_use = dict.fromkeys(self._settings.record, True) | {
+            "STAR controls": any(kind.transmits for kind in kinds),
+            "connected controls": any(kind.block_size > 1 for kind in kinds),
+            "active surfaces": bool(self._deployment.amplifiers),
             "positions": not {"positions", "channels"}.isdisjoint(self._settings.record),
             "traffic": any(user.queue is not None for user in network.users),
             "cells": len(network.base_stations) > 1,
@@ -213,6 +224,18 @@ class Recorder:
         blocks[SPAN] = np.bincount(np.arange(self.chunk.slots) // self._settings.slots_per_block)
         return slots, blocks, np.fmin(self._first_brownout, first)
 
+    def _controls(self, known: Reals) -> dict[str, Any]:
+        surfaces = self._network.surfaces
+        coefficients = coefficients_of(surfaces)
+        row: dict[str, Any] = {"control": control_of(surfaces), "reflection": coefficients.reflection}
+        if "transmission" in self.names:
+            sides = self._deployment.truth.snapshot().sides
+            behind = [known * (sides[irs.name].users if irs.name in sides else 0) for irs in surfaces]
+            row |= {"transmission": coefficients.transmission, "behind": np.transpose(behind)}
+        if "scattering" in self.names:
+            row["scattering"] = as_rows(coefficients.all_blocks)
+        return row
+
     def _extras(self, known: Reals) -> dict[str, Any]:
         """With several cells, the antennas of all base stations follow one another."""
         network, extras, row = self._network, self._settings.record, dict[str, Any]()
@@ -229,7 +252,7 @@ class Recorder:
             row |= {"beams": beams * known[:, None], "energy_covariance": covariance}
             row["block_split"] = known * [user.split for user in network.users]
         if "controls" in extras:
-            row |= {"control": control_of(network.surfaces), "reflection": reflection_of(network.surfaces)}
+            row |= self._controls(known)
         if "channels" in extras:
             truth = self._deployment.truth.snapshot()
             channels = truth.channels(network.base_stations, network.surfaces, np.arange(len(known)))

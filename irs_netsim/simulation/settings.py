@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator
 from ..errors import InputError
 from ..parameters import Settings, Time, Whole
 
-Extra = Literal["beams", "controls", "channels", "positions"]
+Extra = Literal["beams", "controls", "channels", "positions", "surface_eirp"]
 MOST_SLOTS = 10**9
 
 
@@ -21,7 +21,7 @@ class SimulationSettings(Settings):
     duration: Time = Field(default=10.0, gt=0, description="length of a run that is given no number of slots")
     seed: Whole = Field(default=0, ge=0, lt=2**63, description="the key of every random stream")
     record: tuple[Extra, ...] = Field(
-        default=(), description="also log these: beams, controls, channels, positions"
+        default=(), description="also log these: beams, controls, channels, positions, surface_eirp"
     )
     record_every: Whole = Field(
         default=1,

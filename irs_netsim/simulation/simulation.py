@@ -28,6 +28,7 @@ from ..parameters import listed, settings_of
 from ..results.summary import block_measures
 from . import preflight
 from .block.apply import accept, apply
+from .block.moves import warn_of_moves
 from .block.plan import BlockPlan, per_user
 from .block.solve import Solvers
 from .checkpoints import Checkpoints
@@ -117,7 +118,7 @@ class Simulation:
             None  # a block that awaits its answers, and since when
         )
         self._block_end = 0  # the first slot that no allocation covers yet
-        self._by_hand = self._stepped = self._infeasible = False
+        self._by_hand = self._stepped = self._infeasible = self._warned_of_moves = False
         self._stopped_by = self._stop_condition = ""
 
     @property
@@ -314,6 +315,8 @@ class Simulation:
         assert self._planned is not None
         plan = self._planned[0]
         checked = accept(plan, allocations, maker)
+        if not self._warned_of_moves and (self._stepped or self._solvers.is_foreign):
+            self._warned_of_moves = warn_of_moves(plan, checked, maker)
         self._infeasible = apply(self._deployment, plan, checked, self.settings.on_infeasible)
         self._recorder.add_block(plan, [allocation.status for allocation in checked], seconds)
         self._slots.begin(plan)

@@ -101,6 +101,7 @@ class Slots:
                 f"block {plan.number}; means leave such slots out",
             )
         deployment.hear(verdict.interference, verdict.foreign_rf_power)
+        self._check_conservation(sum(attainment.received for attainment in attainments))
         gaining = verdict.harvested_power > verdict.rf_power * (1 + 1e-12)
         if gaining.any():
             index = gaining.argmax()
@@ -115,6 +116,22 @@ class Slots:
         duties = plan.here.tolist(), verdict.harvested_power.tolist(), verdict.throughput.tolist()
         self._verdict, self._duties = verdict, list(zip(*duties, strict=True))
         return self._duties
+
+    def _check_conservation(self, received: float) -> None:
+        sent = sum(station.transmit_power for station in self._network.base_stations)
+        sent += sum(surface.output_power for surface in self._deployment.amplifiers)
+        if received > sent * (1 + 1e-6):
+            trace = self._network.settings.trace
+            cause = (
+                f"{trace.file.name} holds normalised channels, not absolute ones"
+                if trace is not None and trace.holds == "channels"
+                else "look at the surfaces' spacing and element_gain, the antennas' gain and the path loss"
+            )
+            self._warn_once(
+                "energy",
+                f"the users receive {readable(received, 'W')} in block {self._plan.number}, more than the "
+                f"{readable(sent, 'W')} that was sent, so powers and harvests are not physical; {cause}",
+            )
 
     def _note_brownout(self, user: User, rate: float) -> None:
         self._duties = None

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..allocation.problem import Problem
+from ..channels.links.snapshot import at_ports
 from ..control.association import gain
 from ..control.cell import Cell
 from ..control.demands import rf_to_ask
@@ -14,14 +15,13 @@ from ..control.policies import BatteryAwarePolicy
 from ..control.problems import problem_of
 from ..network.base_station import BaseStation
 from ..network.user import User
-from ..physics.channels import Channels
 from ..randomness import complex_normal
 from .deployment import Deployment
 from .events import Event
 
 # The parameters of nodes for which an allocator, or a user's function, might refuse a problem.
 DECISIVE = (
-    *("max_power", "max_antenna_power", "max_eirp", "antenna_gain"),
+    *("max_power", "max_antenna_power", "max_eirp", "antenna_gain", "max_supply_power"),
     *("present", "harvest_only", "min_sinr", "weight", "antenna_noise", "decoder_noise", "circuit_power"),
 )
 
@@ -59,21 +59,21 @@ def _specimen(deployment: Deployment, cell: Cell, station: BaseStation, users: S
         powers = np.reshape(gains, (len(receivers), len(senders))).repeat(rows, 0).repeat(columns, 1)
         return np.sqrt(powers) * complex_normal(generator, powers.shape)
 
-    channels = Channels(
+    channels = at_ports(
         drawn([station], users, 1, station.antennas),
         drawn([station], cell.surfaces, sizes, station.antennas),
         drawn(cell.surfaces, users, 1, sizes),
+        cell.surfaces,
     )
     follows_drain = isinstance(rules.policy, BatteryAwarePolicy)
     demands = [max(user.min_harvest, user.demand_while_out, user.drain * follows_drain) for user in users]
     return problem_of(
         channels,
+        cell,
         station,
         users,
         rules,
         min_sinr=[user.min_sinr for user in users],
         min_rf_power=list(map(rf_to_ask, (user.assumed_harvester for user in users), demands)),
         decoding=[not user.harvest_only for user in users],
-        states=cell.states,
-        groups=cell.groups,
     )

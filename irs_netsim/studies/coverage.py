@@ -82,9 +82,9 @@ def coverage_map(
         batch = slice(first, first + BATCH)
         probes = [User(position=point) for point in places[batch].tolist()]
         for ending, survey in surveys.items():
-            watts, cell = survey.received(probes)
+            watts, noise, cell = survey.received(probes)
             for name, values in (
-                Prospects.of(model, watts, network.bandwidth)._asdict() | {"cell": cell}
+                Prospects.of(model, watts, noise, network.bandwidth)._asdict() | {"cell": cell}
             ).items():
                 fields[name + ending][batch] = values
         if progress is not None:

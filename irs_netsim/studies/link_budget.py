@@ -1,29 +1,32 @@
 """The link budget: could each user be served if it had the cell to itself?"""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
 
 from ..allocation.problem import Problem
 from ..allocation.registry import make_allocator
+from ..channels.links.scene import Scene
 from ..control.demands import rf_to_ask
 from ..control.policies import FixedPolicy
+from ..control.problems import signal_budget
 from ..errors import model_warnings
 from ..network.network import Network
 from ..network.user import User
-from ..physics import link
-from ..physics.link import Complexes, Reals
+from ..physics.link import Reals, Tensor
 from ..physics.radiation import best_received
+from ..physics.surfaces.kinds import PASSIVE
 from ..scenario.scenario import Scenario
+from ..simulation.panels import crossings
 from ..simulation.simulation import Simulation
 from ..units import readable
+from .alone import received_alone
 
 DRAWS = 40
-SOLVED_DRAWS = 10  # for the load that users could sustain
-ROUNDS = 8  # of aligning beam and surface in turn
-MOST_STATES = 64  # tried for each element
+SOLVED_DRAWS = 10  # for the load that users could sustain, and for surfaces that only a solve can align
+WHILE_OFF = {"absent": "reflects nothing", "mirror": "is a flat mirror"}
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,18 @@ class UserBudget:
 
 
 @dataclass(frozen=True)
+class SurfaceBudget:
+    """One panel: its size in metres, and the watts that its control draws."""
+
+    name: str
+    architecture: str
+    shape: tuple[int, int]
+    width: float
+    height: float
+    control_power: float
+
+
+@dataclass(frozen=True)
 class LinkBudget:
     """`peak_eirp` is the watts that an isotropic antenna would need to match the array's strongest beam.
 
@@ -65,6 +80,7 @@ class LinkBudget:
     draws: int
     users: list[UserBudget]
     warnings: list[str]
+    surfaces: list[SurfaceBudget] = field(default_factory=list)
 
 
 def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
@@ -79,40 +95,47 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
         notes = list(caught)
         simulation = _at_rest(built)
     network, trace = built.network, built.network.settings.trace
-    draws = min(DRAWS, trace.draws or DRAWS) if trace else DRAWS
+    is_plain = all(irs.architecture == PASSIVE and irs.ports is None for irs in network.surfaces)
+    draws = min(DRAWS if is_plain else SOLVED_DRAWS, (trace and trace.draws) or DRAWS)
     numbers = {user.name: number for number, user in enumerate(network.users)}
-    received, received_direct = np.zeros((2, draws, len(numbers)))
+    received, received_direct, surface_noise = np.zeros((3, draws, len(numbers)))
     harvests = np.zeros((min(draws, SOLVED_DRAWS), len(numbers)))
     for draw in range(draws):
         problems = simulation.begin_block()
         for problem in problems:
             own = [numbers[name] for name in problem.user_names]
-            aligned = [_best_channel(problem, row) for row in range(len(own))]
-            rows = np.vstack([*aligned, problem.channels.direct])
-            watts = best_received(rows, problem.max_power, problem.probes)
-            received[draw, own], received_direct[draw, own] = watts.reshape(2, -1)
+            received[draw, own], surface_noise[draw, own] = received_alone(problem)
+            received_direct[draw, own] = _without_surfaces(simulation, problem)
             if own and draw < SOLVED_DRAWS:
                 common = _common_harvest(problem, [network.users[number] for number in own])
                 harvests[draw, own] = common * _airtime(built, problem)
         simulation.finish_block([problem.silence() for problem in problems])
     budgets = []
     for number, user in enumerate(network.users):
-        needed, aided, direct = needed_power(user), received[:, number], received_direct[:, number]
+        aided, direct = received[:, number], received_direct[:, number]
+        needed = needed_power(user, surface_noise[:, number])
         budget = UserBudget(
             name=user.name,
             cell=simulation.network.graph.nodes[user.name]["cell"],
             received=float(np.median(aided)),
             received_direct=float(np.median(direct)),
-            needed=needed,
+            needed=float(np.median(needed)),
             served_share=float((aided >= needed).mean()),
-            served_share_direct=float((direct >= needed).mean()),
+            served_share_direct=float((direct >= needed_power(user)).mean()),
             sustainable_load=max(float(harvests[:, number].mean()) - user.store.leakage, 0.0),
         )
         budgets.append(budget)
         notes += _warnings(user, budget, isinstance(built.policy, FixedPolicy))
     notes += [
-        f"{surface.name} reflects nothing: it is off" for surface in network.surfaces if not surface.enabled
+        f"{surface.name} {WHILE_OFF[surface.when_off]}: it is off"
+        for surface in network.surfaces
+        if not surface.enabled
     ]
+    notes += (
+        crossings(Scene(network.copy(), built.settings.seed))
+        if not trace or trace.holds != "channels"
+        else []
+    )
     notes += [f"the link budget leaves out your limit {limit}" for limit in built.limits]
     late = {event.time for event in built.events if event.time >= built.settings.duration}
     notes += [
@@ -125,6 +148,16 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
         draws=draws,
         users=budgets,
         warnings=notes,
+        surfaces=[
+            SurfaceBudget(
+                irs.name,
+                irs.architecture.title,
+                irs.shape,
+                *irs.panel(network.wavelength).size,
+                irs.tuning_power,
+            )
+            for irs in network.surfaces
+        ],
     )
 
 
@@ -153,11 +186,19 @@ def _at_rest(built: Simulation) -> Simulation:
     )
 
 
+def _without_surfaces(simulation: Simulation, problem: Problem) -> Reals:
+    """(users,) watts, with the power that the surfaces' control would draw sent as well."""
+    station = simulation.network[problem.cell]
+    budget = min(station.max_power, (signal_budget(station, ()) or math.inf) * station.amplifier_efficiency)
+    probes = station.probes(simulation.network.wavelength)
+    return best_received(problem.channels.direct, budget, probes)
+
+
 def _airtime(built: Simulation, problem: Problem) -> float:
     """The mean share of a block that the cell's pilots leave."""
     knowledge, settings, nodes = built.knowledge, built.settings, built.network.graph.nodes
     own = [surface for surface in built.network.surfaces if nodes[surface.name]["cell"] == problem.cell]
-    pilots = 1 + sum(surface.group_count for surface in own if surface.enabled) / knowledge.surface_period
+    pilots = 1 + sum(surface.pilots for surface in own if surface.enabled) / knowledge.surface_period
     seconds = problem.channels.users * pilots * knowledge.pilot_time
     return max(1 - seconds / (settings.slot_duration * settings.slots_per_block), 0.0)
 
@@ -185,17 +226,18 @@ def _common_harvest(problem: Problem, users: list[User]) -> Reals:
     return np.where(counted, best, 0.0)
 
 
-def needed_power(user: User) -> float:
+def needed_power(user: User, surface_noise: Tensor = 0.0) -> Tensor:
     """The least received watts P for which one split meets both targets, with no interference.
 
     With R the RF demand, split = 1 - R / P, and the SINR target gives
     (P - R) (P - min_sinr antenna_noise) = min_sinr decoder_noise P.
+    The watts of `surface_noise`, a number or an array, add to the antenna's noise.
     """
     demand = float(user.harvester.inverse(user.min_harvest))
     target = 0.0 if user.harvest_only else user.min_sinr
-    antenna, decoder = target * user.antenna_noise, target * user.decoder_noise
+    antenna, decoder = target * (user.antenna_noise + surface_noise), target * user.decoder_noise
     half_sum = (demand + antenna + decoder) / 2
-    return half_sum + math.sqrt(max(half_sum**2 - demand * antenna, 0.0))
+    return half_sum + np.sqrt(np.maximum(half_sum**2 - demand * antenna, 0.0))
 
 
 def _warnings(user: User, budget: UserBudget, fixed_demands: bool) -> list[str]:
@@ -223,29 +265,3 @@ def _warnings(user: User, budget: UserBudget, fixed_demands: bool) -> list[str]:
         wait = f"after about {missing / gain:.3g} s" if gain > 0 else "only by luck"
         notes.append(f"{user.name} starts browned out, since it cannot pay for one slot, and restarts {wait}")
     return notes
-
-
-def _best_channel(problem: Problem, user: int) -> Complexes:
-    """(antennas,), after matching the beam and then each element's state in turn."""
-    channels, hardware = problem.channels, problem.hardware
-    direct, cascade = channels.direct[user], channels.irs_user[user][:, None] * channels.bs_irs
-    if not cascade.any():
-        return np.asarray(direct)
-    beam: Complexes = np.linalg.eigh(cascade.conj().T @ cascade)[1][:, -1]
-    for _ in range(ROUNDS):
-        paths = (cascade @ beam) * np.exp(-1j * np.angle(direct @ beam))
-        reflection = np.exp(-1j * np.angle(paths))
-        for index, states in enumerate(hardware.kinds):
-            if states is not None:
-                members, choices = hardware.kind == index, _spread_along(states)
-                reflection[members] = choices[np.outer(paths[members], choices).real.argmax(axis=1)]
-        beam = link.effective_channel(direct, channels.bs_irs, channels.irs_user[user], reflection).conj()
-    return beam.conj()
-
-
-def _spread_along(states: Complexes) -> Complexes:
-    """At most `MOST_STATES` of them, evenly by arc length, since most of a varactor's crowd at one end."""
-    if len(states) <= MOST_STATES:
-        return states
-    length = np.cumsum(np.abs(np.diff(states, prepend=states[0])))
-    return states[np.searchsorted(length, np.linspace(0, length[-1], MOST_STATES))]

@@ -107,8 +107,10 @@ def rank_positions(
 
 def _prospects(survey: Survey) -> Prospects:
     users, bandwidth = survey.network.users, survey.network.bandwidth
-    watts, _ = survey.received(users)
-    each = [Prospects.of(user, column, bandwidth) for user, column in zip(users, watts.T, strict=True)]
+    watts, noise, _ = survey.received(users)
+    each = [
+        Prospects.of(user, watts[:, index], noise[:, index], bandwidth) for index, user in enumerate(users)
+    ]
     return Prospects(*np.transpose(each))
 
 

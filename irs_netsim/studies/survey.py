@@ -10,8 +10,9 @@ import numpy as np
 from ..channels.links.scene import Node, Scene, place
 from ..channels.models.arrays import Array
 from ..channels.models.propagation import LinkKind, LinkStatistics
+from ..control.problems import signal_budget
 from ..control.state import aligned_channels
-from ..control.surfaces import amplitudes_of
+from ..control.surfaces import amplitudes_of, sections_of
 from ..errors import InputError, ModelWarning, model_warnings
 from ..network.base_station import BaseStation
 from ..network.irs import IRS
@@ -22,6 +23,10 @@ from ..physics import link
 from ..physics.channels import Channels
 from ..physics.link import Complexes, Reals
 from ..physics.radiation import best_received
+from ..physics.surfaces.active import ActiveSurface
+from ..physics.surfaces.cascade import Section
+from ..physics.surfaces.coupling import NoCoupling
+from ..physics.surfaces.kinds import ARCHITECTURES
 from ..randomness import complex_normal, stream
 from ..scenario.scenario import Scenario
 from ..simulation.simulation import Simulation
@@ -41,11 +46,11 @@ class Prospects(NamedTuple):
     served_share: Reals
 
     @classmethod
-    def of(cls, user: User, received: Reals, bandwidth: float) -> "Prospects":
-        """From the watts at this user's antenna, (draws, places)."""
-        sinr = received / (user.antenna_noise + user.decoder_noise)
+    def of(cls, user: User, received: Reals, noise: Reals, bandwidth: float) -> "Prospects":
+        """From the watts at this user's antenna, and of amplifiers' noise there, both (draws, places)."""
+        sinr = received / (user.antenna_noise + noise + user.decoder_noise)
         harvest, rate = np.asarray(user.harvester(received)), link.spectral_efficiency(sinr)
-        served = (received >= needed_power(user)) & (received > 0)
+        served = (received >= needed_power(user, noise)) & (received > 0)
         return cls(*(values.mean(axis=0) for values in (received, harvest, bandwidth * rate, served)))
 
 
@@ -68,16 +73,32 @@ def at_start(source: Scenario | Network, seed: int | None) -> Simulation:
 def departures(surfaces: Sequence[IRS]) -> list[str]:
     """Where a survey of these surfaces is not what a run of them simulates. Each is also a warning."""
     notes = []
-    if any(surface.element_gain != "aperture" for surface in surfaces):
+    if any(surface.element_gain != "aperture" and not _is_coupled(surface) for surface in surfaces):
         notes.append(
             "the surfaces have the aperture element gain here, but are isotropic in a run; "
             'element_gain = "aperture" makes a run agree'
         )
     if any(surface.group_count < surface.elements for surface in surfaces):
         notes.append("every element is set on its own here; in a run, groups of them deliver less")
+    if any(map(_is_coupled, surfaces)):
+        notes.append(
+            "coupling is left out here, and its elements have the aperture gain; a run has both otherwise"
+        )
+    if any(surface.when_off == "mirror" and not surface.enabled for surface in surfaces):
+        notes.append("a surface that is off reflects nothing here, but is a mirror in a run")
+    if any(isinstance(surface.architecture, ActiveSurface) for surface in surfaces):
+        notes.append(
+            "an active surface has one gain for all its elements here, and at most half of a joint budget"
+        )
+    if any(type(surface.architecture) not in ARCHITECTURES.values() for surface in surfaces):
+        notes.append("your own kind of surface has its largest amplitude at every phase here")
     for note in notes:
         warnings.warn(note, ModelWarning, stacklevel=3)
     return notes
+
+
+def _is_coupled(surface: IRS) -> bool:
+    return not isinstance(surface.coupling, NoCoupling)
 
 
 def pinned(network: Network) -> list[IRS]:
@@ -103,7 +124,10 @@ class Survey:
 
     def __init__(self, simulation: Simulation, surfaces: Sequence[IRS]) -> None:
         given, self._seed = simulation.network, simulation.settings.seed
-        surfaces = [surface.model_copy(update={"element_gain": "aperture"}) for surface in surfaces]
+        surfaces = [
+            surface.model_copy(update={"element_gain": "aperture", "coupling": "none"})
+            for surface in surfaces
+        ]
         names = {node.name for node in (*given.base_stations, *surfaces, *given.users)}
         links = [one for one in given.links if names.issuperset(one.between)]
         radio = dict(given.settings) | {"trace": None}
@@ -117,8 +141,8 @@ class Survey:
         self.outside: set[tuple[str, str]] = set()
         self._fadings: dict[tuple[str, str], Complexes] = {}
 
-    def received(self, users: Sequence[User]) -> tuple[Reals, Reals]:
-        """Watts at each one's antenna, (draws, users), from its strongest cell; and that cell's index.
+    def received(self, users: Sequence[User]) -> tuple[Reals, Reals, Reals]:
+        """Watts at each antenna from its strongest cell, and of noise, (draws, users); and that cell's index.
 
         Each user has the cell's whole budget and all of its surfaces to itself. One that names its
         `cell` gets that one. The index is NaN where no cell is in reach.
@@ -126,7 +150,8 @@ class Survey:
         nodes: tuple[Node, ...] = (*self.network.base_stations, *self.network.surfaces)
         step = max(BATCH // sum(len(self._scene.array(node).points) for node in nodes), 1)
         parts = [self._batch(tuple(users[first : first + step])) for first in range(0, len(users), step)]
-        return np.hstack([watts for watts, _ in parts]), np.hstack([cell for _, cell in parts])
+        watts, noise = np.concatenate([powers for powers, _ in parts], axis=2)
+        return watts, noise, np.hstack([cell for _, cell in parts])
 
     def _batch(self, users: tuple[User, ...]) -> tuple[Reals, Reals]:
         stations = self.network.base_stations
@@ -134,9 +159,9 @@ class Survey:
         strengths = np.array([cell.strength() for cell in cells])
         strengths *= [[user.cell in (None, station.name) for user in users] for station in stations]
         best = np.where(strengths.any(axis=0), strengths.argmax(axis=0), np.nan)
-        watts = np.zeros((DRAWS, len(users)))
+        watts = np.zeros((2, DRAWS, len(users)))
         for index, cell in enumerate(cells):
-            watts[:, best == index] = cell.received(best == index) if (best == index).any() else 0.0
+            watts[..., best == index] = cell.received(best == index) if (best == index).any() else 0.0
         return watts, best
 
     def _cell(self, station: BaseStation, users: tuple[User, ...]) -> "_Cell":
@@ -148,6 +173,7 @@ class Survey:
         feeds = [self._link(station, [irs], scene.array(irs), "bs_irs") for irs in surfaces]
         return _Cell(
             station,
+            *_shares(station, surfaces),
             station.probes(self.network.wavelength),
             self._to_users(station, users, "direct"),
             [
@@ -191,6 +217,18 @@ class Survey:
         return self._fadings[sender.name, receiver]
 
 
+def _shares(station: BaseStation, surfaces: Sequence[IRS]) -> tuple[float, list[Section]]:
+    """The watts that the base station may send, and the surfaces with their part of a joint budget."""
+    sections, left = list(sections_of(surfaces)), signal_budget(station, surfaces) or math.inf
+    each = left / 2 / max(sum(isinstance(section.kind, ActiveSurface) for section in sections), 1)
+    for index, section in enumerate(sections):
+        if isinstance(kind := section.kind, ActiveSurface):
+            output = min(kind.max_power, each * kind.efficiency)
+            sections[index] = section._replace(kind=kind.model_copy(update={"max_power": output}))
+            left -= output / kind.efficiency
+    return min(station.max_power, left * station.amplifier_efficiency), sections
+
+
 class _Hop(NamedTuple):
     statistics: LinkStatistics
     fading: Complexes
@@ -208,6 +246,8 @@ class _Cell(NamedTuple):
     """One base station's links to some places. The lists have an entry for each of its surfaces."""
 
     station: BaseStation
+    max_power: float
+    sections: list[Section]
     probes: Complexes
     direct: _Hop
     feeds: list[_Hop]
@@ -217,26 +257,34 @@ class _Cell(NamedTuple):
     def strength(self) -> Reals:
         """(places,): watts, if all paths had their mean power and added in phase."""
         total = np.sqrt(self.direct.statistics.power().sum(axis=1))
-        for feed, hop, amplitude in zip(self.feeds, self.reflected, self.amplitudes, strict=True):
-            total += np.sqrt(hop.statistics.power()) @ (
-                amplitude * np.sqrt(feed.statistics.power().sum(axis=1))
-            )
+        for feed, hop, amplitude, section in zip(
+            self.feeds, self.reflected, self.amplitudes, self.sections, strict=True
+        ):
+            falling = feed.statistics.power().sum(axis=1)
+            gain = section.kind.even_amplitude(self.max_power * falling.sum(), section.elements)
+            total += np.sqrt(hop.statistics.power()) @ (gain * amplitude * np.sqrt(falling))
         strength: Reals = self.station.usable_power * total**2
         return strength
 
     def received(self, chosen: link.Flags) -> Reals:
-        """(draws, chosen places). Where the surfaces do not help, they are off."""
+        """(2, draws, chosen places): watts, and amplifiers' noise. Surfaces that do not help are off."""
         direct, reflected = self.direct.rows(chosen), [hop.rows(chosen) for hop in self.reflected]
         watts = np.array([self._best(direct.channel(draw)) for draw in range(DRAWS)])
+        noise = np.zeros(watts.shape)
         for draw in range(DRAWS if reflected else 0):
             channels = Channels(
                 direct.channel(draw),
                 np.vstack([feed.channel(draw) for feed in self.feeds]),
                 np.hstack([hop.channel(draw) for hop in reflected]),
             )
-            aligned = aligned_channels(channels, np.concatenate(self.amplitudes), ROUNDS)
-            watts[draw] = np.maximum(watts[draw], self._best(aligned))
-        return watts
+            amplitudes, power = (
+                np.concatenate(self.amplitudes),
+                min(self.max_power, self.station.usable_power),
+            )
+            aligned, amplified = aligned_channels(channels, amplitudes, self.sections, power, ROUNDS)
+            aided = self._best(aligned)
+            noise[draw], watts[draw] = amplified * (aided > watts[draw]), np.maximum(watts[draw], aided)
+        return np.array([watts, noise])
 
     def _best(self, channels: Complexes) -> Reals:
-        return best_received(channels, self.station.max_power, self.probes)
+        return best_received(channels, self.max_power, self.probes)

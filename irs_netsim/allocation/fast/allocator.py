@@ -12,19 +12,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError, ModelWarning
-from ...physics.channels import Channels
+from ...physics.surfaces.kinds import PASSIVE
 from ...threads import importing
 from ..allocation import Allocation
 from ..allocator import ResourceAllocator
 from ..objectives import EFFICIENCY, MAX_HARVEST, Unstated
 from ..own_function import OwnFunction
 from ..problem import Problem
-from ..trial import own_functions
+from ..surfaces import Responses, with_responses
+from ..trial import check_own_kinds, own_functions
 from .options import FastOptions
-from .strategy.block import MakeEngine, solve_block
+from .strategy.block import MakeEngine, goes_on, solve_block
 from .tuning import tuning_of
 
-__all__ = ["FastAllocator", "FastOptions", "check", "prepare_general", "solve", "with_surface_at"]
+__all__ = ["FastAllocator", "FastOptions", "check", "prepare_general", "solve", "solve_beams"]
 
 _warming_up = threading.Lock()
 
@@ -60,7 +61,8 @@ class FastAllocator(ResourceAllocator):
 
 def check(problem: Problem, options: FastOptions) -> None:
     """Raise an `InputError` for a problem that `solve` would refuse. Nothing is compiled."""
-    problem, trace = _with_objective(problem, options), None
+    problem, trace = _as_solved(problem, options), None
+    check_own_kinds(problem)
     if _needs_general(problem, options) and own_functions(problem):
         with importing:
             from .general import compiled, tracing
@@ -72,11 +74,13 @@ def check(problem: Problem, options: FastOptions) -> None:
 
 def prepare_general(problem: Problem, options: FastOptions) -> bool:
     """Compile the general engine for problems like this one, if they need it. Returns whether they do."""
-    problem = _with_objective(problem, options)
+    problem = _as_solved(problem, options)
     needed = _needs_general(problem, options)
     if needed and problem.channels.users:
         problem = problem if options.design_for == "real" else replace(problem, states=None)
         _engine(problem, options)(problem, tuning_of(problem.shifters))
+        if problem.surfaces.extends_passive and not prepare_general(_passive(problem), options):
+            _kernel()
     return needed
 
 
@@ -91,31 +95,31 @@ def solve(
     """
     if split is not None and not (isinstance(split, Real) and 0 < split <= 1):
         raise InputError(f"split is {split!r}; expected a share above 0 and at most 1")
-    problem, elements = _with_objective(problem, options), problem.channels.elements
+    problem, elements = _as_solved(problem, options), problem.channels.elements
     if reflection is not None:
         wanted = np.asarray(reflection)
         if wanted.dtype.kind not in "iufc" or wanted.shape != (elements,) or not np.isfinite(wanted).all():
             raise InputError(f"reflection must hold {elements} finite coefficients")
-        frozen = problem.hardware.realise(wanted)
-        found = solve(with_surface_at(problem, frozen), options, split=split)
-        return replace(found, reflection=frozen if elements else None)
+        return solve_beams(
+            problem, options, problem.surfaces.realise(replace(problem.silence(), reflection=wanted)), split
+        )
     if options.design_for == "real" or problem.states is None or not elements:
         return _solve_as_it_is(problem, options, float(split or 0))
     ideal = solve(replace(problem, states=None), options, split=split)
     if options.design_for == "ideal_phases":
-        again = solve(replace(problem, previous=None), options, reflection=ideal.reflection, split=split)
+        again = solve_beams(replace(problem, previous=None), options, problem.surfaces.realise(ideal), split)
         return replace(again, memory=ideal.memory)
-    applied = replace(ideal, reflection=problem.hardware.realise(ideal.reflection))
+    applied = problem.realise(ideal)
     if not problem.evaluate(applied).feasible:
         return replace(applied, status="no_feasible_point")
     return replace(applied, status="converged") if ideal.status == "no_feasible_point" else applied
 
 
-def with_surface_at(problem: Problem, reflection: Any) -> Problem:
-    """The problem of the beams alone. `reflection`, or none for `None`, becomes a part of the direct path."""
-    frozen = reflection if reflection is not None and len(reflection) else problem.frozen
-    channels = Channels(problem.channels.effective(reflection))
-    return replace(problem, channels=channels, states=None, groups=None, _frozen=frozen)
+def solve_beams(
+    problem: Problem, options: FastOptions, responses: Responses | None, split: float | None = None
+) -> Allocation:
+    """Answer `problem` with the surfaces held at these `responses`, or reflecting nothing."""
+    return with_responses(solve(problem.with_surfaces_at(responses), options, split=split), responses)
 
 
 def _solve_as_it_is(problem: Problem, options: FastOptions, split: float) -> Allocation:
@@ -124,10 +128,30 @@ def _solve_as_it_is(problem: Problem, options: FastOptions, split: float) -> All
     problem.warn_of_idle_weights()
     if not problem.channels.users and _needs_general(problem, options):
         return replace(problem.silence(), status="converged")
-    found = solve_block(problem, options, split, _engine(problem, options))
+    check_own_kinds(problem)
+    engine = _engine(problem, options)
+    if problem.surfaces.extends_passive and not goes_on(problem, options):
+        found = _from_passive(problem, options, split, engine)
+    else:
+        found = solve_block(problem, options, split, engine)
     if own_functions(problem):
         _check_own_functions(problem, found)
     return found
+
+
+def _from_passive(problem: Problem, options: FastOptions, split: float, engine: MakeEngine) -> Allocation:
+    """Start from the answer of passive surfaces, and keep that answer if nothing better comes of it."""
+    passive = problem.realise(_solve_as_it_is(_passive(problem), options, split))
+    found = solve_block(problem, options, split, engine, first=passive.reflection)
+    sign = -1 if problem.criterion.minimised else 1
+    before, after = (problem.evaluate(answer) for answer in (passive, found))
+    if before.feasible and (not after.feasible or sign * before.value > sign * after.value):
+        return replace(passive, memory=found.memory)
+    return found
+
+
+def _passive(problem: Problem) -> Problem:
+    return replace(problem, architecture=PASSIVE, behind=None, previous=None)
 
 
 def _check_own_functions(problem: Problem, found: Allocation) -> None:
@@ -141,6 +165,13 @@ def _check_own_functions(problem: Problem, found: Allocation) -> None:
         if limit.limit == 0 and limit.sign < 0 and not limit.allows(limit.slack(measures)):
             message = f"{limit} was set aside. No power is ever exactly 0, so give a null a small limit"
             warnings.warn(message, ModelWarning, stacklevel=1)  # from one place, so that it is shown once
+
+
+def _as_solved(problem: Problem, options: FastOptions) -> Problem:
+    """With the tighter of its two budgets as `max_power`, which is all that passive surfaces need of them."""
+    if problem.max_total_power is not None and problem.budget < problem.max_power:
+        problem = replace(problem, max_power=problem.budget)
+    return _with_objective(problem, options)
 
 
 def _with_objective(problem: Problem, options: FastOptions) -> Problem:

@@ -11,9 +11,9 @@ from ...network.irs import IRS
 from ...network.network import Network
 from ...network.user import User
 from ...physics.channels import Channels
-from ...physics.link import Complexes, Indices
+from ...physics.link import Complexes, Flags, Indices
 from .scene import Node
-from .snapshot import Snapshot, switched
+from .snapshot import Snapshot, at_ports, switched
 from .truth import TrueChannels
 
 
@@ -45,8 +45,10 @@ class Estimator:
         if self._delay and (slot == 0 or (slot + self._delay) % self._block_length == 0):
             self._past.append((slot, self._truth.snapshot()))
 
-    def channels(self, station: BaseStation, surfaces: Sequence[IRS], members: Indices) -> Channels:
-        """The present belief of `station`, about its `surfaces` and these of the network's users."""
+    def channels(
+        self, station: BaseStation, surfaces: Sequence[IRS], members: Indices
+    ) -> tuple[Channels, Flags | None]:
+        """The present belief of `station`, about its `surfaces` and these users; and who is behind which."""
         while len(self._past) > 1 and self._past[1][0] <= self._slot - self._delay:
             self._past.popleft()
         seen = self._past[0][1] if self._past else self._truth.snapshot()
@@ -57,7 +59,10 @@ class Estimator:
             self._blur([station, *surfaces], users, [direct, *np.split(irs_user, edges, axis=1)])
         if self._stale:
             self._keep_stale(station, users, direct, irs_user)
-        return Channels(direct, seen.to_surfaces(station, surfaces), switched(irs_user, surfaces))
+        channels = at_ports(
+            direct, seen.to_surfaces(station, surfaces), switched(irs_user, surfaces), surfaces
+        )
+        return channels, seen.behind(station, surfaces, members)
 
     def _blur(self, senders: list[Node], users: list[User], views: list[Complexes]) -> None:
         size = math.sqrt(self._error)

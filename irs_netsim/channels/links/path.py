@@ -59,7 +59,7 @@ class Path:
             if not cycles and self.fading is not None:
                 return
             white = self._jakes.advance(cycles)
-        self.fading = self._correlated(white) if model.spatial_correlation else white
+        self.fading = self._correlated(white)
 
     def channel(self) -> Complexes:
         assert self.fading is not None
@@ -117,9 +117,15 @@ class Path:
         surface = self.sender if isinstance(self.sender, IRS) else self.receiver
         if not isinstance(surface, IRS) or not surface.elements:
             return white
-        spacing = 0.5 if surface.spacing is None else surface.spacing / self._scene.network.wavelength
+        if surface.ports is not None:  # independent fading would feed currents that cannot radiate
+            root = surface.ports.correlation_root
+        elif self._scene.network.channel.spatial_correlation:
+            spacing = 0.5 if surface.spacing is None else surface.spacing / self._scene.network.wavelength
+            root = correlation_root(surface.shape, spacing)
+        else:
+            return white
         columns = white.reshape(surface.elements, -1).view(float)  # a real product is four times quicker
-        fading: Complexes = (correlation_root(surface.shape, spacing) @ columns).view(complex)
+        fading: Complexes = (root @ columns).view(complex)
         return fading.reshape(self._shape)
 
     def _stream(self, purpose: str) -> np.random.Generator:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from ...network.motion import Still, Walker
 from ...network.network import Network
 from ...network.placement import Place
 from ...network.user import User
+from ...physics.link import Flags
 from ...randomness import stream
 from ...units import decibels
-from ..models.arrays import Array
+from ..models.arrays import Array, Panel
 from ..models.obstacles import ShadowingField
 from ..models.propagation import HIGHEST, LOWEST, OTHER_CARRIER, OUTSIDE, Propagation
 
@@ -27,6 +29,9 @@ class Scene:
     def __init__(self, network: Network, seed: int) -> None:
         self.network, self.seed = network, seed
         self._arrays: dict[str, Array] = {}
+        self._panels: dict[str, Panel] = {}
+        self._shading: list[IRS] = []
+        self.note_bodies()
         self._fields: dict[str, ShadowingField] = {}
         self._streams: dict[tuple[str, str], np.random.Generator] = {}
         self._walkers: dict[User, Walker] = {}
@@ -64,11 +69,31 @@ class Scene:
 
     def forget(self, name: str) -> None:
         self._arrays.pop(name, None)
+        self._panels.pop(name, None)
+
+    def panel(self, surface: IRS) -> Panel:
+        if surface.name not in self._panels:
+            self._panels[surface.name] = surface.panel(self.network.wavelength)
+        return self._panels[surface.name]
+
+    def crossed(self, sender: Node, receiver: Node, surfaces: Iterable[IRS]) -> list[IRS]:
+        """Those of the `surfaces` through which the line between the two centres goes."""
+        return [irs for irs in surfaces if self.panel(irs).is_crossed(place(sender), place(receiver))]
+
+    def note_bodies(self) -> bool:
+        """Take in a change of a surface. Returns whether links between other nodes may feel it."""
+        before, self._shading = self._shading, [irs for irs in self.network.surfaces if irs.shadow_loss > 1]
+        return bool(before or self._shading)
+
+    def in_front(self, surface: IRS, nodes: Sequence[Node]) -> Flags:
+        places = np.array([place(node) for node in nodes]).reshape(-1, 3)
+        return np.asarray(self.panel(surface).local(places)[:, 2] >= 0)
 
     def loss(self, sender: Node, receiver: Node, settings: Propagation) -> float:
-        """Of walls and shadowing, over the antenna's gain. Neighbours share a sender's shadows."""
+        """Of walls, panels and shadowing, over the antenna's gain. Neighbours share a sender's shadows."""
         start, end = place(sender), place(receiver)
         loss = math.prod(wall.loss for wall in self.network.walls if wall.separates(start, end))
+        loss *= math.prod(irs.shadow_loss for irs in self.crossed(sender, receiver, self._shading))
         if isinstance(sender, BaseStation):
             loss /= sender.antenna_gain
         if settings.shadowing is None:

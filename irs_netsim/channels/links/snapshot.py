@@ -1,14 +1,19 @@
 """Every channel of a network at one moment."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...network.base_station import BaseStation
 from ...network.irs import IRS
-from ...physics.channels import Channels
-from ...physics.link import Complexes, Indices, effective_channel
+from ...physics.channels import Channels, check_coupled_size
+from ...physics.link import Complexes, Flags, Indices, effective_channel
+from ...physics.surfaces.architecture import Response
+from ...physics.surfaces.cascade import Section, cascade
+
+MIRROR = -1j  # metal reflects by -1, and a sum over an aperture lags its wave by a quarter turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +36,49 @@ class UserChannels:
         return rows
 
 
+class Sides(NamedTuple):
+    """Who is behind a surface with two sides. Its front is the side of its own base station."""
+
+    stations: set[str]
+    users: Flags
+
+
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """`to_user[sender]`, and `to_surface[station][surface]`, (elements, antennas), for those in reach."""
+    """`to_user[sender]`, and `to_surface[station][surface]`, (elements, antennas), for those in reach.
+
+    They are geometric: no coupling is in them.
+    """
 
     to_user: dict[str, UserChannels]
     to_surface: dict[str, dict[str, Complexes]]
+    sides: dict[str, Sides]
+
+    def with_mirrors(self, surfaces: Sequence[IRS]) -> "Snapshot":
+        """With what the surfaces that are off reflect as a part of the direct paths."""
+        to_user = dict(self.to_user)
+        for irs in (irs for irs in surfaces if irs.when_off == "mirror" and not irs.enabled):
+            plate, reach = Response(np.full(irs.elements, MIRROR)), self.to_user[irs.name]
+            for station in (name for name, feeds in self.to_surface.items() if irs.name in feeds):
+                users = np.union1d(to_user[station].users, reach.users)
+                rows = plate.scatter(reach.of(users), self.across(irs, station, users))
+                feed = self.to_surface[station][irs.name]
+                to_user[station] = UserChannels(
+                    users, effective_channel(to_user[station].of(users), feed, rows, 1.0)
+                )
+        return replace(self, to_user=to_user)
+
+    def across(self, surface: IRS, station: str, users: Indices) -> Flags | None:
+        """Which of these users are on the other side from `station`; `None` for a surface with one side."""
+        sides = self.sides.get(surface.name)
+        return None if sides is None else sides.users[users] != (station in sides.stations)
+
+    def behind(self, station: BaseStation, surfaces: Sequence[IRS], users: Indices) -> Flags | None:
+        """(users, surfaces), as a `Problem` takes it."""
+        each = [self.across(irs, station.name, users) for irs in surfaces]
+        if all(flags is None for flags in each):
+            return None
+        return np.column_stack([np.zeros(len(users), bool) if flags is None else flags for flags in each])
 
     def to_users(self, senders: Sequence[BaseStation | IRS], users: Indices) -> Complexes:
         """(users, all the senders' antennas or elements)."""
@@ -60,18 +102,57 @@ class Snapshot:
 
     def heard(self, station: BaseStation, surfaces: Sequence[IRS], own: Indices) -> tuple[Indices, Complexes]:
         """Its `own` users and all others that hear `station`, and their channels through `surfaces`."""
-        direct, to_surface = self.to_user[station.name], self.to_surface[station.name]
+        direct = self.to_user[station.name]
         lit = [
-            (self.to_user[irs.name], irs.reflection, to_surface[irs.name])
-            for irs in surfaces
-            if irs.reflection is not None
+            (irs, self.to_user[irs.name]) for irs in surfaces if irs.enabled and (irs.response or irs.ports)
         ]
-        users = np.unique(np.concatenate([own, direct.users, *(reach.users for reach, _, _ in lit)]))
+        users = np.unique(np.concatenate([own, direct.users, *(reach.users for _, reach in lit)]))
         channel = direct.of(users)
-        for reach, reflection, feed in lit:
+        for irs, reach in lit:
             rows = users.searchsorted(reach.users)
-            channel[rows] = effective_channel(channel[rows], feed, reach.rows, reflection)
+            across = self.across(irs, station.name, reach.users)
+            channel[rows] = self.through(irs, station, channel[rows], reach.rows, across)
         return users, channel
+
+    def through(
+        self, surface: IRS, station: BaseStation, direct: Complexes, rows: Complexes, across: Flags | None
+    ) -> Complexes:
+        """`direct`, and the path from `station` through the surface as it is set to where `rows` lead.
+
+        Coupled elements that are not set have matched loads.
+        """
+        arrays, ports = (direct, self.to_surface[station.name][surface.name], rows), surface.ports
+        response = surface.response or surface.architecture.silent(surface.elements)
+        if surface.name in self.sides and station.name in self.sides[surface.name].stations:
+            response = response.from_behind()
+        channel: Complexes = cascade(
+            *(arrays if ports is None else ports.channels(*arrays)),
+            None if ports is None else ports.scattering,
+            [Section(surface.architecture, 0, surface.elements)],
+            [response],
+            None if across is None else across[:, None],
+        )[0]
+        return channel
+
+
+def at_ports(direct: Complexes, bs_irs: Complexes, irs_user: Complexes, surfaces: Sequence[IRS]) -> Channels:
+    """A cell's geometric channels, with as much of its surfaces' coupling as the allocator is told."""
+    if not any(surface.ports for surface in surfaces):
+        return Channels(direct, bs_irs, irs_user)
+    check_coupled_size(len(bs_irs))
+    bs_irs, irs_user, coupling, last = (
+        bs_irs.copy(),
+        irs_user.copy(),
+        np.zeros((len(bs_irs),) * 2, complex),
+        0,
+    )
+    for surface in surfaces:
+        span, last = slice(last, last + surface.elements), last + surface.elements
+        if surface.ports is not None:
+            ports = surface.ports if surface.coupling_known else surface.ports.apart
+            direct, bs_irs[span], irs_user[:, span] = ports.channels(direct, bs_irs[span], irs_user[:, span])
+            coupling[span, span] = ports.scattering
+    return Channels(direct, bs_irs, irs_user, coupling if coupling.any() else None)
 
 
 def switched(irs_user: Complexes, surfaces: Sequence[IRS]) -> Complexes:

@@ -6,6 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from ...network.irs import IRS
 from ...network.link import Link
 from ...network.network import Network, size_of
 from ...network.part import Change
@@ -14,7 +15,7 @@ from ...physics.link import Indices
 from ..models.traces import ChannelTrace
 from .path import Path
 from .scene import Node, Scene
-from .snapshot import Snapshot, UserChannels
+from .snapshot import Sides, Snapshot, UserChannels
 
 
 class TrueChannels:
@@ -63,6 +64,11 @@ class TrueChannels:
         part = change.part
         if isinstance(part, User) and change.key in ("position", "motion"):
             self._scene.set_off(part, time)
+        if isinstance(part, IRS) and change.key == "spacing":
+            part.couple(self._network.carrier)
+        if isinstance(part, IRS) and change.key != "enabled" and self._scene.note_bodies():
+            for name in list(self._known):
+                self._forget(name)
         if isinstance(part, Link):
             self._forget(*part.between)
         else:
@@ -84,7 +90,10 @@ class TrueChannels:
                 name: {path.receiver.name: path.channel() for path in paths}
                 for name, paths in self._to_surface.items()
             }
-            self._snapshot = Snapshot(to_user, to_surface)
+            sides = {
+                irs.name: self._sides(irs) for irs in self._network.surfaces if irs.architecture.transmits
+            }
+            self._snapshot = Snapshot(to_user, to_surface, sides).with_mirrors(self._network.surfaces)
         return self._snapshot
 
     def survey(self) -> None:
@@ -97,6 +106,15 @@ class TrueChannels:
         """`None` for a link that is out of reach."""
         path = self._known[sender.name].get(receiver.name)
         return path if path is not None and path.fading is not None else None
+
+    def _sides(self, surface: IRS) -> Sides:
+        network, stations = self._network, self._network.base_stations
+        fronts = dict(
+            zip((one.name for one in stations), self._scene.in_front(surface, stations).tolist(), strict=True)
+        )
+        own = fronts[network.graph.nodes[surface.name]["cell"]]
+        stations_behind = {name for name, front in fronts.items() if front != own}
+        return Sides(stations_behind, self._scene.in_front(surface, network.users) != own)
 
     def _forget(self, name: str, other: str | None = None) -> None:
         self._scene.forget(name)

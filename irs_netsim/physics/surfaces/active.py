@@ -3,12 +3,13 @@
 import numpy as np
 from pydantic import Field
 
+from ...errors import InputError
 from ...parameters import Number, Power, Share
 from .. import link
-from ..link import Complexes, Reals, Tensor, namespace
+from ..link import Reals, Tensor, namespace
 from .architecture import Architecture, Project, Response, strongest
 
-FIRST_LOAD, FIRST_AMPLITUDE = 0.5, 0.9  # a search starts within these shares of the two limits
+FIRST_SHARE = 0.7  # of the amplitude that the limits allow, where a search starts
 
 
 class ActiveSurface(Architecture):
@@ -45,13 +46,18 @@ class ActiveSurface(Architecture):
         return Response(np.minimum(gain, self.max_amplitude) * states)
 
     def first_controls(self, incident: Reals, share_behind: float) -> Reals:
-        share = min(self._even_amplitude(incident, FIRST_LOAD) / self.max_amplitude, FIRST_AMPLITUDE)
+        share = FIRST_SHARE * self.even_amplitude(incident.sum(), len(incident)) / self.max_amplitude
         return np.full((len(incident), 1), np.log(share / (1 - share)))
 
-    def aligned(self, rows: Complexes, incident: Complexes) -> Complexes:
-        share = np.minimum(self._even_amplitude(link.power(incident), 1.0) / self.max_amplitude, 1.0)
-        aligned: Complexes = share[:, None] * super().aligned(rows, incident)
-        return aligned
+    def even_amplitude(self, incident: Tensor, elements: int) -> Tensor:
+        return np.minimum(
+            np.sqrt(self.max_power / (incident + elements * self.noise + 1e-100)), self.max_amplitude
+        )
+
+    def check_coupling(self) -> None:
+        raise InputError(
+            f"coupling does not work with the architecture {self.title}: its amplifiers could oscillate"
+        )
 
     def output(self, response: Response, incident: Tensor) -> Tensor:
         """Internal: the watts that it sends out, for `incident` watts at each element."""
@@ -60,7 +66,3 @@ class ActiveSurface(Architecture):
     def noise_at(self, scattered: Tensor) -> Tensor:
         """Internal: (users,) watts, from their rows times the response."""
         return self.noise * link.beam_powers(scattered)
-
-    def _even_amplitude(self, incident: Reals, load: float) -> Tensor:
-        """The common amplitude that gives this share of `max_power`."""
-        return np.sqrt(load * self.max_power / ((incident + self.noise).sum(axis=-1) + 1e-100))

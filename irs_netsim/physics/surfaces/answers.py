@@ -24,7 +24,9 @@ class Coefficients(NamedTuple):
         transmission = blocks = None
         if any(response.transmission is not None for response in responses):
             pairs = zip(responses, diagonals, strict=True)
-            transmission = np.concatenate([0 * own if one.transmission is None else one.transmission for one, own in pairs])
+            transmission = np.concatenate(
+                [0 * own if one.transmission is None else one.transmission for one, own in pairs]
+            )
         if any(response.reflection.ndim > 1 for response in responses):
             blocks = tuple(part if part.ndim > 1 else part[:, None, None] for part, _ in responses)
         return cls(np.concatenate([np.empty(0, complex), *diagonals]), transmission, blocks)
@@ -32,6 +34,9 @@ class Coefficients(NamedTuple):
     @property
     def all_blocks(self) -> tuple[Complexes, ...]:
         return self.blocks or (self.reflection[:, None, None],)
+
+    def of_sections(self, sections: Sequence[Section]) -> list[Response]:
+        return [self.wanted_of(section) for section in sections]
 
     def wanted_of(self, section: Section) -> Response:
         """What they ask of one section, in the form of its kind."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...parameters import Settings
-from ..link import Complexes, Indices, Reals, Tensor, namespace
+from ..link import Complexes, Indices, Reals, Tensor, namespace, power
 
 MOST_ENTRIES = 2**21  # of a scattering matrix's blocks; a solve keeps about 80 copies of them
 
@@ -25,7 +25,7 @@ class Response(NamedTuple):
     """
 
     reflection: Tensor
-    transmission: Tensor | None = None
+    transmission: Tensor = None
 
     @property
     def diagonal(self) -> Tensor:
@@ -55,7 +55,7 @@ class Response(NamedTuple):
         return Response(*(None if part is None else part[leader] for part in self))
 
     def from_behind(self) -> "Response":
-        """Internal: for a wave from the far side, which a lossless element reflects by -conj(r) t / conj(t)."""
+        """Internal: for a wave from the far side, which is reflected by -conj(r) t / conj(t)."""
         if self.transmission is None:
             return self.scaled(0.0)
         turn = np.exp(2j * np.angle(self.transmission))
@@ -140,6 +140,12 @@ class Architecture(Settings):
         """
         return np.zeros((len(incident), self.controls))
 
+    def silent(self, elements: int) -> Response:
+        """Internal: zeros, in the form of its response."""
+        size = self.block_size
+        zeros = np.zeros(elements if size == 1 else (elements // size, size, size), complex)
+        return Response(zeros, np.zeros(elements, complex) if self.transmits else None)
+
     def check(self, elements: int, free: bool) -> None:
         """Internal: raise an `InputError` unless it can be built of so many elements.
 
@@ -164,16 +170,28 @@ class Architecture(Settings):
                 "element with states, a group_shape or stuck elements"
             )
 
+    def check_coupling(self) -> None:
+        """Internal: raise an `InputError` if a matrix between its elements' ports has no meaning."""
+        if self.transmits:
+            raise InputError(
+                f"coupling does not work with the architecture {self.title}: its far side has no ports"
+            )
+
     def shifters_for(self, reflection: Complexes) -> Complexes:
         """Internal: the shifters' coefficients with which its first controls about give this reflection."""
         return reflection
+
+    def even_amplitude(self, incident: Tensor, elements: int) -> Tensor:
+        """Internal: the largest amplitude that all its elements can have, under `incident` watts in all."""
+        return self.largest_amplitude
 
     def aligned(self, rows: Complexes, incident: Complexes) -> Complexes:
         """Internal: each row times the response that is best for that user alone, with ideal elements.
 
         Both are (users, elements). `incident` is the user's own beam at the elements, in square-root watts.
         """
-        aligned: Complexes = self.largest_amplitude * np.abs(rows) * np.exp(-1j * np.angle(incident))
+        size = self.even_amplitude(power(incident).sum(axis=1, keepdims=True), rows.shape[1])
+        aligned: Complexes = size * np.abs(rows) * np.exp(-1j * np.angle(incident))
         return aligned
 
 

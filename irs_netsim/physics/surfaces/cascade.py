@@ -40,7 +40,9 @@ def cascade(
     """
     noise, parts = np.zeros(len(direct)), []
     for index, (section, response) in enumerate(zip(sections, responses, strict=True)):
-        parts.append(response.scatter(irs_user[:, section.span], None if behind is None else behind[:, index]))
+        parts.append(
+            response.scatter(irs_user[:, section.span], None if behind is None else behind[:, index])
+        )
         if isinstance(section.kind, ActiveSurface):
             noise = noise + section.kind.noise_at(parts[-1])
     if not parts:

@@ -46,7 +46,9 @@ class StarSurface(Architecture):
             back = 1j * front * np.where((transmission * (1j * front).conj()).real < 0, -1, 1)
         else:
             front, back = strongest(project, reflection), strongest(project, transmission)
-        angle = np.arctan2(ratio(np.abs(transmission), np.abs(back)), ratio(np.abs(reflection), np.abs(front)))
+        angle = np.arctan2(
+            ratio(np.abs(transmission), np.abs(back)), ratio(np.abs(reflection), np.abs(front))
+        )
         return Response(np.cos(angle) * front, np.sin(angle) * back)
 
     def first_controls(self, incident: Reals, share_behind: float) -> Reals:

@@ -61,11 +61,9 @@ def _checked(problem: Problem, given: Allocation) -> Allocation:
 
 def _set_hardware(cell: Cell, plan: BlockPlan, allocation: Allocation) -> None:
     cell.base_station.steer(allocation.beams, allocation.energy_covariance)
-    first = 0
-    for surface in cell.surfaces if plan.sets_surface else ():
-        last = first + surface.elements
-        surface.configure(None if allocation.reflection is None else allocation.reflection[first:last])
-        first = last
+    wanted = allocation.coefficients
+    for surface, section in zip(cell.surfaces, cell.sections, strict=True) if plan.sets_surface else ():
+        surface.respond(wanted and wanted.wanted_of(section))
     decoding, pilot_energy = plan.decoding[cell.members], plan.pilot_energy[cell.members]
     settings = decoding.tolist(), (allocation.split * decoding).tolist(), pilot_energy.tolist()
     for user, *own in zip(cell.users, *settings, strict=True):

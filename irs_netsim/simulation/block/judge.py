@@ -10,10 +10,11 @@ import numpy as np
 from ...allocation.measures import Measures, Receivers, harvest_with, measure
 from ...allocation.objectives import EFFICIENCY
 from ...control.rules import Rules
-from ...control.surfaces import reflection_of
+from ...control.surfaces import coefficients_of
 from ...physics import link
 from ...physics.link import Complexes, Reals
 from ..deployment import Deployment
+from .amplifiers import amplifier_noise, limit_gains
 from .plan import BlockPlan
 
 
@@ -46,11 +47,13 @@ class Attainment(NamedTuple):
     Attributes:
         objective: NaN if no user counts in it, or if it `is_undefined` there.
         limit_outage: whether it breaks one of the user's own limits.
+        received: the watts at all its users' antennas.
     """
 
     objective: float = math.nan
     limit_outage: bool = False
     is_undefined: bool = False
+    received: float = 0.0
 
 
 def judge(deployment: Deployment, plan: BlockPlan) -> tuple[Verdict, list[Attainment]]:
@@ -65,7 +68,12 @@ def judge(deployment: Deployment, plan: BlockPlan) -> tuple[Verdict, list[Attain
         for user in users
     ]
     split, antenna_noise, decoder_noise, circuit_power, decoding, weights = np.reshape(attributes, (-1, 6)).T
+    if deployment.amplifiers:
+        limit_gains(deployment)
     channels, interference, foreign = _channels(deployment)
+    if deployment.amplifiers:
+        own_noise, foreign_noise = amplifier_noise(deployment)
+        antenna_noise, interference = antenna_noise + own_noise, interference + foreign_noise
     everyone = Receivers(
         antenna_noise + interference,
         decoder_noise,
@@ -84,13 +92,14 @@ def judge(deployment: Deployment, plan: BlockPlan) -> tuple[Verdict, list[Attain
         station, own = cell.base_station, cell.members
         found = measure(
             channel,
-            reflection_of(cell.surfaces),
+            coefficients_of(cell.surfaces).reflection,
             station.beams,
             station.energy_covariance,
             split[own],
             Receivers(*(values[own] for values in everyone)),
             harvest_with([user.harvester for user in cell.users]),
             cell.user_names,
+            np.array([surface.output_power for surface in cell.surfaces if surface in deployment.amplifiers]),
         )
         if fixed_rate:
             chosen = decoding[own] * plan.believed_sinr[own] / np.maximum(plan.sinr_margin[own], 1.0)
@@ -98,7 +107,8 @@ def judge(deployment: Deployment, plan: BlockPlan) -> tuple[Verdict, list[Attain
             found = replace(found, rate=link.spectral_efficiency(chosen * ~lost))
         sinr[own], rate[own], efficiency[own] = found.sinr, found.rate, found.energy_efficiency
         rf_power[own], harvested[own] = found.rf_power, found.harvested_power
-        attainments.append(_attainment(deployment.rules, found, plan, own))
+        attainment = _attainment(deployment.rules, found, plan, own)
+        attainments.append(Attainment(*attainment[:-1], found.received_power.dot(plan.here[own])))
     airtime, target = plan.airtime[deployment.home], plan.min_sinr * (decoding + plan.left_out)
     sinr_outage, harvest_outage = (
         link.falls_short(sinr, target),

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from ...allocation.hardware import Hardware
 from ...allocation.problem import Problem
+from ...allocation.surfaces import Surfaces
 from ...control.cell import Cell
 from ...control.demands import rf_needed, rf_to_ask
 from ...control.problems import problem_of
 from ...control.schedulers import Scheduler
 from ...control.state import CellState
-from ...control.surfaces import reflection_of
+from ...control.surfaces import coefficients_of
 from ...errors import InputError
 from ...physics import link
 from ...physics.channels import Channels
@@ -51,6 +53,7 @@ class BlockPlan:
         self.counted_rf_power, self.pilot_energy = np.zeros((2, len(users)))
         self.believed_sinr, self.believed_rf_power = np.zeros((2, len(users)))
         self.airtime: Reals = np.ones(len(self.cells))
+        self._of_surfaces: dict[Cell, dict[str, Any]] = {}  # keywords of each cell's problem
         # Policy and scheduler are asked once, since they remember.
         self._states = [self._ask(cell) for cell in self.cells]
         self._note_unserved()
@@ -72,10 +75,10 @@ class BlockPlan:
     def _ask(self, cell: Cell) -> CellState:
         """Have the policy set the cell's targets, and the scheduler choose who decodes."""
         deployment, rules, own = self._deployment, self._rules, cell.members
-        channels = deployment.estimator.channels(cell.base_station, cell.surfaces, own)
-        if not self.sets_surface:  # what it reflects is then a part of the direct path
-            held = channels.effective(reflection_of(cell.surfaces))
-            channels = Channels(held, channels.bs_irs, np.zeros(channels.irs_user.shape))
+        channels, behind = deployment.estimator.channels(cell.base_station, cell.surfaces, own)
+        self._of_surfaces[cell] = {"behind": behind}
+        if not self.sets_surface:
+            channels = self._hold(cell, channels, behind)
         state = CellState(
             base_station=cell.base_station,
             users=cell.users,
@@ -86,6 +89,7 @@ class BlockPlan:
             throughput=deployment.throughput[own],
             element_amplitude=cell.amplitudes,
             memory=cell.memory,
+            _sections=cell.sections,
         )
         targets, source = rules.policy.targets(state), type(rules.policy).__name__
         self.min_sinr[own], self.min_harvest[own] = (
@@ -95,6 +99,15 @@ class BlockPlan:
         self.served[own] = True
         self.decoding[own], self.wants_data[own] = _scheduled(rules.scheduler, state)
         return state
+
+    def _hold(self, cell: Cell, channels: Channels, behind: Flags | None) -> Channels:
+        """Between their updates, what the surfaces pass on is a part of the direct path."""
+        hardware = Hardware.of(cell.states, cell.groups, channels.elements)
+        surfaces = Surfaces.of(channels, hardware, cell.architecture, behind, None)
+        held = coefficients_of(cell.surfaces).of_sections(surfaces.sections)
+        direct, noise = surfaces.cascade(held)
+        self._of_surfaces[cell] |= {"_held": held, "surface_noise": noise}
+        return Channels(direct, channels.bs_irs, np.zeros(channels.irs_user.shape), channels.coupling)
 
     def _note_unserved(self) -> None:
         """One that no cell serves is judged by its own settings."""
@@ -130,13 +143,12 @@ class BlockPlan:
         self.counted_rf_power[own] = counted = deployment.foreign_rf_power[own] * knowledge.count_foreign_rf
         return problem_of(
             state.channels,
+            cell,
             cell.base_station,
             users,
             self._rules,
             min_sinr=self.min_sinr[own] * sinr_margin,
             min_rf_power=np.maximum(asked - counted, 0.0),
-            states=cell.states,
-            groups=cell.groups,
             decoding=self.decoding[own],
             interference=deployment.interference[own],
             block=self.number,
@@ -144,6 +156,7 @@ class BlockPlan:
             stored_energy=state.each("stored_energy"),
             queued_bits=state.each("queued_bits"),
             rng=cell.rng,
+            **self._of_surfaces[cell],
         )
 
 

@@ -32,6 +32,8 @@ class Solvers:
             self._each = [allocator] if len(cells) == 1 else [copy.deepcopy(allocator) for _ in cells]
         except TypeError as error:
             raise InputError(f"each cell needs its own copy of {self.name}, which failed: {error}") from None
+        # The answers of our own solvers are ones that the hardware can produce.
+        self.is_foreign = type(allocator) not in ALLOCATORS.values() or isinstance(allocator, ReplayAllocator)
         self._prepared = self._announced = False
         self._first_times: list[float] = []
 

@@ -82,14 +82,16 @@ class GeneralEngine:
         setup, request = self._setup, Request(POWER, CONTINUOUS, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1)
         block, objective = setup.block, self._problem.criterion
         tables = [
-            None if part is None else part.shape for part in (*block.elements, block.frozen, block.probes, *(block.surface or ()))
+            None if part is None else part.shape
+            for part in (*block.elements, block.frozen, block.probes, *(block.surface or ()))
         ]
         key = (
             None if objective.is_own else objective,
             setup.trace and setup.trace.digest,
             tuple(limit.sign for limit in setup.form.limits),
             block.harvest is None,
-            setup.form.layout and tuple((type(kind), repr(kind), count) for kind, _, count in setup.form.layout.sections),
+            setup.form.layout
+            and tuple((type(kind), repr(kind), count) for kind, _, count in setup.form.layout.sections),
             setup.form.layout and setup.form.layout.ideal,
             *tables,
             *(part.shape for part in (block.bs_irs, *setup.zeros)),

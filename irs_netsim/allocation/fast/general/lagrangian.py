@@ -20,9 +20,9 @@ from .model import (
     Variables,
     cascade_of,
     finite,
-    receivers_of,
     measures_of,
     parts_like,
+    receivers_of,
     rows_of,
     signal_of,
 )
@@ -81,7 +81,9 @@ def evaluate(
     The chain rule is cut at the measures, whose derivatives show where the curvature comes from.
     """
 
-    def measured(x: Variables, more: Tensor, more_covariance: Tensor) -> tuple[Measures, tuple[Tensor, Tensor]]:
+    def measured(
+        x: Variables, more: Tensor, more_covariance: Tensor
+    ) -> tuple[Measures, tuple[Tensor, Tensor]]:
         coefficients = coefficients_of(block, setting, x.angles, held)
         if form.layout is None:
             cascade = cascade_of(form, block, coefficients + more, x.controls)
@@ -178,4 +180,6 @@ def _curvature(
     harvest_price = jnp.abs(on.rf_power * m.rf_power + on.harvested_power * m.harvested_power)
     of_odds = (stiffness.rf_power / (1 + odds) ** 2 + of_sinr * share**2) / 3
     of_odds += sinr_price * share + harvest_price * odds / (1 + odds) ** 2 + 1e-4
-    return Variables(None, None, own, leaks, 4 * budget * beam_price[: x.free.shape[1], None], energy, of_odds)
+    return Variables(
+        None, None, own, leaks, 4 * budget * beam_price[: x.free.shape[1], None], energy, of_odds
+    )

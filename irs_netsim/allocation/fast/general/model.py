@@ -133,7 +133,9 @@ def cascade_of(
     return form.layout.cascade(block.surface, (block.direct, bs_irs, block.irs_user), responses)
 
 
-def signal_of(block: PaddedProblem, setting: Setting, x: Variables, cascade: Cascade) -> tuple[Signal, Tensor]:
+def signal_of(
+    block: PaddedProblem, setting: Setting, x: Variables, cascade: Cascade
+) -> tuple[Signal, Tensor]:
     """What the variables send through this effective channel; and the steering matrix S."""
     scaled, own = cascade.channel * setting.scale[:, None], np.eye(len(setting.scale))
     steering, aims = steer(scaled), joined(x.leaks) * (1 - own) + own * jnp.exp(x.own)

@@ -22,10 +22,10 @@ from .model import (
     Variables,
     cascade_of,
     finite,
-    receivers_of,
     loads_of,
     measures_of,
     objective_entries,
+    receivers_of,
     rows_of,
     signal_of,
 )
@@ -78,9 +78,7 @@ def finish(
             largest,
             jnp.where(way % RESCALED == LEAST_SPLIT, least, signal.split),
         )
-        sent = Signal(
-            cascade, beams, covariance, jnp.where(setting.free_split, split, signal.split)
-        )
+        sent = Signal(cascade, beams, covariance, jnp.where(setting.free_split, split, signal.split))
         rows = jnp.concatenate(rows_of(form, block, setting, measures_of(form, block, sent)))
         met = ((rows >= setting.least) | setting.in_goal | (setting.weight == 0)).all()
         merit = jnp.where(setting.in_goal, setting.weight * rows, jnp.inf).min()

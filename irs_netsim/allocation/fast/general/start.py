@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from ....physics import link
-from ....physics.link import Complexes, Flags, Reals
+from ....physics.link import Complexes, Flags, Reals, Tensor
 from ...best_effort import Requirements
 from ..engine import (
     CROWDED_GAIN,
@@ -24,11 +24,11 @@ from ..engine import (
     Start,
 )
 from .compiled import own_settings
-from .surface import Cascade
 from .elements import Held
 from .lagrangian import Prices
 from .model import TINY, PaddedProblem, Setting, Variables, cascade_of, receivers_of
 from .setup import BUDGET_WEIGHT, Setup
+from .surface import Cascade
 
 FIRST_SHARE = 0.6  # of the power that the limits allow
 ENERGY_SHARE, HUNGRY_ENERGY_SHARE = 0.05, 0.6  # of that, without and with a start's odds
@@ -108,7 +108,7 @@ def begin(
     return Beginning(setting, x, _first_prices(setup, setting, x, goal, 0.0), change, first_tolerance)
 
 
-def _cascade(setup: Setup, coefficients: Complexes, controls: Reals) -> Cascade:
+def _cascade(setup: Setup, coefficients: Tensor, controls: Reals) -> Cascade:
     if setup.form.layout is None:
         return cascade_of(setup.form, setup.block, coefficients, controls)
     with own_settings():  # a user's kind calls jax.numpy

@@ -47,12 +47,18 @@ class Layout(NamedTuple):
     @property
     def element_of_control(self) -> Tensor:
         """(controls,): they run through the sections, and there element by element."""
-        parts = [np.arange(first, first + count).repeat(kind.controls) for kind, first, count in self.sections]
+        parts = [
+            np.arange(first, first + count).repeat(kind.controls) for kind, first, count in self.sections
+        ]
         return np.concatenate(parts)
 
     @property
     def element_of_shifter(self) -> Tensor:
-        more = [np.arange(first, first + count) for kind, first, count in self.sections for _ in range(kind.shifters - 1)]
+        more = [
+            np.arange(first, first + count)
+            for kind, first, count in self.sections
+            for _ in range(kind.shifters - 1)
+        ]
         return np.concatenate([np.arange(sum(section.elements for section in self.sections)), *more])
 
     def with_numbers(self, numbers: Tensor) -> list[Section]:
@@ -95,7 +101,10 @@ class Layout(NamedTuple):
 
 def layout_of(problem: Problem) -> Layout:
     surfaces = problem.surfaces
-    return Layout(tuple(Layout(surfaces.sections, ()).with_numbers(np.ones((len(surfaces.amplifiers), 4)).tolist())), surfaces.ideal)
+    return Layout(
+        tuple(Layout(surfaces.sections, ()).with_numbers(np.ones((len(surfaces.amplifiers), 4)).tolist())),
+        surfaces.ideal,
+    )
 
 
 def arrays_of(problem: Problem, users: int) -> SurfaceArrays:
@@ -109,12 +118,16 @@ def arrays_of(problem: Problem, users: int) -> SurfaceArrays:
         held = np.full(len(leader), np.nan)
         if surfaces.held is not None:
             held = np.sqrt(np.concatenate([link.power(response.diagonal) for response in surfaces.held]))
-    efficiencies = np.array([problem.amplifier_efficiency, *(kind.efficiency for kind in surfaces.amplifiers)])
+    efficiencies = np.array(
+        [problem.amplifier_efficiency, *(kind.efficiency for kind in surfaces.amplifiers)]
+    )
     return SurfaceArrays(
         coupling=problem.channels.coupling,
         behind=behind,
         leader=None if (leader == np.arange(len(leader))).all() else leader,
-        numbers=np.array([[getattr(kind, name) for name in NUMBERS] for kind in surfaces.amplifiers], float).reshape(-1, len(NUMBERS)),
+        numbers=np.array(
+            [[getattr(kind, name) for name in NUMBERS] for kind in surfaces.amplifiers], float
+        ).reshape(-1, len(NUMBERS)),
         held=held,
         per_watt=1 / (efficiencies * (problem.max_total_power or np.inf)),
     )

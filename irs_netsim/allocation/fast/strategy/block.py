@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....physics.channels import Channels
+from ....physics.link import Complexes
 from ...allocation import Allocation, Status
 from ...best_effort import Requirements
 from ...objectives import MAX_HARVEST
@@ -38,10 +40,28 @@ class Memory(NamedTuple):
     design: Design
     age: int
     drifting: bool
+    channels: Channels
 
 
-def solve_block(problem: Problem, options: FastOptions, split: float, engine: MakeEngine) -> Allocation:
-    """`split` is 0 where the splits are free."""
+def goes_on(problem: Problem, options: FastOptions) -> bool:
+    """Whether the last block's answer is at hand, and the channels have changed little since."""
+    memory = problem.previous.memory if problem.previous and options.warm_start else None
+    if not isinstance(memory, Memory) or memory.user_names != problem.user_names:
+        return False
+    pairs = [
+        (getattr(memory.channels, name), getattr(problem.channels, name))
+        for name in ("direct", "bs_irs", "irs_user")
+    ]
+    return all(
+        old.shape == new.shape and np.linalg.norm(new - old) <= SLIGHT * np.linalg.norm(old)
+        for old, new in pairs
+    )
+
+
+def solve_block(
+    problem: Problem, options: FastOptions, split: float, engine: MakeEngine, first: Complexes | None = None
+) -> Allocation:
+    """`split` is 0 where the splits are free. `first` is a reflection that a whole search has found."""
     tuning, max_harvest = tuning_of(problem.shifters), problem.criterion is MAX_HARVEST
     search = Search(
         problem,
@@ -55,8 +75,15 @@ def solve_block(problem: Problem, options: FastOptions, split: float, engine: Ma
     targets = Requirements(problem.decoding, problem.min_rf_power)
     if max_harvest and not problem.min_rf_power.any():
         targets = targets._replace(demand=np.full(len(problem.decoding), problem.reach().max(initial=0.0)))
-    signature = engine, problem.criterion.name, tuning.signature, problem.is_plain or problem.surfaces.sections
+    signature = (
+        engine,
+        problem.criterion.name,
+        tuning.signature,
+        problem.is_plain or problem.surfaces.sections,
+    )
     start, age, drifting = _first_start(search, signature, problem.previous if options.warm_start else None)
+    if first is not None:
+        start, search.is_seeded = ColdStart(tuning.angles_of(problem.surfaces.shifters_for(first))), True
     if options.effort == "quick":
         # While channels drift, what one block leaves undone the next ones finish.
         search.tolerance *= (
@@ -74,7 +101,9 @@ def solve_block(problem: Problem, options: FastOptions, split: float, engine: Ma
         covariance = covariance / max(design.share, 1.0)  # the least power that meets the demands
     status: Status = "converged" if design.ended and relaxed.ended else "iteration_limit"
     reflection = design.reflection if len(design.reflection) else None
-    memory = Memory(problem.user_names, signature, relaxed, age, age == 0 or relaxed.change < SLIGHT)
+    memory = Memory(
+        problem.user_names, signature, relaxed, age, age == 0 or relaxed.change < SLIGHT, problem.channels
+    )
     allocation = Allocation(design.beams, reflection, design.split, covariance, status=status, memory=memory)
     whole = design.feasible and design.targets is targets
     if design.responses:  # an amplifier that misses its limit is turned down

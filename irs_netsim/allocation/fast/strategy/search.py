@@ -30,6 +30,7 @@ class Search:
     split: float = 0.0
     max_harvest: bool = False
     mode: int = CONTINUOUS
+    is_seeded: bool = False  # its first start is the best of several on passive surfaces
 
     def solve(
         self, goal: int, targets: Requirements, start: Start, *, insist: bool = False, incumbent: float = -inf

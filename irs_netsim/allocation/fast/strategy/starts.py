@@ -18,6 +18,7 @@ RESTART_PERIOD = 4  # blocks; while the channels drift, one in so many gets a fr
 RESTART_SEEDS = 64  # those fresh starts repeat after so many
 HARD_STARTS, SENSITIVE = 3, 3  # on a rugged or crowded block; and a factor for a power or a low rate
 CHOICE_STARTS = 6  # where it may pay to serve other users
+SEEDED_STARTS = 1  # after a start from the passive surface's answer
 COARSE_STARTS = 7  # where the states lie far apart
 
 RUGGED = 0.55  # the surface's share of the channels, from which local optima are common
@@ -45,6 +46,8 @@ def further_starts(search: Search, first: Design, least: int, age: int, can_turn
     odds += [0.0] * (max(COARSE_STARTS * tuning.coarse, _at_least(problem, first)) - len(odds))
     if not (odds or choice or least > 1):
         return []
+    if least == 1 and search.is_seeded:
+        odds = odds[:SEEDED_STARTS]
     if least == 1 and first.change < SLIGHT:
         return _while_drifting(search, first, odds or [0.0], choice, age)
     if len(odds) + 1 < least:

@@ -1,0 +1,65 @@
+"""Active surfaces on the true channels: the gain that their limits leave, and the noise that they spread."""
+
+import math
+
+import numpy as np
+
+from ...control.problems import signal_budget
+from ...network.irs import IRS
+from ...physics import link
+from ...physics.link import Reals
+from ...physics.surfaces.active import ActiveSurface
+from ..deployment import Deployment
+
+
+def limit_gains(deployment: Deployment) -> None:
+    """Lower the gains of a surface that gets more than was planned, as from another cell."""
+    for cell in deployment.cells:
+        station, outputs, drawn = cell.base_station, {}, 0.0
+        for surface in cell.surfaces:
+            if isinstance(kind := surface.architecture, ActiveSurface):
+                wanted = _output(deployment, surface, kind)
+                outputs[surface] = wanted, _within(wanted, kind.max_power)
+                drawn += math.prod(outputs[surface]) / kind.efficiency
+        budget, share = signal_budget(station, cell.surfaces) if drawn else None, 1.0
+        if budget is not None:
+            sent = station.transmit_power / station.amplifier_efficiency
+            share = 1.0 if _within(sent + drawn, budget) == 1 else max(budget - sent, 0.0) / drawn
+        for surface, (wanted, own_share) in outputs.items():
+            surface.amplify(math.sqrt(share * own_share), share * own_share * wanted)
+
+
+def amplifier_noise(deployment: Deployment) -> tuple[Reals, Reals]:
+    """(users,) watts at each antenna: from its own cell's surfaces, and from others on its radio channel."""
+    own, foreign = np.zeros((2, len(deployment.network.users)))
+    truth, tuned_to = deployment.truth.snapshot(), np.array([cell.radio_channel for cell in deployment.cells])
+    for number, cell in enumerate(deployment.cells):
+        for surface in cell.surfaces:
+            if isinstance(kind := surface.architecture, ActiveSurface) and surface.response:
+                reach = truth.to_user[surface.name]
+                across, home = (
+                    truth.across(surface, cell.base_station.name, reach.users),
+                    deployment.home[reach.users],
+                )
+                watts = kind.noise_at(surface.response.scatter(reach.rows, across))
+                own[reach.users] += watts * (home == number)
+                foreign[reach.users] += watts * ((home != number) & (tuned_to[home] == cell.radio_channel))
+    return own, foreign
+
+
+def _output(deployment: Deployment, surface: IRS, kind: ActiveSurface) -> float:
+    """The watts that it would send out at the gains that were set."""
+    surface.amplify(1.0, 0.0)
+    if surface.response is None:
+        return 0.0
+    feeds, incident = deployment.truth.snapshot().to_surface, np.zeros(surface.elements)
+    for station in deployment.lighting(surface):
+        incident += link.received_power(
+            feeds[station.name][surface.name], station.beams, station.energy_covariance
+        )
+    return float(kind.output(surface.response, incident))
+
+
+def _within(watts: float, limit: float) -> float:
+    """The share of `watts` that keeps the limit."""
+    return 1.0 if watts <= limit * (1 + link.TOLERANCE) else limit / watts

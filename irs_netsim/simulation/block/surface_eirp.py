@@ -1,0 +1,87 @@
+"""What a surface itself radiates, in its strongest direction."""
+
+import numpy as np
+
+from ...channels.models.arrays import Array, Panel
+from ...network.base_station import BaseStation
+from ...network.irs import IRS
+from ...physics import link
+from ...physics.link import Complexes, Reals
+from ...physics.surfaces.active import ActiveSurface
+from ...physics.surfaces.architecture import Response
+from ...physics.surfaces.cascade import Section, arriving
+from ..deployment import Deployment
+
+PER_LOBE, FINER = 3, 21  # directions across half a lobe; and along each side of the search around the best
+BEST_LOBES = 8  # that get the finer search
+
+
+def surface_eirp(deployment: Deployment, surface: IRS) -> float:
+    """Watts: the most, over directions u on either side, of
+
+        element gain(u) (sum over signals of |sum over n of leaving[n] exp(j k u . place[n])|^2 + noise)
+
+    where `leaving` is the wave from each element, and `noise` that of an active surface's amplifiers.
+    """
+    response, kind = surface.response, surface.architecture
+    if response is None or not surface.elements:
+        return 0.0
+    truth, wavelength = deployment.truth.snapshot(), deployment.network.wavelength
+    stations_behind = truth.sides[surface.name].stations if kind.transmits else set()
+    sides: list[list[Complexes]] = [[], []]  # front and back
+    for station in deployment.lighting(surface):
+        is_behind, falling = station.name in stations_behind, truth.to_surface[station.name][surface.name]
+        seen, falling = response.from_behind() if is_behind else response, falling @ _signals(station).T
+        sides[is_behind].append(_leaving(surface, Response(seen.reflection), falling))
+        if seen.transmission is not None:
+            sides[not is_behind].append(seen.transmission[:, None] * falling)
+    noise = kind.output(response, 0.0) if isinstance(kind, ActiveSurface) else 0.0
+    panel, array = surface.panel(wavelength), surface.array(wavelength)
+    return max(
+        (_peak(panel, array, np.hstack(waves), noise, wavelength) for waves in sides if waves), default=0.0
+    )
+
+
+def _signals(station: BaseStation) -> Complexes:
+    """(signals, antennas): the beams, and independent parts of the energy signal."""
+    powers, directions = np.linalg.eigh(station.energy_covariance)
+    return np.vstack([station.beams, (directions * np.sqrt(powers.clip(0))).T[powers > 0]])
+
+
+def _leaving(surface: IRS, response: Response, falling: Complexes) -> Complexes:
+    """(elements, signals), from the waves that fall on the elements."""
+    ports, section = surface.ports, Section(surface.architecture, 0, surface.elements)
+    transposed = Response(
+        response.reflection if response.reflection.ndim == 1 else response.reflection.swapaxes(1, 2)
+    )
+    if ports is None:
+        return np.asarray(transposed.scatter(falling.T).T)
+    matched, at_ports, outwards = ports.channels(
+        0 * falling, falling, np.eye(surface.elements, dtype=complex)
+    )
+    return np.asarray(
+        matched
+        + outwards @ transposed.scatter(arriving(at_ports, ports.scattering, [section], [response]).T).T
+    )
+
+
+def _peak(panel: Panel, array: Array, waves: Complexes, noise: float, wavelength: float) -> float:
+    pitch, grid = panel.spacing / wavelength, waves.reshape(*panel.shape, -1)
+
+    def pattern(across: Reals, up: Reals) -> Reals:
+        """At each pair of these direction cosines."""
+        columns, rows = (
+            np.exp(2j * np.pi * pitch * np.outer(cosines, np.arange(count)))
+            for cosines, count in zip((across, up), panel.shape, strict=True)
+        )
+        watts = link.power(np.einsum("ai,bj,ijs->abs", columns, rows, grid, optimize=True)).sum(axis=2)
+        flat = np.stack(np.meshgrid(across, up, indexing="ij"), axis=-1)
+        outwards = np.sqrt(np.maximum(1 - (flat**2).sum(axis=2, keepdims=True), 0.0))
+        return np.asarray((watts + noise) * array.gain(np.concatenate([flat, outwards], axis=2) @ panel.axes))
+
+    across, up = (np.linspace(-1, 1, 2 * int(PER_LOBE * max(count * pitch, 2)) + 1) for count in panel.shape)
+    coarse, near = pattern(across, up), np.linspace(-1, 1, FINER)
+    best = zip(*np.unravel_index(np.argsort(-coarse, axis=None)[:BEST_LOBES], coarse.shape), strict=True)
+    return max(
+        float(pattern(across[a] + near * (across[1] + 1), up[b] + near * (up[1] + 1)).max()) for a, b in best
+    )

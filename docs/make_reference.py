@@ -15,6 +15,8 @@ from irs_netsim.network.traffic import TRAFFICS
 from irs_netsim.parameters import Settings, show
 from irs_netsim.physics.elements import ELEMENTS
 from irs_netsim.physics.harvesters import HARVESTERS
+from irs_netsim.physics.surfaces.coupling import COUPLINGS
+from irs_netsim.physics.surfaces.kinds import ARCHITECTURES
 from irs_netsim.results.variables import COORDINATES, ON_REQUEST, THINNING, VARIABLES
 from irs_netsim.simulation.settings import SimulationSettings
 
@@ -51,6 +53,8 @@ SECTIONS = [
     *own("base_station", ns.BaseStation),
     *own("irs", ns.IRS),
     *choices("irs.element", ELEMENTS),
+    *choices("irs.architecture", ARCHITECTURES),
+    *choices("irs.coupling", COUPLINGS),
     *own("users.GROUP", ns.User),
     *own("users.GROUP.area", ns.Disc, ns.Rectangle),
     *own("users.GROUP.grid", ns.Grid),

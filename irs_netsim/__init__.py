@@ -48,6 +48,7 @@ from .physics.surfaces.active import ActiveSurface
 from .physics.surfaces.architecture import Architecture, Response
 from .physics.surfaces.attenuating import AttenuatingSurface
 from .physics.surfaces.connected import ConnectedSurface
+from .physics.surfaces.coupling import DipoleCoupling, TouchstoneCoupling
 from .physics.surfaces.passive import PassiveSurface
 from .physics.surfaces.star import StarSurface
 from .report.pages import write_report
@@ -85,6 +86,7 @@ __all__ = [
     "Channels",
     "ConnectedSurface",
     "CoverageMap",
+    "DipoleCoupling",
     "Disc",
     "DiscreteElement",
     "Element",
@@ -136,6 +138,7 @@ __all__ = [
     "TableElement",
     "TableHarvester",
     "Targets",
+    "TouchstoneCoupling",
     "TurnsPolicy",
     "User",
     "VaractorElement",

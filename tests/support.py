@@ -89,7 +89,8 @@ class MatchedBeams(ns.ResourceAllocator):
         beams = problem.channels.effective(reflection).conj()
         beams *= np.sqrt(problem.max_power / len(beams)) / np.linalg.norm(beams, axis=1, keepdims=True)
         answer = {"beams": beams, "reflection": reflection, "split": np.full(len(beams), 0.3)}
-        return ns.Allocation(**answer | self.changes)
+        found = ns.Allocation(**answer | self.changes)
+        return found if self.changes else problem.realise(found)
 
 
 def densest_eirp(beams, energy_covariance, spacing=0.5):

@@ -1,4 +1,4 @@
-"""The stored blocks with other objectives and limits, and what an answer is worth, by separate arithmetic.
+"""The stored blocks with other goals and surfaces, and what an answer is worth, by separate arithmetic.
 
 `best` is the best of 16 starts of another solver. For `min_power` it is 1 / watts.
 """
@@ -12,7 +12,26 @@ import irs_netsim as ns
 
 FOLDER = Path(__file__).parent / "designs"
 FAMILIES = sorted(path.stem for path in FOLDER.glob("*.npz"))
-SETTINGS = (*LIMITS, "objective", "weights", "decoding", "max_antenna_power", "max_eirp", "steering")
+OF_SURFACES = ("active", "active_harvest", "attenuating", "connected", "coupled", "star", "star_coupled")
+SETTINGS = (
+    *LIMITS,
+    "objective",
+    "weights",
+    "decoding",
+    "max_antenna_power",
+    "max_eirp",
+    "steering",
+    "behind",
+)
+KINDS = {
+    "attenuating": lambda block: ns.AttenuatingSurface(),
+    "active": lambda block: ns.ActiveSurface(
+        max_amplitude=block["max_amplitude"], noise=block["surface_noise"], max_power=block["surface_power"]
+    ),
+    "star": lambda block: ns.StarSurface(),
+    "star_coupled": lambda block: ns.StarSurface(coupled_phases=True),
+    "connected": lambda block: ns.ConnectedSurface(group_size=block["group_size"]),
+}
 
 
 def read_family(name):
@@ -25,12 +44,36 @@ def read_family(name):
 
 def targets(name):
     """The least mean and worst score that `fast` should reach."""
-    return (0.98, 0.90) if name == "sum_rate_overloaded" else (0.995, 0.95)
+    return {"sum_rate_overloaded": (0.98, 0.90), "active_harvest": (0.98, 0.93)}.get(name, (0.995, 0.95))
 
 
 def problem_of(block):
-    channels = ns.Channels(*(block[link] for link in LINKS))
-    return ns.Problem(channels, **{key: block[key] for key in SETTINGS if key in block})
+    channels = ns.Channels(*(block[link] for link in LINKS), block.get("coupling"))
+    kind = KINDS.get(block["architecture"], lambda block: "passive")(block)
+    return ns.Problem(channels, architecture=kind, **{key: block[key] for key in SETTINGS if key in block})
+
+
+def through_surface(block, found):
+    """The users' rows times the surface's response, and how far that response is from a possible one."""
+    kind, rows, reflection = block["architecture"], block["irs_user"], found.reflection
+    if kind == "connected":
+        matrix, group = found.scattering, np.arange(len(reflection)) // block["group_size"]
+        faults = [
+            matrix - matrix.T,
+            matrix @ matrix.conj().T - np.eye(len(matrix)),
+            matrix * (group != group[:, None]),
+        ]
+        return rows @ matrix, np.abs(faults).max()
+    if kind in ("star", "star_coupled"):
+        pair = reflection * found.transmission.conj() * (kind == "star_coupled")
+        fault = np.abs([np.abs(reflection) ** 2 + np.abs(found.transmission) ** 2 - 1, pair.real]).max()
+        return rows * np.where(block["behind"][:, None], found.transmission, reflection), fault
+    if kind in ("active", "attenuating"):
+        return rows * reflection, np.abs(reflection).max() / block.get("max_amplitude", 1) - 1
+    fault = np.abs(np.abs(reflection) - 1).max()
+    if kind == "coupled":
+        return rows @ np.linalg.inv(np.diag(1 / reflection) - block["coupling"]), fault
+    return rows * reflection, fault
 
 
 def score(block, found):
@@ -38,13 +81,15 @@ def score(block, found):
     beams, covariance, split = found.beams, found.energy_covariance, found.split
     if not well_formed(block, beams, covariance, found.reflection, split):
         return 0.0
-    channel = block["direct"] + (block["irs_user"] * found.reflection) @ block["bs_irs"]
+    (rows, fault), amplified = through_surface(block, found), block.get("surface_noise", 0.0)
+    channel = block["direct"] + rows @ block["bs_irs"]
     gain, sent = np.abs(channel @ beams.T) ** 2, beams.T @ beams.conj() + covariance
 
     def along(rows):
         return np.einsum("km,mn,kn->k", rows, sent, rows.conj()).real
 
     others = (gain * (1 - np.eye(len(gain)))).sum(axis=1) + block["antenna_noise"]
+    others += amplified * (np.abs(rows) ** 2).sum(axis=1)
     sinr = split * gain.diagonal() / (split * others + block["decoder_noise"])
     rf_power, power = (1 - split) * along(channel), sent.trace().real
     decoding = np.broadcast_to(block.get("decoding", True), len(gain)).astype(bool)
@@ -55,7 +100,11 @@ def score(block, found):
         (block["min_sinr"] * decoding, sinr),
         (block["min_rf_power"], rf_power),
         (np.abs(split - 0.5), 0.5),
-        (np.abs(np.abs(found.reflection) - 1), TOLERANCE),
+        (fault, TOLERANCE),
+        (
+            np.abs(found.reflection) ** 2 @ (along(block["bs_irs"]) + amplified),
+            block.get("surface_power", np.inf),
+        ),
         (-np.linalg.eigvalsh(covariance), TOLERANCE * power),
     ]
     legal = all(np.all(value <= bound * (1 + TOLERANCE)) for value, bound in at_most)

@@ -25,7 +25,7 @@ def warn_of_moves(plan: BlockPlan, allocations: Sequence[Allocation], maker: str
 
 
 def _described(plan: BlockPlan, index: int, asked: Allocation) -> str:
-    """What a cell's surfaces do otherwise than they were `asked`, in words; empty if that is only rounding."""
+    """How a cell's surfaces differ from what was `asked`, in words; empty if that is only rounding."""
     problem, cell = plan.problems[index], plan.cells[index]
     wanted = asked.coefficients if plan.sets_surface else None
     if wanted is None or (got := problem.realise(asked).coefficients) is None:

@@ -17,6 +17,7 @@ from irs_netsim.physics.elements import ELEMENTS
 from irs_netsim.physics.harvesters import HARVESTERS
 from irs_netsim.physics.surfaces.coupling import COUPLINGS
 from irs_netsim.physics.surfaces.kinds import ARCHITECTURES
+from irs_netsim.physics.uplink import UPLINKS
 from irs_netsim.results.variables import COORDINATES, ON_REQUEST, THINNING, VARIABLES
 from irs_netsim.simulation.settings import SimulationSettings
 
@@ -61,6 +62,8 @@ SECTIONS = [
     *choices("users.GROUP.motion", MOTIONS),
     *choices("users.GROUP.traffic", TRAFFICS),
     *choices("users.GROUP.harvester", HARVESTERS),
+    *choices("users.GROUP.uplink", UPLINKS),
+    *own("users.GROUP.reports", ns.Reports),
     *own("users.GROUP.store", ns.EnergyStore, ns.Capacitor),
     *own("links.NAME", ns.Link),
     *own("walls.NAME", ns.Wall),

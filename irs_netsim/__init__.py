@@ -25,6 +25,7 @@ from .network.link import Link
 from .network.motion import Motion, RandomWaypoint, StraightLine, Waypoints
 from .network.network import Network
 from .network.placement import Disc, Grid, Rectangle
+from .network.reports import Reports
 from .network.traffic import PacketTraffic, PeriodicTraffic, PoissonTraffic
 from .network.user import User
 from .physics.channels import Channels
@@ -51,6 +52,7 @@ from .physics.surfaces.connected import ConnectedSurface
 from .physics.surfaces.coupling import DipoleCoupling, TouchstoneCoupling
 from .physics.surfaces.passive import PassiveSurface
 from .physics.surfaces.star import StarSurface
+from .physics.uplink import Backscatter, Radio
 from .report.pages import write_report
 from .scenario.scenario import Scenario
 from .simulation.events import Event
@@ -76,6 +78,7 @@ __all__ = [
     "AtLeast",
     "AtMost",
     "AttenuatingSurface",
+    "Backscatter",
     "BaseStation",
     "BatteryAwarePolicy",
     "Blockage",
@@ -119,8 +122,10 @@ __all__ = [
     "Problem",
     "Propagation",
     "ProportionalFairScheduler",
+    "Radio",
     "RandomWaypoint",
     "Rectangle",
+    "Reports",
     "ResourceAllocator",
     "Response",
     "Result",

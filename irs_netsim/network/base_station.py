@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from ..channels.models.arrays import Array, linear_array
-from ..parameters import Direction, Gain, Length, Point, Power, Share, Whole
+from ..parameters import Direction, Gain, Length, Point, Power, Ratio, Share, Whole
 from ..physics import link, radiation
 from ..physics.link import Complexes
 from .part import Part
@@ -49,6 +49,10 @@ class BaseStation(Part):
         default=None,
         ge=1e-15,
         description="the most that it and its surfaces draw together; any if not given",
+    )
+    noise: Power = Field(default=1e-13, ge=1e-30, description="of its receiver, at each antenna, in the band")
+    self_interference: Ratio = Field(
+        default=0.0, ge=0, le=1, description='the share of what it sends that it hears, such as "-110 dB"'
     )
     max_users: Whole | None = Field(
         default=None, ge=0, description="the most that it serves; any if not given"

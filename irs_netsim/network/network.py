@@ -94,6 +94,7 @@ class Network:
             for surface in self.surfaces:
                 self._install(surface)
             for user in self.users:
+                user.install(self.bandwidth)
                 if user.cell is not None:
                     user.settle("cell", self.station_named(user.cell, "cell", user).name)
             self._check_trace()

@@ -12,14 +12,19 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 from ..channels.models.arrays import Array
 from ..choices import one_of
 from ..errors import InputError, Mistake
-from ..parameters import EnergyPerBit, Name, Number, Point, Power, Ratio
+from ..parameters import BitRate, EnergyPerBit, Name, Number, Point, Power, Ratio, show
 from ..physics.harvesters import HARVESTERS, Harvester, SigmoidHarvester
+from ..physics.receivers import THERMAL_NOISE, RateTable
 from ..physics.storage import Capacitor, EnergyStore, Ledger
-from ..units import readable
+from ..physics.uplink import NO_UPLINK, UPLINKS, Sender, Uplink
+from ..units import ENERGY, readable, reading_text, to_si
 from .motion import MOTIONS, Motion, Still
-from .part import Part
+from .part import Part, running
 from .placement import Area
+from .reports import Outbox, Reports
 from .traffic import TRAFFICS, FullBuffer, PacketTraffic, Queue, Tally, Traffic
+
+DECODER_NOISE = 1e-8  # watts, as in the paper
 
 
 def _store(value: object) -> object:
@@ -50,6 +55,10 @@ class _State:
     powered_time: float = 0.0
     delivered_bits: float = 0.0
     queue: Queue | None = None
+    outbox: Outbox | None = None
+    taken: float = 0.0  # joules, since the last slot; likewise `given`, of which some may be `spilled`
+    given: float = 0.0
+    spilled: float = 0.0
 
 
 class User(Part):
@@ -73,6 +82,10 @@ class User(Part):
     traffic: Annotated[Traffic, one_of(Traffic, TRAFFICS)] = Field(
         default=FullBuffer(), frozen=True, description="the data for it"
     )
+    uplink: Annotated[Uplink, one_of(Uplink, UPLINKS)] = Field(
+        default=NO_UPLINK, frozen=True, description="how it sends to its base station"
+    )
+    reports: Reports | None = Field(default=None, frozen=True, description="what it sends, and how often")
     min_sinr: Ratio = Field(default=10.0, ge=0, description="SINR target")
     min_harvest: Power = Field(default=0.0, ge=0, description="demand of harvested power")
     recovery_harvest: Power | None = Field(
@@ -82,7 +95,15 @@ class User(Part):
         default=False, description="wants no data, so it has no beam and no SINR target"
     )
     antenna_noise: Power = Field(default=1e-10, ge=0, description="noise before the splitter")
-    decoder_noise: Power = Field(default=1e-8, ge=0, description="noise after the splitter")
+    noise_figure: Ratio | None = Field(
+        default=None, ge=1, le=1e12, frozen=True, description="sets decoder_noise to kT x bandwidth x this"
+    )
+    decoder_noise: Power = Field(default=DECODER_NOISE, ge=0, description="noise after the splitter")
+    cancels_energy_signal: bool = Field(default=True, description="if not, that signal disturbs its decoder")
+    max_rate: BitRate | None = Field(default=None, gt=0, description="the most that it decodes")
+    rates: RateTable | None = Field(
+        default=None, description='by SINR, in rows such as { sinr = "5 dB", rate = "250 kbit/s" }'
+    )
     circuit_power: Power = Field(
         default=1.0, ge=0, description="static term of the energy efficiency; not drawn from the store"
     )
@@ -115,6 +136,21 @@ class User(Part):
         if 0 < watts < least:
             raise ValueError(f"expected 0, or at least {least:g} W")
         return watts
+
+    @field_validator("decoder_noise")
+    @classmethod
+    def _given_once(cls, watts: float, info: ValidationInfo) -> float:
+        """A scenario that is written out has the default beside the noise figure."""
+        if info.data.get("noise_figure") and not math.isclose(watts, DECODER_NOISE):
+            raise ValueError("give this or a noise_figure, not both")
+        return watts
+
+    @field_validator("reports")
+    @classmethod
+    def _can_be_sent(cls, reports: Reports | None, info: ValidationInfo) -> Reports | None:
+        if reports is not None and "uplink" in info.data and not isinstance(info.data["uplink"], Sender):
+            raise ValueError('they need an uplink; write uplink = "radio" or "backscatter"')
+        return reports
 
     def model_post_init(self, _: Any, /) -> None:
         if self.position is not None and self.area is not None:
@@ -153,6 +189,16 @@ class User(Part):
     def queue(self) -> Queue | None:
         """Internal: its packets; `None` for a full buffer."""
         return self._state.queue
+
+    @property
+    def outbox(self) -> Outbox | None:
+        """Internal: the state of its reports."""
+        return self._state.outbox
+
+    @property
+    def age_of_information(self) -> float:
+        """Seconds since its newest delivered report was made; NaN if it has no reports."""
+        return math.nan if self._state.outbox is None else self._state.outbox.age
 
     @property
     def queued_bits(self) -> float:
@@ -195,6 +241,63 @@ class User(Part):
     def open_area(self) -> Area | None:
         """Internal: the area from which its position is drawn, unless one has been assigned since."""
         return None if "position" in self.model_fields_set else self.area
+
+    def spend(self, energy: float | str) -> bool:
+        """Take this many joules from the store, in full or not at all. Returns whether it could.
+
+        A browned-out user spends nothing. The next slot logs them as a part of `consumed_energy`.
+        """
+        joules, state = self._joules("spend", energy), self._state
+        can_pay = state.powered and state.stored_energy >= joules * (1 - 1e-9)
+        if can_pay:
+            self.take(joules)
+        return can_pay
+
+    def charge(self, energy: float | str) -> float:
+        """Put this many joules into the store, as from a solar cell. Returns those that fitted.
+
+        The next slot logs them as a part of `harvested_energy`, and the rest as spilled.
+        """
+        joules, state = self._joules("charge", energy), self._state
+        kept = min(state.stored_energy + joules, self.capacity) - state.stored_energy
+        state.stored_energy += kept
+        state.given, state.spilled = state.given + joules, state.spilled + max(joules - kept, 0.0)
+        return kept
+
+    def take(self, joules: float) -> float:
+        """Internal: pay at once what the store is known to hold. Returns what was paid."""
+        state = self._state
+        joules = min(joules, state.stored_energy)
+        state.stored_energy, state.taken = state.stored_energy - joules, state.taken + joules
+        return joules
+
+    def spare_energy(self, duration: float) -> float:
+        """Internal: the joules that the next slot's leakage, load and pilots leave in the store."""
+        state = self._state
+        leaked = min(state.store.leakage * duration, state.stored_energy)
+        return state.stored_energy - leaked - self.load * duration - state.owed
+
+    def report_cost(self, bandwidth: float) -> float:
+        """Joules to make one report and send it in a band of this many hertz; 0 if it has no reports."""
+        reports = self.reports
+        return 0.0 if reports is None else reports.energy + self.uplink.draw * reports.airtime(bandwidth)
+
+    def install(self, bandwidth: float) -> None:
+        """Internal: work out its noise in a band of this many hertz."""
+        if self.noise_figure is not None:
+            self.settle("decoder_noise", THERMAL_NOISE * bandwidth * self.noise_figure)
+
+    def _joules(self, verb: str, energy: float | str) -> float:
+        try:
+            with reading_text(False):
+                joules = to_si(energy, ENERGY)
+        except ValueError as error:
+            raise InputError(f"{self.name} cannot {verb} {show(energy)}: {error}") from None
+        if joules < 0:
+            raise InputError(f"{self.name} cannot {verb} {show(energy)}: expected at least 0 J")
+        if running.get() is None:  # by hand, so no scenario gives this run again
+            self.note_retuning()
+        return joules
 
     def given(self) -> dict[str, Any]:
         values = super().given()
@@ -239,6 +342,15 @@ class User(Part):
         if isinstance(self.traffic, PacketTraffic):
             self._state.queue = Queue(self.traffic, generator)
 
+    def open_outbox(self, generator: np.random.Generator) -> None:
+        """Internal: let its reports take their luck from this stream."""
+        if self.reports is not None:
+            self._state.outbox = Outbox(self.reports, generator)
+
+    def owe(self, joules: float) -> None:
+        """Internal: pay these too with the next slot."""
+        self._state.owed += joules
+
     def begin_block(self, decoding: bool, split: float, pilot_energy: float) -> None:
         """Internal: decode through this block, or not. The pilots are paid with the first slot."""
         self._state.decoding, self._state.split, self._state.owed = decoding, split, pilot_energy
@@ -257,6 +369,13 @@ class User(Part):
                 cost += self.decoding_load * duration + self.energy_per_bit * min(rate * duration, waiting)
         ledger = state.store.step(state.stored_energy, harvested_power * duration, cost, duration)
         state.stored_energy, state.owed = ledger.stored, 0.0
+        if state.taken or state.given:
+            ledger = ledger._replace(
+                harvested=ledger.harvested + state.given,
+                consumed=ledger.consumed + state.taken,
+                spilled=ledger.spilled + state.spilled,
+            )
+            state.taken = state.given = state.spilled = 0.0
         if ledger.paid:
             state.spent_energy += ledger.consumed
             state.powered_time += duration

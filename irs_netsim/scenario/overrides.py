@@ -24,6 +24,9 @@ BY_NAME = (
     "believed_harvester",
     "motion",
     "traffic",
+    "uplink",
+    "frame",
+    "access",
 )
 
 

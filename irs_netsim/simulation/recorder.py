@@ -37,7 +37,7 @@ class Recorder:
         self._deployment, self._settings, self._network = deployment, settings, deployment.network
         users = self._network.users
         self.names = self._chosen()
-        self._initial_energy = np.array([user.stored_energy for user in users])
+        self._initial_energy = np.array([user.store.in_joules().initial_energy for user in users])
         self._first_brownout = np.full(len(users), np.nan)
         self._last_cell = np.full(len(users), np.nan)
         self._queued = [index for index, user in enumerate(users) if user.queue is not None]

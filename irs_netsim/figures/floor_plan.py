@@ -14,6 +14,7 @@ from ..units import decibels
 from .marks import shortened
 
 MOST_NAMES = {"station": 24, "surface": 8, "user": 8}  # of more, none is named
+NAME_HEIGHTS = {"station": 9, "surface": 16, "user": -9}  # in points; a surface's clears its arrow
 SURFACE, OFF, UNSERVED = "#d81b60", "#999999", "#d00000"
 _BOX = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 _HALO = [withStroke(linewidth=2, foreground="white")]
@@ -80,10 +81,13 @@ def draw_cells(axis: Axes, data: xr.Dataset) -> None:
         axis.plot(*position, marker, color=cell_colour(cell), markersize=2.5 if many else 5, zorder=4)
     for kind, most in MOST_NAMES.items():
         names = shortened([str(name) for name in data[kind].values], 16)
+        if kind == "surface" and "surface_kind" in data:  # a stored map may lack it
+            pairs = zip(names, data["surface_kind"].values, strict=True)
+            names = [name if words == "passive" else f"{name} ({words})" for name, words in pairs]
         for name, position in zip(
             names * (len(names) <= most), _flat(data, f"{kind}_position"), strict=False
         ):
-            _label(axis, name, position, (0, -9) if kind == "user" else (0, 9), 6 if kind == "user" else 7)
+            _label(axis, name, position, (0, NAME_HEIGHTS[kind]), 6 if kind == "user" else 7)
     middles = (_flat(data, "wall_start") + _flat(data, "wall_end")) / 2
     for middle, loss in zip(middles, data["wall_loss"].values, strict=True) if len(middles) <= 12 else ():
         _label(axis, f"{decibels(loss):.3g} dB", middle, (0, 0), 6).set_bbox(_BOX)

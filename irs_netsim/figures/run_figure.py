@@ -22,6 +22,7 @@ from .timelines import Curves, Series, Strip, Timelines
 
 WIDTH = 9.0  # inches
 INCHES = 0.72  # for each unit of a panel's height
+MOST_KINDS = 3  # of surface, that the title names
 FAINTEST = 0.3  # the strength of a strip's colour for the shortest outage, so that none is too short to see
 
 
@@ -42,8 +43,10 @@ class RunFigure(Picture):
         lines = marks.legend(figure, self._draw(axes), WIDTH)
         figure.set_size_inches(WIDTH, INCHES * max(sum(heights), 2.5) + 1.1 + 0.22 * lines)
         objective = "" if objective_name(self._data) == EFFICIENCY.name else objective_name(self._data)
+        kinds = dict.fromkeys(self._data["surface_kind"].values) if "surface_kind" in self._data else ()
         title = [
             attributes.get("scenario_name"),
+            " + ".join(kinds) if len(kinds) <= MOST_KINDS else f"{len(kinds)} kinds of surface",
             objective,
             attributes["allocator"],
             f"seed {attributes['seed']}",

@@ -92,6 +92,8 @@ class Timelines:
             **({"objective": self._objective} if "feasible_objective" in data else {}),
             "transmit_power": self._transmit_power,
             **({"eirp": self._eirp} if "eirp" in data else {}),
+            **({"surface_power": self._surface_power} if "surface_power" in data else {}),
+            **({"surface_eirp": self._surface_eirp} if "surface_eirp" in data else {}),
             **({"serving_cell": self._serving_cell} if cells else {}),
             "outage_share": self._outage_share,
             "outages": self._outages,
@@ -180,6 +182,18 @@ class Timelines:
             limits = np.unique(self.means.most(self._rows("max_eirp")), axis=1).T
             series = [*(Series("EIRP limit", LIMIT, limit) for limit in limits[:MOST_USERS]), *series]
         return Curves("Peak EIRP", "W", 1.8, self.means.edges, series)
+
+    def _surface_power(self) -> Curves:
+        """The sum over the active surfaces."""
+        watts = self.means.mean(self._rows("surface_power")).sum(axis=1)
+        total = Series("all surfaces", GREY, watts, key=False)
+        return Curves("Output of active surfaces", "W", 1.8, self.means.edges, [total])
+
+    def _surface_eirp(self) -> Curves:
+        """The peak in each window, of any surface."""
+        watts = self.means.most(self._rows("surface_eirp")).max(axis=1, initial=0.0)
+        peak = Series("any surface", GREY, watts, key=False)
+        return Curves("Peak EIRP of a surface", "W", 1.8, self.means.edges, [peak])
 
     def _of_cells(self, values: Reals) -> list[Series]:
         """From (windows, cells): a line for each cell; or for many, their spread."""

@@ -1,7 +1,6 @@
 """The intelligent reflecting surface."""
 
 import math
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal
 
@@ -13,7 +12,7 @@ from ..choices import one_of
 from ..errors import InputError
 from ..parameters import Direction, Length, Name, Point, Power, Ratio, Share, Whole, pair_of
 from ..physics.channels import check_coupled_size
-from ..physics.elements import ELEMENTS, Element, IdealElement, project
+from ..physics.elements import ELEMENTS, Element, IdealElement
 from ..physics.link import Complexes, Flags, Indices, Reals
 from ..physics.surfaces.active import ActiveSurface
 from ..physics.surfaces.answers import Coefficients
@@ -23,23 +22,11 @@ from ..physics.surfaces.cascade import Section
 from ..physics.surfaces.coupling import COUPLINGS, Coupling, NoCoupling, Ports
 from ..physics.surfaces.kinds import ARCHITECTURES, PASSIVE
 from .part import Part
+from .surface_state import SurfaceState
 
 MOST_ELEMENTS = 2**20
 DIPOLE_GAIN = 1.5
 _COUNTS = "two counts [horizontal, vertical]"
-
-
-@dataclass
-class _State:
-    states: Complexes | None = None
-    controls: Reals | None = None  # the control value of each state
-    control: Reals | None = None
-    response: Response | None = None
-    backoff: float = 1.0  # by which an amplifier has lowered its amplitudes
-    output: float = 0.0  # the watts of an amplifier
-    ports: Ports | None = None
-    stuck: dict[int, complex] = field(default_factory=dict)
-    leader: Indices | None = None  # the element that each one follows; `None` if all are free
 
 
 class IRS(Part):
@@ -144,8 +131,8 @@ class IRS(Part):
         return value
 
     @cached_property
-    def _state(self) -> _State:
-        return _State()
+    def _state(self) -> SurfaceState:
+        return SurfaceState()
 
     @property
     def elements(self) -> int:
@@ -216,6 +203,11 @@ class IRS(Part):
         return self._state.ports
 
     @property
+    def kind(self) -> str:
+        """Internal: its architecture in words, and whether it has coupling."""
+        return self.architecture.title + ", coupled" * (not isinstance(self.coupling, NoCoupling))
+
+    @property
     def pilots(self) -> int:
         """Internal: what each user sends to sound it."""
         return math.ceil(self.group_count * self.architecture.pilots)
@@ -267,22 +259,13 @@ class IRS(Part):
 
     def draw_faults(self, generator: np.random.Generator) -> None:
         """Internal: draw the stuck elements and their states. A larger share keeps a smaller one's."""
-        state, count = self._state, self.elements
+        count = self.elements
         order, luck = generator.permutation(count), generator.random(count)
         is_stuck: Flags = order < round(self.stuck_share * count)
         is_stuck[list(self.stuck_elements)] = True
-        states = state.states
-        coefficients = (
-            np.exp(2j * np.pi * luck) if states is None else states[(luck * len(states)).astype(int)]
-        )
-        state.stuck = {int(number): complex(coefficients[number]) for number in np.flatnonzero(is_stuck)}
+        self._state.stick(is_stuck, luck)
         if self.group_count < count:
-            # The first working element of a group leads it.
-            by_rank = np.argsort(is_stuck & self.stuck_known, kind="stable")
-            _, first = np.unique(self.groups[by_rank], return_index=True)
-            state.leader = by_rank[first][self.groups]
-            if self.stuck_known and self.architecture.controls:  # a stuck phase leaves the amplitude free
-                state.leader[is_stuck] = np.flatnonzero(is_stuck)
+            self._state.wire(self.groups, is_stuck & self.stuck_known, self.architecture)
 
     def configure(
         self,
@@ -319,23 +302,9 @@ class IRS(Part):
 
     def respond(self, wanted: Response | None) -> None:
         """Internal: as `configure`, for a response in the form of its kind."""
-        state = self._state
         self.note_retuning()
-        state.control, state.response, state.backoff, state.output = None, None, 1.0, 0.0
-        if wanted is not None:
-            wanted = wanted if state.leader is None else wanted.following(state.leader)
-            state.response = self.architecture.nearest(wanted, self._project)
+        self._state.respond(self.architecture, wanted)
 
     def amplify(self, backoff: float, output: float) -> None:
         """Internal: its amplitudes are now `backoff` times those that were set, and give `output` watts."""
         self._state.backoff, self._state.output = backoff, output
-
-    def _project(self, wanted: Complexes) -> Complexes:
-        """The control values are those of the first phase shifters that are set."""
-        state = self._state
-        coefficients, chosen = project(state.states, wanted)
-        if state.control is None:
-            state.control = np.angle(wanted) if state.controls is None else state.controls[chosen]
-        if state.stuck:
-            coefficients[list(state.stuck)] = list(state.stuck.values())
-        return coefficients

@@ -40,6 +40,7 @@ def run_page(result: Result) -> Page:
         "Outages": outage_parts(data, summary["users"]),
         "Users": _users(data, summary["users"]),
         "Cells": table_of(_cells(data), ["Answers"]),
+        "Surfaces": table_of(_surfaces(data), ["Kind"]),
         "Events": table_of(_events(data), ["Target", "Parameter", "New value"]),
         "Scenario": _scenario(result),
         "Versions": [Facts(json.loads(attributes["versions"]))],
@@ -130,6 +131,26 @@ def _cells(data: xr.Dataset) -> list[dict[str, str]]:
         }
         # A thinned row has only its worst status.
         rows.append(row | ({} if blocks.max() > 1 else {"Answers": ", ".join(answers)}))
+    return rows
+
+
+def _surfaces(data: xr.Dataset) -> list[dict[str, str]]:
+    """Nothing for passive ones whose EIRP was not recorded."""
+    if "surface_kind" not in data and "surface_eirp" not in data:
+        return []
+    rows, slots = [], data["slot_count"].values
+    for index, name in enumerate(data["surface"].values):
+        own = data.isel(surface=index)
+        row = {
+            "Surface": str(name),
+            "Kind": str(own["surface_kind"].values) if "surface_kind" in own else "passive",
+            "Switched on": percent(np.average(own["surface_enabled"].values, weights=slots)),
+        }
+        if "surface_power" in own:
+            row["Amplifier's output"] = amount(np.average(own["surface_power"].values, weights=slots), "W")
+        if "surface_eirp" in own:
+            row["Peak EIRP"] = amount(own["surface_eirp"].values.max(), "W")
+        rows.append(row)
     return rows
 
 

@@ -20,6 +20,7 @@ PLAN = {
     "surface_position": Variable(("surface", "axis"), "m", "centre of the surface"),
     "surface_facing": Variable(("surface", "axis"), "1", "direction of its front"),
     "surface_width": Variable(("surface",), "m", "along its horizontal side"),
+    "surface_kind": Variable(("surface",), "1", "its architecture, and whether it has coupling"),
     "surface_sides": Variable(("surface",), "1", "how many of its sides it serves"),
     "surface_enabled": Variable(("surface",), "1", "the surface is switched on"),
     "surface_cell": Variable(("surface",), "1", "index along station of its controller"),

@@ -60,6 +60,7 @@ VARIABLES = {
     "slot_count": Variable(("slot",), "1", "slots in the row"),
     "block_count": Variable(("block",), "1", "blocks in the row"),
     "surface_enabled": Variable(("slot", "surface"), "1", "the surface was switched on"),
+    "surface_kind": Variable(("surface",), "1", "its architecture, and whether it has coupling"),
     "surface_power": Variable(("slot", "surface"), "W", "sent out by an active surface; 0 for any other"),
     "surface_eirp": Variable(
         ("slot", "surface"), "W", "scattered in its strongest direction; 0 while it is off"
@@ -139,6 +140,7 @@ ON_REQUEST = {
     "controls": ("control", "reflection"),
     "STAR controls": ("transmission", "behind"),
     "connected controls": ("scattering",),
+    "other kinds of surface": ("surface_kind",),
     "active surfaces": ("surface_power",),
     "surface_eirp": ("surface_eirp",),
     "channels": ("direct", "bs_irs", "irs_user"),

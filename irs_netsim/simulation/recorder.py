@@ -14,6 +14,7 @@ from ..control.surfaces import coefficients_of, control_of
 from ..network.part import Change
 from ..physics.link import Reals
 from ..physics.surfaces.blocks import as_rows
+from ..physics.surfaces.kinds import PASSIVE
 from ..results.variables import ON_REQUEST, RECORDED, SPAN, VARIABLES
 from .block.judge import Attainment, Verdict
 from .block.plan import BlockPlan
@@ -139,6 +140,8 @@ class Recorder:
             "surface": np.array([surface.name for surface in network.surfaces], dtype=str),
             "cell": np.array(cells, dtype=str),
         }
+        if "surface_kind" in self.names:
+            logged["surface_kind"] = np.array([surface.kind for surface in network.surfaces], dtype=str)
         if "status_count" in self.names:
             logged["status_name"] = np.array(STATUSES)
         if "radio_channel" in self.names:
@@ -180,6 +183,7 @@ class Recorder:
         in_use = dict.fromkeys(self._settings.record, True) | {
             "STAR controls": any(kind.transmits for kind in kinds),
             "connected controls": any(kind.block_size > 1 for kind in kinds),
+            "other kinds of surface": any(irs.kind != PASSIVE.title for irs in network.surfaces),
             "active surfaces": bool(self._deployment.amplifiers),
             "positions": not {"positions", "channels"}.isdisjoint(self._settings.record),
             "traffic": any(user.queue is not None for user in network.users),

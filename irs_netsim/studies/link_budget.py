@@ -1,6 +1,7 @@
 """The link budget: could each user be served if it had the cell to itself?"""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 
@@ -13,6 +14,8 @@ from ..control.demands import rf_to_ask
 from ..control.policies import FixedPolicy
 from ..control.problems import signal_budget
 from ..errors import model_warnings
+from ..network.base_station import BaseStation
+from ..network.irs import IRS
 from ..network.network import Network
 from ..network.user import User
 from ..physics.link import Reals, Tensor
@@ -97,6 +100,7 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
     network, trace = built.network, built.network.settings.trace
     is_plain = all(irs.architecture == PASSIVE and irs.ports is None for irs in network.surfaces)
     draws = min(DRAWS if is_plain else SOLVED_DRAWS, (trace and trace.draws) or DRAWS)
+    nodes = network.graph.nodes
     numbers = {user.name: number for number, user in enumerate(network.users)}
     received, received_direct, surface_noise = np.zeros((3, draws, len(numbers)))
     harvests = np.zeros((min(draws, SOLVED_DRAWS), len(numbers)))
@@ -142,16 +146,23 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
         f"the event at {time:g} s never happens in a run of {built.settings.duration:g} s"
         for time in sorted(late)
     ]
+    budgets_of_cells = [
+        _conducted(one, [irs for irs in network.surfaces if nodes[irs.name]["cell"] == one.name])
+        for one in network.base_stations
+    ]
     return LinkBudget(
-        max_power=max(station.max_power for station in network.base_stations),
-        peak_eirp=max(one.usable_power * one.antennas * one.antenna_gain for one in network.base_stations),
+        max_power=max(budgets_of_cells),
+        peak_eirp=max(
+            min(one.usable_power, budget) * one.antennas * one.antenna_gain
+            for one, budget in zip(network.base_stations, budgets_of_cells, strict=True)
+        ),
         draws=draws,
         users=budgets,
         warnings=notes,
         surfaces=[
             SurfaceBudget(
                 irs.name,
-                irs.architecture.title,
+                irs.kind,
                 irs.shape,
                 *irs.panel(network.wavelength).size,
                 irs.tuning_power,
@@ -186,12 +197,18 @@ def _at_rest(built: Simulation) -> Simulation:
     )
 
 
+def _conducted(station: BaseStation, surfaces: Sequence[IRS]) -> float:
+    """The most watts that it can send, while its supply also pays for the control of these surfaces."""
+    return min(
+        station.max_power, (signal_budget(station, surfaces) or math.inf) * station.amplifier_efficiency
+    )
+
+
 def _without_surfaces(simulation: Simulation, problem: Problem) -> Reals:
     """(users,) watts, with the power that the surfaces' control would draw sent as well."""
     station = simulation.network[problem.cell]
-    budget = min(station.max_power, (signal_budget(station, ()) or math.inf) * station.amplifier_efficiency)
     probes = station.probes(simulation.network.wavelength)
-    return best_received(problem.channels.direct, budget, probes)
+    return best_received(problem.channels.direct, _conducted(station, ()), probes)
 
 
 def _airtime(built: Simulation, problem: Problem) -> float:

@@ -2,12 +2,19 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from statistics import NormalDist
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
-from ..parameters import Energy, Ratio, Settings, Share, Time, Whole
+from ..channels.links.sounding import pattern_count
+from ..network.irs import IRS
+from ..network.user import User
+from ..parameters import Energy, Power, Ratio, Settings, Share, Time, Whole
+from ..physics.uplink import Radio
+
+DRAWS = 16
 
 
 class Knowledge(Settings):
@@ -21,6 +28,28 @@ class Knowledge(Settings):
         default=0.0, ge=0, description="of one pilot; a user sends one, and one for each element group"
     )
     pilot_energy: Energy = Field(default=0.0, ge=0, description="taken from a user's store for each pilot")
+    pilot_power: Power | None = Field(
+        default=None, ge=1e-15, description="radiated by a user; if given, the error follows from the pilots"
+    )
+    estimator: Literal["least_squares", "mmse"] = Field(
+        default="least_squares", description="with pilot_power; mmse also uses the links' means and variances"
+    )
+    surface: Literal["estimates", "statistics"] = Field(
+        default="estimates",
+        description="what the surface is set from; statistics need one pilot for each user",
+    )
+    patterns: Whole | None = Field(
+        default=None,
+        ge=1,
+        le=2**13,
+        description="a user's pilots that sound the surface, with pilot_power; orthogonal if not given",
+    )
+    surface_draws: Whole = Field(
+        default=DRAWS,
+        ge=1,
+        le=10**4,
+        description="with statistics: the channels on which settings are compared",
+    )
     stale_when_unpowered: bool = Field(
         default=False, description="a browned-out user sends no pilots, and keeps its last estimate"
     )
@@ -35,6 +64,51 @@ class Knowledge(Settings):
     count_foreign_rf: bool = Field(
         default=False, description="count the last block's RF from other cells towards a demand"
     )
+
+    @field_validator("pilot_power")
+    @classmethod
+    def _one_source_of_error(cls, watts: float | None, info: ValidationInfo) -> float | None:
+        if watts is not None and info.data.get("estimation_error"):
+            raise ValueError("give this or an estimation_error, not both: each of them sets the error")
+        if watts is not None and info.data.get("pilot_time") == 0:
+            raise ValueError("it needs a pilot_time")
+        return watts
+
+    @field_validator("estimator", "patterns")
+    @classmethod
+    def _needs_pilots(cls, value: object, info: ValidationInfo) -> object:
+        if value not in (None, "least_squares") and info.data.get("pilot_power", 1.0) is None:
+            raise ValueError("it needs a pilot_power")
+        if isinstance(value, int) and info.data.get("surface") == "statistics":
+            raise ValueError('with surface = "statistics" the surface is not sounded')
+        return value
+
+    @field_validator("surface_draws")
+    @classmethod
+    def _needs_statistics(cls, draws: int, info: ValidationInfo) -> int:
+        """A scenario that is written out has the default."""
+        if draws != DRAWS and info.data.get("surface") == "estimates":
+            raise ValueError('it needs surface = "statistics"')
+        return draws
+
+    @property
+    def from_statistics(self) -> bool:
+        """Internal: whether the surface is set from them."""
+        return self.surface == "statistics"
+
+    def pilots(self, surfaces: Iterable[IRS]) -> int:
+        """Internal: what a user sends in a block that sets these surfaces."""
+        sounded = [] if self.from_statistics else list(surfaces)
+        if self.pilot_power is None:
+            return 1 + sum(surface.pilots for surface in sounded)
+        return pattern_count(sounded, self.patterns)
+
+    def pilot_cost(self, user: User) -> float:
+        """Internal: the joules that one pilot takes from its store."""
+        watts, radio = self.pilot_power or 0.0, user.uplink
+        if watts and isinstance(radio, Radio):
+            watts = watts / radio.efficiency + radio.circuit_power
+        return self.pilot_energy + watts * self.pilot_time
 
 
 class Margin:

@@ -22,6 +22,7 @@ class Rules:
     Attributes:
         objective: as it was given, for the problems.
         criterion: what the run is solved for, and judged by.
+        reflects: false for the allocator that does without the surfaces.
         margins: each user's for the SINR and for the RF power, by its name.
     """
 
@@ -34,11 +35,12 @@ class Rules:
     block_duration: float
     wavelength: float
     tunes_surface: bool
+    reflects: bool = True
     margins: dict[str, tuple[Margin, Margin]] = field(default_factory=dict)
 
     def pilots(self, surfaces: Iterable[IRS]) -> int:
         """What a user sends in a block that sets these surfaces."""
-        return 1 + sum(surface.pilots for surface in surfaces) * self.tunes_surface
+        return self.knowledge.pilots(surfaces) if self.tunes_surface else 1
 
     def margins_of(self, user: User) -> tuple[Margin, Margin]:
         if user.name not in self.margins:

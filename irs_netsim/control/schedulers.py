@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from pydantic import Field
 
+from ..network.base_station import BaseStation
 from ..parameters import Number, Settings, Whole
 from ..physics import link
 from ..physics.link import Indices
@@ -65,6 +66,11 @@ class ProportionalFairScheduler(_Limited):
         rate = link.spectral_efficiency(state.base_station.usable_power / places * state.gains / noise)
         merit = rate / np.maximum(average, 1e-9)
         return ready[np.argsort(-merit[ready], kind="stable")[:places]]
+
+
+def decoders_at_once(scheduler: Scheduler, station: BaseStation) -> int | None:
+    """The most that it lets decode in a block, if it is known to have a limit."""
+    return scheduler.users_per_block or station.antennas if isinstance(scheduler, _Limited) else None
 
 
 SCHEDULERS: dict[str, type[Scheduler]] = {

@@ -6,11 +6,13 @@ import numpy as np
 
 from ..channels.links.estimator import Estimator
 from ..channels.links.scene import place
+from ..channels.links.sounding import Sounder
 from ..channels.links.truth import TrueChannels
 from ..control.association import Association, associate_surfaces, associate_users
 from ..control.cell import Cell
 from ..control.reuse import radio_channels
 from ..control.rules import Rules
+from ..control.statistical import StatisticalSurfaces
 from ..network.base_station import BaseStation
 from ..network.irs import IRS
 from ..network.network import Network
@@ -48,7 +50,19 @@ class Deployment:
             delay=settings.slots_in(knowledge.delay),
             block_length=settings.slots_per_block,
             stale_when_unpowered=knowledge.stale_when_unpowered,
+            sounder=None
+            if knowledge.pilot_power is None
+            else Sounder(
+                network,
+                self.truth,
+                seed,
+                energy=knowledge.pilot_power * knowledge.pilot_time,
+                patterns=knowledge.patterns,
+                mmse=knowledge.estimator == "mmse",
+                blind=rules.reflects and not rules.tunes_surface,
+            ),
         )
+        self._statistical = StatisticalSurfaces(self.truth, rules, seed)
         self.truth.survey()
         associate_surfaces(network)
         owned: dict[str, list[IRS]] = {station.name: [] for station in network.base_stations}
@@ -76,6 +90,10 @@ class Deployment:
             surface.amplify(1.0, 0.0)
         if self.truth.revision != self._revision:
             self._associate()
+        knowledge, block = self.rules.knowledge, slot // self._settings.slots_per_block
+        if knowledge.from_statistics and self.rules.reflects and not block % knowledge.surface_period:
+            for cell in self.cells:
+                self._statistical.set(cell)
         before, self._delivered = (
             self._delivered,
             np.array([user.delivered_bits for user in self.network.users]),

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from ..channels.models.fading import COHERENT_CYCLES
 from ..control.association import gain, strengths_at
-from ..errors import InputError, Mistake, ModelWarning
+from ..errors import InputError, ModelWarning
 from ..files.memory import available_memory
 from ..network.motion import Waypoints
 from ..network.network import Network
@@ -35,24 +35,6 @@ def check_parts(network: Network, timetable: Sequence[Event], slot_duration: flo
         if event.set.get("cell") is not None:
             network.station_named(event.set["cell"], "cell", network[event.target])
     return events
-
-
-def check_pilots(deployment: Deployment, slot_duration: float) -> None:
-    """With one cell, every user counts, since all may join. Otherwise those of the first block do."""
-    knowledge, block = deployment.rules.knowledge, deployment.rules.block_duration
-    for cell in deployment.cells:
-        station, pilots = cell.base_station, deployment.rules.pilots(cell.surfaces)
-        users = deployment.network.users if len(deployment.cells) == 1 else cell.users
-        senders = len(users) if station.max_users is None else min(len(users), station.max_users)
-        if (seconds := senders * pilots * knowledge.pilot_time) >= block:
-            problem = (
-                f"{senders} users of {station.name} with {pilots} pilots each take {readable(seconds, 's')}, "
-                f"and a block has {readable(block, 's')}; group the elements, or lengthen the block"
-            )
-            mistake = Mistake("knowledge.pilot_time", problem, readable(knowledge.pilot_time, "s"))
-            raise InputError("the pilots do not fit", [mistake])
-        for user in users if knowledge.pilot_energy else ():
-            user.check(slot_duration, pilots * knowledge.pilot_energy)
 
 
 def warn(deployment: Deployment, settings: SimulationSettings) -> None:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..allocation.allocation import Allocation
 from ..allocation.allocator import ResourceAllocator
+from ..allocation.baselines import NoIrsAllocator
 from ..allocation.limits import Limit, limits_of
 from ..allocation.objectives import DEFAULT_OBJECTIVE, Function, Unstated, objective_of
 from ..allocation.problem import Problem
@@ -37,6 +38,7 @@ from .deployment import Deployment
 from .events import Event
 from .input_files import InputFiles
 from .interrupts import Interrupts
+from .pilot_checks import check_pilots
 from .recorder import Recorder
 from .result import Result, result_of
 from .settings import SimulationSettings
@@ -98,12 +100,13 @@ class Simulation:
             duration * self.settings.slots_per_block,
             network.wavelength,
             chosen.tunes_surface,
+            reflects=not isinstance(chosen, NoIrsAllocator),
         )
         for event in preflight.check_parts(network, self.events, duration):
             simpy.Process(self.env, self._fire(event))
         self._deployment = Deployment(network, self.settings, rules, settings_of(association, Association))
         self._solvers = Solvers(chosen, self._deployment)
-        preflight.check_pilots(self._deployment, duration)
+        check_pilots(self._deployment, duration)
         preflight.warn(self._deployment, self.settings)
         network.claim()
         self._recorder = Recorder(self._deployment, self.settings)

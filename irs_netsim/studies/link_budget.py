@@ -215,7 +215,9 @@ def _airtime(built: Simulation, problem: Problem) -> float:
     """The mean share of a block that the cell's pilots leave."""
     knowledge, settings, nodes = built.knowledge, built.settings, built.network.graph.nodes
     own = [surface for surface in built.network.surfaces if nodes[surface.name]["cell"] == problem.cell]
-    pilots = 1 + sum(surface.pilots for surface in own if surface.enabled) / knowledge.surface_period
+    pilots = (
+        1 + (knowledge.pilots(surface for surface in own if surface.enabled) - 1) / knowledge.surface_period
+    )
     seconds = problem.channels.users * pilots * knowledge.pilot_time
     return max(1 - seconds / (settings.slot_duration * settings.slots_per_block), 0.0)
 

@@ -14,6 +14,7 @@ from ...physics.channels import Channels
 from ...physics.link import Complexes, Flags, Indices
 from .scene import Node
 from .snapshot import Snapshot, at_ports, switched
+from .sounding import Sounder, reflected
 from .truth import TrueChannels
 
 
@@ -21,6 +22,7 @@ class Estimator:
     """estimate = the channel `delay` slots ago + sqrt(error mean power) unit Gaussian noise.
 
     The error is on the links to the users, so a reflected path has that same relative error.
+    With a `sounder`, the error is that of its pilots instead.
     Before the run is as old as the delay, the channels of its first slot stand in.
     """
 
@@ -33,9 +35,11 @@ class Estimator:
         delay: int,
         block_length: int,
         stale_when_unpowered: bool,
+        sounder: Sounder | None,
     ) -> None:
         self._users, self._truth, self._error, self._stale = network.users, truth, error, stale_when_unpowered
         self._delay, self._block_length, self._slot = delay, block_length, 0
+        self._sounder = sounder
         self._past: deque[tuple[int, Snapshot]] = deque()
         self._last: dict[str, tuple[BaseStation, Complexes, Complexes]] = {}  # each user's rows, by its name
 
@@ -46,9 +50,12 @@ class Estimator:
             self._past.append((slot, self._truth.snapshot()))
 
     def channels(
-        self, station: BaseStation, surfaces: Sequence[IRS], members: Indices
+        self, station: BaseStation, surfaces: Sequence[IRS], members: Indices, held: bool
     ) -> tuple[Channels, Flags | None]:
-        """The present belief of `station`, about its `surfaces` and these users; and who is behind which."""
+        """The present belief of `station`, about its `surfaces` and these users; and who is behind which.
+
+        If the surfaces are `held`, it is good only for the setting that they have.
+        """
         while len(self._past) > 1 and self._past[1][0] <= self._slot - self._delay:
             self._past.popleft()
         seen = self._past[0][1] if self._past else self._truth.snapshot()
@@ -57,6 +64,14 @@ class Estimator:
         if self._error:
             edges = np.cumsum([surface.elements for surface in surfaces], dtype=int)
             self._blur([station, *surfaces], users, [direct, *np.split(irs_user, edges, axis=1)])
+        elif self._sounder and held:
+            effective = self._sounder.effective(seen, station, surfaces, members, (direct, irs_user))
+            # What it last knew of the elements stays, for a user that then stops sending.
+            for row, user in zip(irs_user, users, strict=True):
+                row[:] = self._last[user.name][2] if self._knows(station, user) else 0.0
+            direct = effective - reflected(seen, station, surfaces, members, irs_user)
+        elif self._sounder:
+            direct, irs_user = self._sounder.every_path(seen, station, surfaces, members, (direct, irs_user))
         if self._stale:
             self._keep_stale(station, users, direct, irs_user)
         channels = at_ports(
@@ -71,12 +86,15 @@ class Estimator:
                 if path := self._truth.path(sender, user):
                     row += size * path.error()[0]
 
+    def _knows(self, station: BaseStation, user: User) -> bool:
+        return self._last.get(user.name, [None])[0] is station
+
     def _keep_stale(
         self, station: BaseStation, users: list[User], direct: Complexes, irs_user: Complexes
     ) -> None:
         """A cell's first estimate of a user is always taken, or one that starts empty could never charge."""
         for index, user in enumerate(users):
-            if user.powered or self._last.get(user.name, [None])[0] is not station:
+            if user.powered or not self._knows(station, user):
                 self._last[user.name] = station, direct[index].copy(), irs_user[index].copy()
             else:
                 _, direct[index], irs_user[index] = self._last[user.name]

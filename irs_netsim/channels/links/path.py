@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...network.irs import IRS
 from ...network.network import size_of
-from ...physics.link import Complexes
+from ...physics.link import Complexes, Reals
 from ...randomness import complex_normal, stream
 from ..models.fading import COHERENT_CYCLES, JakesFading, correlation_root
 from ..models.obstacles import Blocker
@@ -70,6 +70,23 @@ class Path:
         """The mean power of an entry."""
         return self._clear_gain / (self.blocker.loss if self.blocker else 1.0)
 
+    def statistics(self) -> LinkStatistics:
+        """As they are now, with any blockage."""
+        amplitude = self.blocker.loss**-0.5 if self.blocker else 1.0
+        return LinkStatistics(self._statistics.mean * amplitude, self._statistics.deviation * amplitude)
+
+    def correlation_root(self) -> Reals | None:
+        """What correlates white fading across a surface's elements; `None` if it stays white."""
+        surface, network = self.sender if isinstance(self.sender, IRS) else self.receiver, self._scene.network
+        if not isinstance(surface, IRS) or not surface.elements:
+            return None
+        if surface.ports is not None:  # independent fading would feed currents that cannot radiate
+            return surface.ports.correlation_root
+        if not network.channel.spatial_correlation:
+            return None
+        spacing = 0.5 if surface.spacing is None else surface.spacing / network.wavelength
+        return correlation_root(surface.shape, spacing)
+
     def error(self) -> Complexes:
         """A new Gaussian draw with the power of this channel, to scale into an estimate's error."""
         gain = float(np.mean(np.abs(self.channel()) ** 2)) if self._is_stored() else self.gain()
@@ -114,17 +131,9 @@ class Path:
         return trace is not None and trace.holds == "channels"
 
     def _correlated(self, white: Complexes) -> Complexes:
-        surface = self.sender if isinstance(self.sender, IRS) else self.receiver
-        if not isinstance(surface, IRS) or not surface.elements:
+        if (root := self.correlation_root()) is None:
             return white
-        if surface.ports is not None:  # independent fading would feed currents that cannot radiate
-            root = surface.ports.correlation_root
-        elif self._scene.network.channel.spatial_correlation:
-            spacing = 0.5 if surface.spacing is None else surface.spacing / self._scene.network.wavelength
-            root = correlation_root(surface.shape, spacing)
-        else:
-            return white
-        columns = white.reshape(surface.elements, -1).view(float)  # a real product is four times quicker
+        columns = white.reshape(len(root), -1).view(float)  # a real product is four times quicker
         fading: Complexes = (root @ columns).view(complex)
         return fading.reshape(self._shape)
 

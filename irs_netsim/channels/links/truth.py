@@ -107,6 +107,15 @@ class TrueChannels:
         path = self._known[sender.name].get(receiver.name)
         return path if path is not None and path.fading is not None else None
 
+    def feeds(self, station: Node) -> list[Path]:
+        """Its links to the surfaces in reach."""
+        return self._to_surface[station.name]
+
+    def reached_by(self, sender: Node) -> dict[int, Path]:
+        """Its links to the users in reach, by their positions in the network's list."""
+        users, paths = self._to_user[sender.name]
+        return dict(zip(users.tolist(), paths, strict=True))
+
     def _sides(self, surface: IRS) -> Sides:
         network, stations = self._network, self._network.base_stations
         fronts = dict(

@@ -28,7 +28,7 @@ class BlockPlan:
     Attributes:
         problems: one for each cell.
         airtime: (cells,), the share of the block that the pilots leave.
-        sets_surface: false between the surfaces' updates.
+        sets_surface: false between the surfaces' updates, and if they are set from statistics.
         here: present since the block began.
         served: has a cell.
         left_out: has none, though it is ready to decode.
@@ -46,7 +46,8 @@ class BlockPlan:
     def __init__(self, deployment: Deployment, number: int) -> None:
         self.number, self.cells, self._deployment = number, deployment.cells, deployment
         users, self._rules = deployment.network.users, deployment.rules
-        self.sets_surface = number % self._rules.knowledge.surface_period == 0
+        knowledge = self._rules.knowledge
+        self.sets_surface = number % knowledge.surface_period == 0 and not knowledge.from_statistics
         self.here: Flags = np.array([user.present for user in users], dtype=bool)
         self.served, self.left_out, self.wants_data, self.decoding = np.zeros((4, len(users)), dtype=bool)
         self.min_sinr, self.min_harvest, self.min_rf_power, self.sinr_margin = np.zeros((4, len(users)))
@@ -75,7 +76,8 @@ class BlockPlan:
     def _ask(self, cell: Cell) -> CellState:
         """Have the policy set the cell's targets, and the scheduler choose who decodes."""
         deployment, rules, own = self._deployment, self._rules, cell.members
-        channels, behind = deployment.estimator.channels(cell.base_station, cell.surfaces, own)
+        held = not (self.sets_surface and rules.reflects)
+        channels, behind = deployment.estimator.channels(cell.base_station, cell.surfaces, own, held)
         self._of_surfaces[cell] = {"behind": behind}
         if not self.sets_surface:
             channels = self._hold(cell, channels, behind)
@@ -122,7 +124,9 @@ class BlockPlan:
         cell, rules, knowledge = self.cells[index], self._rules, self._rules.knowledge
         each = rules.pilots(surface for surface in cell.surfaces if surface.enabled and self.sets_surface)
         sending = [user.powered or not knowledge.stale_when_unpowered for user in cell.users]
-        self.pilot_energy[cell.members] = np.multiply(sending, each * knowledge.pilot_energy)
+        self.pilot_energy[cell.members] = each * np.multiply(
+            sending, list(map(knowledge.pilot_cost, cell.users))
+        )
         seconds = each * sum(sending) * knowledge.pilot_time
         self.airtime[index] = airtime = max(1 - seconds / rules.block_duration, 0.0)
         return airtime

@@ -74,7 +74,8 @@ class StatisticalSurfaces:
         has_mean = mean.bs_irs.any() and mean.irs_user.any()
         for problem in [replace(one, channels=mean)] * bool(has_mean) + [one]:
             candidates.append(problem.surfaces.realise(self._allocator.allocate(problem)) or candidates[0])
-        return max(candidates, key=lambda responses: self._merit(draws, responses))
+        distinct = {_fingerprint(responses): responses for responses in candidates}
+        return max(distinct.values(), key=lambda responses: self._merit(draws, responses))
 
     def _aligned(self, moments: Moments, problem: Problem) -> Iterator[Responses]:
         gains = MeanGains(moments)
@@ -132,3 +133,7 @@ class StatisticalSurfaces:
             value = np.nan_to_num(-outcome.value if problem.criterion.minimised else outcome.value)
             found.append((np.mean(met or [1.0]), value, -outcome.transmit_power))
         return _Merit(*np.mean(found, axis=0))
+
+
+def _fingerprint(responses: Responses) -> bytes:
+    return b"".join(part.tobytes() for response in responses for part in response if part is not None)

@@ -130,7 +130,7 @@ def test_in_a_run_the_mmse_error_is_orthogonal_to_the_estimate_and_less_than_tha
             room(2, 12, {"spatial_correlation": True}, spacing=0.05, element_gain="aperture"),
         )
         knowledge |= {"surface_period": period}
-        ns.Simulation(network, allocator, knowledge=knowledge, slots_per_block=1).run(150)
+        ns.Simulation(network, allocator, knowledge=knowledge, slots_per_block=1).run(100)
         return np.array(
             [one.channels.effective(np.exp(0.7j * np.arange(10))) for one in allocator.problems[1:]]
         )

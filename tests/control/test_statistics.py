@@ -31,8 +31,8 @@ def moments_of(network):
     return Moments.of(truth, network.base_stations[0], network.surfaces, np.arange(len(network.users)))
 
 
-def designed(network, **settings):
-    ns.Simulation(network, knowledge=STATISTICS, **settings).begin_block()
+def designed(network, draws=4, **settings):
+    ns.Simulation(network, knowledge=STATISTICS | {"surface_draws": draws}, **settings).begin_block()
     return network.surfaces[0].reflection
 
 
@@ -69,7 +69,7 @@ def test_for_one_user_and_antenna_the_best_mean_power_aligns_the_lines_of_sight(
 @pytest.mark.parametrize("surface", [{}, {"group_shape": (2, 1), "stuck_elements": [4]}])
 def test_one_bit_elements_reach_the_best_mean_power_of_all_settings(surface):
     network = room(2, user={"min_harvest": 1e-7}, element=ONE_BIT, **surface)
-    gains, reflection = MeanGains(moments_of(room(2))), designed(network, objective="max_harvest")
+    gains, reflection = MeanGains(moments_of(room(2))), designed(network, 100, objective="max_harvest")
     irs, every = network.surfaces[0], []
     for signs in itertools.product((1, -1), repeat=irs.group_count):
         irs.configure(np.array(signs, complex)[irs.groups])

@@ -14,6 +14,7 @@ DATE, TIME_OF_DAY = "date", "time of day"
 HOUR, DAY = 3600, 86400
 _SINCE_1970 = (3 * 10**8, 10**10)  # seconds, from 1979 on
 _DAY_NUMBERS = ((36526, 73051), (730486, 767011))  # the years 2000 to 2099, in Excel and in MATLAB
+_TICKS = (63 * 10**16, 66 * 10**16)  # .NET's 100 ns since the year 1; as nanoseconds they would be about 1990
 _ZERO = datetime(1970, 1, 1, tzinfo=UTC)
 
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?([0-5]?\d):([0-5]\d)(?:[.,](\d+))? ?(?:([ap])\.?m\.?)?", re.IGNORECASE)
@@ -99,6 +100,8 @@ def elapsed(moments: Sequence[Moment]) -> tuple[list[float], str]:
         )
     elif not any(units) and 0 < last - first < 1 and any(low <= first < high for low, high in _DAY_NUMBERS):
         scale, note = Decimal(DAY), "its times are taken as a spreadsheet's days, and the earliest as 0 s"
+    elif not any(units) and _TICKS[0] <= first < _TICKS[1]:
+        scale, note = Decimal("1e-7"), "its times are taken as .NET's ticks of 100 ns, and the earliest as 0 s"
     elif DATE not in units and not _SINCE_1970[0] <= first * scale < _SINCE_1970[1]:
         first = Decimal(0)
         if min(values) < _SINCE_1970[0] <= median_low(values):

@@ -17,6 +17,8 @@ from .writing import expanded
 
 LARGEST_TEXT = 16 * 2**20
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
+# A few control codes, such as an old instrument's Ctrl-Z, would make chardet call a short file binary.
+_NO_CONTROLS = bytes.maketrans(bytes([*range(1, 9), *range(14, 32)]), b" " * 26)
 
 Rest = ParamSpec("Rest")
 Parsed = TypeVar("Parsed")
@@ -86,8 +88,8 @@ def read_text(path: Path, largest: int = LARGEST_TEXT) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(raw) > largest:
         raise InputError(f"cannot read {path}: it is larger than {largest // 2**20} MiB")
-    # The only letter beyond ASCII may be in the last row. Old instruments end a file with Ctrl-Z.
-    found = chardet.detect(raw.rstrip(b"\x1a"), max_bytes=largest, include_encodings=_ENCODINGS)
+    # The only letter beyond ASCII may be in the last row.
+    found = chardet.detect(raw.translate(_NO_CONTROLS), max_bytes=largest, include_encodings=_ENCODINGS)
     try:
         return io.TextIOWrapper(io.BytesIO(raw), found["encoding"] or "undefined").read()
     except UnicodeError:

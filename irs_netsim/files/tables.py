@@ -51,10 +51,10 @@ class Table:
 
     @property
     def others(self) -> Iterator[tuple[str, list[str]]]:
-        """The header and cells of each column that is passed over."""
+        """The header and cells of each column that is passed over. pandas leaves its index without a header."""
         read = {heading.position for heading in self.headings.values()}
         for position, text in enumerate(self.header):
-            if text and position not in read:
+            if position not in read:
                 yield text, [cells[position] for _, cells in self.body]
 
     def passing_over(self, name: str) -> "Table":

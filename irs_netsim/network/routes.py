@@ -15,7 +15,7 @@ from .placement import Place
 
 Waypoint = tuple[float, Place]
 
-_CLOCK = "%?(date|unix|epoch|posix|utc|gps|local|clock)*(time|timestamp|stamp|ts|epoch|utc)"
+_CLOCK = "%?(date|unix|epoch|posix|utc|gps|local|clock|elapsed)*(time|timestamp|stamp|ts|epoch|utc)"
 _FORM = "(utc|local|unix|epoch|iso(8601)?|ofday|(yyyymmdd)?h?hmmss[0fs]*)?"
 _COLUMNS = {
     "time": Column(TIME, "time|t|timestamp", otherwise=(_CLOCK + _FORM, "date")),

@@ -49,7 +49,7 @@ _ELEMENT = {
     "loss": Column(
         RATIO,
         "(reflection|return)?loss",
-        otherwise=("(s11)?(insertion|refl|return|amplitude)loss(s11)?|rl(?=(in)?db)",),
+        otherwise=("(s11)?(insertion|refl|return|amplitude)loss(s11)?|attenuation|rl(?=(in)?db)",),
     ),
     "real part": Column(NUMBER, f"{_OF}(re|real)(part)?{_OF}"),
     "imaginary part": Column(NUMBER, f"{_OF}(im|imag|imaginary)(part)?{_OF}"),

@@ -48,6 +48,7 @@ FORMS = {
     "thousands commas": CLEAN.replace("1200.5", '"1,200.5"').replace("1000", '"1,000"'),
     "thousands spaces": GERMAN.replace("1200", "1\N{NARROW NO-BREAK SPACE}200"),
     "an old end of file": CLEAN + "\x1a",
+    "a title with a terminal's colours": "\x1b[1mBench 2\x1b[0m\n" + CLEAN,
     "exponents": CLEAN.replace("1000", "1.0E+03"),
 }
 

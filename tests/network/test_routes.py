@@ -47,6 +47,7 @@ def times_of(route, header, cells, **settings):
         ("time", ["Fri Mar  1 10:00:00 2024", "Fri Mar  1 10:00:00.5 2024", "Fri Mar  1 10:00:02 2024"]),
         ("date,time", ["2024-03-01,23:59:59", "2024-03-01,23:59:59.5", "2024-03-02,00:00:01"]),
         ("Time (hh:mm:ss)", ["00:00:00", "0:00:00.5", "00:00:02"]),
+        ("Elapsed time (ms)", [0, 500, 2000]),
         ("time", ["00:00.0", "00:00.5", "00:02.0"]),
         ("date,time (s)", ["2024-03-01,0", "2024-03-05,0.5", "2024-03-09,2"]),
     ],
@@ -62,6 +63,7 @@ def test_a_clocks_times_count_from_the_first(header, cells, route):
         ["23:59:59", "00:00:00", "00:00:59"],
         ["12:59:59 PM", "1:00 PM", "1:00:59 pm"],
         [f"{45352.5 + seconds / 86400:.10f}" for seconds in (0, 1, 60)],
+        [638355968000000000 + seconds * 10**7 for seconds in (0, 1, 60)],
     ],
 )
 def test_times_that_may_mean_otherwise_get_a_warning_unless_an_offset_is_given(cells, route):
@@ -139,6 +141,13 @@ def test_several_tags_are_refused_and_one_can_be_chosen(column, timing, route):
 def test_what_may_be_several_tags_gets_a_warning(column, timing, route):
     with pytest.warns(ns.ModelWarning, match=f"several routes.*'{column}' has a, b"):
         assert len(route(f"time,{column},x,y", two_tags("ab", **timing))) == 16
+
+
+def test_a_column_with_no_header_may_tell_tags_apart(route):
+    rows = two_tags("ab")
+    with pytest.warns(ns.ModelWarning, match='several routes.*where = { "" = "a" }'):
+        route("time,,x,y", rows)
+    assert route("time,,x,y", rows, where={"": "a"}) == [(t, (x, y, 0)) for t, _, x, y in rows[:8]]
 
 
 @pytest.mark.parametrize("seed", range(8))

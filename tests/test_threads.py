@@ -98,7 +98,7 @@ def test_opening_a_users_class_leaves_the_globals_of_another_threads_run_alone()
 
 def test_late_imports_hold_the_lock_and_only_the_command_changes_the_filters_of_warnings():
     def late_imports(node, inside):
-        if isinstance(node, ast.With) and ast.unparse(node.items[0]) == "importing":
+        if isinstance(node, ast.With) and "importing" in map(ast.unparse, node.items):
             return
         if inside and isinstance(node, ast.Import | ast.ImportFrom):
             yield node.lineno

@@ -174,11 +174,14 @@ class _MatArray(StoredArray):
     @classmethod
     def listed(cls, path: Path) -> Iterator[StoredArray]:
         with importing:
-            from scipy.io.matlab import varmats_from_mat, whosmat
+            from scipy.io.matlab import whosmat
 
         try:
             variables = whosmat(str(path), appendmat=False)
         except TypeError:  # SciPy stops at an object such as a string or a table, so ask for each apart
+            with importing:
+                from scipy.io.matlab._mio5 import varmats_from_mat  # SciPy 1.13 has no public name for it
+
             variables = []
             with path.open("rb") as file:
                 for _, alone in varmats_from_mat(file):

@@ -31,5 +31,10 @@ def digest_as_read(path: Path) -> str:
 
 @lru_cache(1024)
 def _digest(path: Path, _version: tuple[int, ...]) -> str:
+    return file_hash(path)
+
+
+def file_hash(path: Path) -> str:
+    """Read anew, so that damage shows even where the size and time are as before."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import psutil
 
+from ..threads import importing
+
 
 def available_memory() -> float:
     """Bytes: the least of the machine's memory, the container's limit and the process's."""
@@ -12,7 +14,7 @@ def available_memory() -> float:
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):
             limits.append(int(Path("/sys/fs/cgroup", name).read_text(encoding="ascii")))
-    with suppress(ImportError):  # Windows has no such limit
+    with suppress(ImportError), importing:  # Windows has no such limit
         import resource
 
         limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])

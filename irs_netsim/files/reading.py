@@ -8,7 +8,7 @@ from functools import lru_cache, wraps
 from pathlib import Path
 from typing import Annotated, Any, Concatenate, ParamSpec, TypeVar
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, PlainSerializer
 
 from ..errors import InputError
 from ..threads import importing
@@ -41,7 +41,11 @@ def _one_or_several(value: Any) -> Path | tuple[Path, ...]:
 
 # Every setting called `file` has one of these types.
 InputFile = Annotated[Path, BeforeValidator(_absolute)]
-InputFileOrList = Annotated[Path | tuple[Path, ...], BeforeValidator(_one_or_several)]
+InputFileOrList = Annotated[
+    Path | tuple[Path, ...],
+    BeforeValidator(_one_or_several),
+    PlainSerializer(lambda files: files),  # pydantic 2.10 would write the tuple as one path
+]
 
 
 def stamp(path: Path) -> tuple[int, ...]:

@@ -51,7 +51,7 @@ class Table:
 
     @property
     def others(self) -> Iterator[tuple[str, list[str]]]:
-        """The header and cells of each column that is passed over. pandas leaves its index without a header."""
+        """The header and cells of each column that is passed over. A header may be empty."""
         read = {heading.position for heading in self.headings.values()}
         for position, text in enumerate(self.header):
             if position not in read:

@@ -86,7 +86,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
             temporary.unlink()
 
 
-def write_bytes(content: bytes | memoryview, path: PathLike) -> None:
+def write_bytes(content: bytes, path: PathLike) -> None:
     with replacing(path) as temporary:
         temporary.write_bytes(content)
 

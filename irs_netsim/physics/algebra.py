@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..threads import importing
 from .link import Tensor
 
 MOST_ELIMINATED = 48  # rows; a larger matrix is worth the call into the library
@@ -15,7 +16,8 @@ def solve(matrix: Tensor, right: Tensor, least_pivot: float | None = None) -> Te
     """
     if isinstance(matrix, np.ndarray):
         return np.linalg.solve(matrix, right)
-    import jax
+    with importing:
+        import jax
 
     size, xp = matrix.shape[-1], jax.numpy
     if size > MOST_ELIMINATED and least_pivot is None:

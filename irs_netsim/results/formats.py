@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -29,12 +30,15 @@ def write_netcdf(data: xr.Dataset, path: PathLike) -> None:
     write_bytes(as_netcdf(data), path)
 
 
-def as_netcdf(data: xr.Dataset, compressed: bool = True) -> memoryview:
+def as_netcdf(data: xr.Dataset, compressed: bool = True) -> bytes:
     """A file's content, made in memory, since HDF5 crashes the process when a disk fills under it.
 
     netCDF has no complex type, so such a variable becomes NAME_real and NAME_imag.
     """
-    stored = data.copy()
+    with importing:
+        from xarray.backends import H5NetCDFStore
+
+    stored, content = data.copy(), io.BytesIO()
     for name, variable in data.data_vars.items():
         if np.iscomplexobj(variable):
             stored = stored.drop_vars([name]).assign({f"{name}{_REAL}": variable.real})
@@ -47,8 +51,10 @@ def as_netcdf(data: xr.Dataset, compressed: bool = True) -> memoryview:
         if compressed and variable.dtype.kind in "fi" and variable.size > _WORTH_COMPRESSING
     ]
     encoding = {name: {"zlib": True, "complevel": 1} for name in numbers}
-    with using_netcdf:
-        return stored.to_netcdf(engine="h5netcdf", encoding=encoding)
+    # Beside a Dask client, `to_netcdf` asks the scheduler for a lock, which fails for a file in memory.
+    with using_netcdf, H5NetCDFStore.open(content, mode="w", lock=False) as store:  # type: ignore[no-untyped-call]
+        stored.dump_to_store(store, encoding=encoding)
+    return content.getvalue()
 
 
 def read(path: PathLike) -> xr.Dataset:

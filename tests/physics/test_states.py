@@ -99,7 +99,12 @@ def test_a_parameter_sweep_of_hfss_or_cst_gives_a_state_for_each_run(file):
 
 @pytest.mark.parametrize(
     ("header", "values"),
-    [("Return loss (dB)", [-0.3, -0.4]), ("Loss (dB)", [-6, 0]), ("Attenuation (dB)", [-1, -3]), ("S11 (dB)", [0.3, 0.4])],
+    [
+        ("Return loss (dB)", [-0.3, -0.4]),
+        ("Loss (dB)", [-6, 0]),
+        ("Attenuation (dB)", [-1, -3]),
+        ("S11 (dB)", [0.3, 0.4]),
+    ],
 )
 def test_decibels_with_the_opposite_sign_are_a_loss(header, values, file):
     with pytest.warns(ns.ModelWarning, match="sign is taken to be the opposite"):

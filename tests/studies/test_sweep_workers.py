@@ -168,8 +168,8 @@ class Soft(ns.Harvester):
 if __name__ == "__main__":
     scenario = ns.Scenario.load("paper_near_bs").replace({{"users.receivers.harvester": Soft()}})
     study = ns.sweep(scenario, seeds=1, slots=10, jobs=1)
-    swept = ns.Result.load(study.folder / study.runs()[0]["file"]).data["harvested_power"]
-    assert swept.equals(scenario.build().run(10).data["harvested_power"]) and swept.min() > 0
+    swept = ns.Result.load(study.folder / study.runs()[0]["file"]).data["harvested_energy"]
+    assert swept.equals(scenario.build().run(10).data["harvested_energy"]) and swept.min() > 0
 """
 
 

@@ -8,9 +8,10 @@ from time import perf_counter
 
 import numpy as np
 
+from ...results.formats import as_netcdf
 from ...units import readable
 from .points import Point, Run
-from .worker import as_bytes, build
+from .worker import build
 
 TRIAL_SECONDS = 0.3
 MOST_TRIALS = 3  # points that are tried for each allocator
@@ -76,7 +77,7 @@ def _trial(point: Point, seed: int) -> tuple[float, float]:
         simulation = point.scenario.build(seed, "fast")  # for the size of the log
     else:
         expected = 0.0
-    first = len(as_bytes(simulation.run(1)))  # this also loads the libraries
+    first = len(as_netcdf(simulation.run(1).data))  # this also loads the libraries
     started, slots = perf_counter(), block
     while True:
         before = simulation.slot
@@ -85,7 +86,7 @@ def _trial(point: Point, seed: int) -> tuple[float, float]:
             break
     running = (perf_counter() - started) * point.slots / max(simulation.slot - 1, 1)
     started = perf_counter()
-    last = len(as_bytes(result))
+    last = len(as_netcdf(result.data))
     writing = perf_counter() - started
     disk = first + (last - first) * (point.slots - 1) / max(simulation.slot - 1, 1)
     return running + writing + expected * -(-point.slots // block), disk

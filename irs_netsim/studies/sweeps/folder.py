@@ -10,6 +10,7 @@ from typing import Any
 
 from ...choices import CUSTOM
 from ...errors import InputError, Mistake, SimulationError
+from ...files.digests import file_hash
 from ...files.writing import (
     UNFINISHED,
     PathLike,
@@ -22,7 +23,7 @@ from ...files.writing import (
 from ...parameters import show
 from ...results.formats import check_not_newer, netcdf_mark
 from ...threads import importing
-from .parcels import file_hash, package_code, table_hash
+from .parcels import package_code, table_hash
 from .plan import Plan
 from .points import Run
 

@@ -43,11 +43,6 @@ def package_code() -> str:
     return f"{__version__}+{_source_hash(sorted(folder.rglob('*.py'), key=Path.as_posix))}"
 
 
-def file_hash(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def table_hash(table: object) -> str:
     return hashlib.sha256(json.dumps(table, sort_keys=True).encode()).hexdigest()[:12]
 

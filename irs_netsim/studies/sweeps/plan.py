@@ -14,12 +14,13 @@ import numpy as np
 from ...allocation.objectives import Unstated
 from ...choices import CUSTOM
 from ...errors import InputError, Mistake, ModelWarning
+from ...files.digests import file_hash
 from ...scenario.keys import split
 from ...scenario.scenario import Scenario
 from .axes import METHOD, Axis, axis_of_cases, make_axis
 from .cases import Cases, checked_cases
 from .methods import Method, Methods, by_label
-from .parcels import Parcel, file_hash, table_hash
+from .parcels import Parcel, table_hash
 from .points import SEED, Point, Run, decisive, settings_of
 from .values import MOST_POINTS, parse_values, split_outside, too_many
 

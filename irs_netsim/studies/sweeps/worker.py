@@ -87,7 +87,9 @@ def perform(task: Task) -> Outcome:
             result = _simulate(task, {key: str(path) for key, path in paths.items()})
             entry = _entry(result) | {"seconds": perf_counter() - started}
         return Outcome(
-            entry | {"warnings": warned[:MOST_MESSAGES]}, as_bytes(result), notices=notices[:MOST_MESSAGES]
+            entry | {"warnings": warned[:MOST_MESSAGES]},
+            as_netcdf(result.data),
+            notices=notices[:MOST_MESSAGES],
         )
     except (Exception, SystemExit) as error:  # a custom allocator may even call sys.exit
         return Outcome.of_error(error)
@@ -95,10 +97,6 @@ def perform(task: Task) -> Outcome:
 
 def build(point: Point, seed: int) -> Simulation:
     return point.scenario.build(seed, point.parcel.open() if point.parcel else None)
-
-
-def as_bytes(result: Result) -> bytes:
-    return bytes(as_netcdf(result.data))
 
 
 def _simulate(task: Task, paths: Mapping[str, str]) -> Result:

@@ -1,4 +1,4 @@
-"""Each kind of goal with each other feature, in a short run. As a script, write the manual's table."""
+"""Each kind of goal or surface with each other feature, in a short run. As a script, write the tables."""
 
 import tempfile
 import warnings
@@ -8,7 +8,7 @@ import numpy as np
 
 import irs_netsim as ns
 
-PAGE = Path(__file__).resolve().parents[2] / "docs/goals.md"
+DOCS = Path(__file__).resolve().parents[2] / "docs"
 HEADER = "| with |"
 USERS = "users.sensors"
 ROOM = ns.Scenario.load("sensor_room").replace(
@@ -54,7 +54,7 @@ SECOND_CELL = {
 OTHERS = {
     "real elements, in groups or stuck": (
         {"irs.element": "varactor", "irs.group_shape": [2, 1], "irs.stuck_elements": [0]},
-        "",
+        "states",
     ),
     "harvest demands, and a policy": ({f"{USERS}.load": "0.1 uW", "policy": "battery_aware"}, ""),
     "a scheduler, and packets": (
@@ -75,7 +75,7 @@ OTHERS = {
         "",
     ),
     "a surface that is set less often": ({"knowledge.surface_period": 2}, ""),
-    "a `decoder_noise` of 0": ({f"{USERS}.decoder_noise": 0}, ""),
+    "a `decoder_noise` of 0": ({f"{USERS}.decoder_noise": 0, f"{USERS}.min_harvest": 0}, ""),
     "`least_power`": ({"allocator.fast.least_power": True}, ""),
     "`random_phases`": ({"allocator": "random_phases"}, ""),
     "`no_irs`": ({"allocator": "no_irs"}, ""),
@@ -85,15 +85,56 @@ OTHERS = {
     "a baseline's conic solver": ({"allocator": "no_irs", "allocator.no_irs.solver": "conic"}, "conic"),
     **{f"`{name}`": ({"allocator": name}, name) for name in ("penalty", "inner_approximation", "sdr")},
 }
-ROWS = {name: GOALS[name] for name in list(GOALS)[2:]} | OTHERS
+ACTIVE = ns.ActiveSurface(max_amplitude=30, max_power="10 mW")
+BETWEEN_THE_USERS = {"position": [3, -0.6, 1.5], "facing": "+y"}
+SURFACES = {
+    "`attenuating`": ({"irs.architecture": "attenuating"}, "attenuating"),
+    "`active`": ({"irs.architecture": ACTIVE}, "active"),
+    "`star`": (
+        {"irs.architecture": "star"} | {f"irs.{key}": value for key, value in BETWEEN_THE_USERS.items()},
+        "star",
+    ),
+    "`connected`": ({"irs.architecture": "connected"}, "connected"),
+    "coupling": ({"irs.coupling": "dipoles"}, "coupling"),
+}
+EVERY_KIND = {
+    "irs": None,
+    "surfaces": {
+        "a": {"position": [4, 3, 1.5], "shape": [2, 2], "architecture": "attenuating"},
+        "b": {"position": [5, 3, 1.5], "shape": [2, 2], "architecture": ACTIVE},
+        "c": {"shape": [2, 2], "architecture": "star"} | BETWEEN_THE_USERS,
+        "d": {"position": [6, 3, 1.5], "shape": [2, 2], "architecture": "connected"},
+        "e": {"position": [7, 3, 1.5], "shape": [2, 2], "coupling": "dipoles"},
+    },
+    "base_station.max_supply_power": "1 W",
+}
+OF_GOALS = {name: GOALS[name] for name in list(GOALS)[2:]}
+OF_GOALS["[every kind of surface](surfaces.md) in one cell, with a joint budget"] = (
+    EVERY_KIND,
+    "",
+)
+OF_SURFACES = {
+    "an event that turns the surface": (
+        {"events": {"move": {"time": "20 ms", "target": "irs", "set": {"spacing": 0.17, "facing": "-x"}}}},
+        "",
+    ),
+    "`when_off = mirror`": ({"irs.when_off": "mirror"}, "mirror"),
+    "`element_gain = aperture`": ({"irs.element_gain": "aperture"}, "aperture"),
+    "coupling": SURFACES["coupling"],
+}
+# Each page ends with its table: the columns, and the rows.
+TABLES = {"goals.md": (GOALS, OF_GOALS | OTHERS), "surfaces.md": (SURFACES, OF_SURFACES | OTHERS)}
+COLUMNS, ROWS = GOALS | SURFACES, OF_GOALS | OF_SURFACES | OTHERS
 
 
 def outcome(goal, other):
     """The result of two blocks, or the error with which `check` refuses the pair."""
-    changes = {}
-    for key, value in (ROWS[other][0] | GOALS[goal][0]).items():
+    changes = {f"{USERS}.min_harvest": "0.1 uW"} if goal in SURFACES else {}  # it binds, so an error shows
+    for key, value in (ROWS[other][0] | COLUMNS[goal][0]).items():
         if other == "several cells" and key.startswith("base_station."):
             changes |= {key.replace("base_station", f"base_stations.{name}"): value for name in "ab"}
+        elif other == "several cells" and key.startswith("irs."):
+            changes |= {key.replace("irs", "surfaces.c"): value}
         else:
             changes[key] = value * 2 if other == "several cells" and key.endswith("weight") else value
     with (
@@ -101,10 +142,10 @@ def outcome(goal, other):
         warnings.catch_warnings(action="error", category=ns.ModelWarning),
     ):
         if changes.get("allocator") == "replay":
-            ROOM.replace(GOALS[goal][0]).build().run(4).save(Path(folder, "run.nc"))
+            ROOM.replace(COLUMNS[goal][0]).build().run(4).save(Path(folder, "run.nc"))
             changes["allocator.replay.file"] = str(Path(folder, "run.nc"))
-        simulation = ROOM.replace(changes).build()
         try:
+            simulation = ROOM.replace(changes).build()
             simulation.check(4)
         except ns.InputError as error:
             return error
@@ -129,10 +170,26 @@ def keeps_goal(goal, result):
     return data.attrs["objective"] == GOALS[goal][1] and data["objective_value"].values.max() > 1
 
 
+def keeps_kind(kind, result):
+    """Whether the hardware in the log is of this kind, and the users got what the allocator promised."""
+    data = result.data.isel(element=slice(12))
+    power = np.abs(data["reflection"].values) ** 2
+    if kind == "`star`":
+        power += np.abs(data["transmission"].values) ** 2
+    if kind == "`connected`":
+        power = (np.abs(data["scattering"].values) ** 2).sum(axis=2)
+    is_possible = power.max() < (30**2 if kind == "`active`" else 1) + 1e-6
+    if kind == "`active`":
+        is_possible &= data["surface_power"].values.max() < 0.01 * (1 + 1e-6)
+    is_used = (power.max() > (1.1 if kind == "`active`" else 0.5)) != (data.attrs["allocator"] == "no_irs")
+    return is_possible and is_used and ("rate_outage" in data or data["feasible"].values.all())
+
+
 if __name__ == "__main__":
-    lines = [f"{HEADER} {' | '.join(GOALS)} |", "|---" * (len(GOALS) + 1) + "|"]
-    for other in ROWS:
-        cells = ["" if goal == other else word(outcome(goal, other)) for goal in GOALS]
-        lines.append(f"| {other} | {' | '.join(cells)} |")
-    before = PAGE.read_text(encoding="utf-8").partition(HEADER)[0]
-    PAGE.write_text(before + "\n".join(lines) + "\n", encoding="utf-8")
+    for name, (columns, rows) in TABLES.items():
+        lines = [f"{HEADER} {' | '.join(columns)} |", "|---" * (len(columns) + 1) + "|"]
+        for other in rows:
+            cells = ["" if goal == other else word(outcome(goal, other)) for goal in columns]
+            lines.append(f"| {other} | {' | '.join(cells)} |")
+        before = (DOCS / name).read_text(encoding="utf-8").partition(HEADER)[0]
+        (DOCS / name).write_text(before + "\n".join(lines) + "\n", encoding="utf-8")

@@ -109,7 +109,8 @@ def _at_least(problem: Problem, first: Design) -> int:
         return 0
     is_hard = users > 1 and (first.reflected_share > RUGGED or users >= antennas)
     is_sensitive = not objective.of_rates or objective.is_own or first.least_rate < LOW_RATE
-    return (HARD_STARTS if is_hard else 1) * (SENSITIVE if is_sensitive else 1)
+    count = (HARD_STARTS if is_hard else 1) * (SENSITIVE if is_sensitive else 1)
+    return min(count, HARD_STARTS) if problem.surfaces.features else count  # their starts cost more
 
 
 def _harvesting_splits(design: Design) -> list[float]:

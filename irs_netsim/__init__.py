@@ -4,6 +4,9 @@ from .allocation.allocation import Allocation, Iteration
 from .allocation.allocator import ResourceAllocator
 from .allocation.diagnosis import Shortfall
 from .allocation.evaluation import Evaluation
+from .allocation.frames.harvest_then_transmit import HarvestThenTransmit
+from .allocation.frames.power_splitting import PowerSplitting
+from .allocation.frames.time_switching import TimeSwitching
 from .allocation.limits import AtLeast, AtMost
 from .allocation.measures import Measures
 from .allocation.problem import Problem
@@ -98,6 +101,7 @@ __all__ = [
     "Event",
     "FixedPolicy",
     "Grid",
+    "HarvestThenTransmit",
     "Harvester",
     "HarvesterFit",
     "IdealElement",
@@ -119,6 +123,7 @@ __all__ = [
     "PhaseDependentElement",
     "PoissonTraffic",
     "Policy",
+    "PowerSplitting",
     "Problem",
     "Propagation",
     "ProportionalFairScheduler",
@@ -143,6 +148,7 @@ __all__ = [
     "TableElement",
     "TableHarvester",
     "Targets",
+    "TimeSwitching",
     "TouchstoneCoupling",
     "TurnsPolicy",
     "User",

@@ -1,7 +1,7 @@
 """An allocator's answer, and what makes one impossible to apply."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -49,6 +49,9 @@ class Allocation:
         blocks: the scattering matrix of a connected surface, as arrays (groups, size, size) that follow one
             another along its diagonal; or `None`. Give it as `scattering`: one such array, or the whole
             matrix. Its diagonal then takes the place of `reflection`.
+        energy_phase: under time switching, the phase before this one, as an `Allocation` with no beams.
+        turns: under harvest then transmit, the phases after this one: one such for each user.
+        shares: (phases,) of the block's time, in the order energy phase, this phase, turns. They sum to 1.
         status: `converged`; `iteration_limit` (feasible, stopped early); `no_feasible_point` (none
             was found, and this is the best effort); `solver_error`; or `unreported`.
         memory: anything that its allocator wants back in the next block, as `problem.previous.memory`.
@@ -61,6 +64,9 @@ class Allocation:
     energy_covariance: Complexes
     transmission: Complexes | None
     blocks: tuple[Complexes, ...] | None = field(repr=False)
+    energy_phase: "Allocation | None" = field(repr=False)
+    turns: tuple["Allocation", ...] = field(repr=False)
+    shares: Reals = field(repr=False)
     status: Status
     memory: Any = field(repr=False)
     history: tuple[Iteration, ...] = field(repr=False)
@@ -75,6 +81,9 @@ class Allocation:
         transmission: ArrayLike | None = None,
         scattering: ArrayLike | None = None,
         blocks: Iterable[Complexes] | None = None,
+        energy_phase: "Allocation | None" = None,
+        turns: Iterable["Allocation"] = (),
+        shares: ArrayLike = (1.0,),
         status: Status = "unreported",
         memory: Any = None,
         history: Iterable[Iteration] = (),
@@ -95,6 +104,9 @@ class Allocation:
             energy_covariance=_copy("energy_covariance", energy_covariance, complex),
             transmission=None if transmission is None else _copy("transmission", transmission, complex),
             blocks=None if blocks is None or reflection is None else _with_diagonal(blocks, reflection),
+            energy_phase=energy_phase and _phase(energy_phase),
+            turns=tuple(map(_phase, turns)),
+            shares=_copy("shares", shares, float),
             status=status,
             memory=memory,
             history=tuple(history),
@@ -111,6 +123,18 @@ class Allocation:
         return (
             None if self.reflection is None else Coefficients(self.reflection, self.transmission, self.blocks)
         )
+
+    @property
+    def phases(self) -> tuple["Allocation", ...]:
+        """Internal: in the order of `shares`."""
+        return (self, *self.turns) if self.energy_phase is None else (self.energy_phase, self, *self.turns)
+
+    def in_each_phase(self, change: Callable[["Allocation"], "Allocation"]) -> "Allocation":
+        """Internal: with every phase changed so."""
+        if self.energy_phase is None and not self.turns:
+            return change(self)
+        energy_phase, turns = self.energy_phase and change(self.energy_phase), tuple(map(change, self.turns))
+        return replace(change(self), energy_phase=energy_phase, turns=turns)
 
     def check(self, channels: Channels, max_power: float) -> None:
         """Internal: raise an `AllocationError` unless this has the form of an answer for `channels`.
@@ -143,6 +167,21 @@ class Allocation:
             raise AllocationError("energy_covariance is not Hermitian")
         if covariance.any() and np.linalg.eigvalsh(covariance)[0] < -allowance:
             raise AllocationError("energy_covariance is not positive semidefinite")
+        shares, phases = self.shares.ravel().tolist(), self.phases
+        if self.shares.shape != (len(phases),) or not (
+            min(shares) >= 0 and abs(sum(shares) - 1) <= TOLERANCE
+        ):
+            raise AllocationError(f"shares is {self.shares}; expected {len(phases)} shares that sum to 1")
+        for phase in (phase for phase in phases if phase is not self):
+            phase.check(channels, max_power)
+            if phase.beams.any() or phase.split.any() or len(phase.phases) > 1:
+                raise AllocationError("an energy phase or a turn has no beams, splits or phases of its own")
+
+
+def _phase(given: Any) -> Allocation:
+    if not isinstance(given, Allocation):
+        raise AllocationError(f"a phase is a {type(given).__name__}; expected an Allocation")
+    return given
 
 
 def _blocks(values: Any) -> Complexes:

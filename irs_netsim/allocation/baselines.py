@@ -63,7 +63,7 @@ class Baseline(ResourceAllocator):
 
     def check(self, problem: Problem) -> None:
         if self.options.solver == "compiled":
-            check(problem, self.options.compiled)
+            check(problem, self.options.compiled, getattr(self.options, "split", None))
         else:
             self._check_conic(problem)
 

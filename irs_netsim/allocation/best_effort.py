@@ -89,9 +89,8 @@ def give_way(
 
 def snr_over_target(problem: Problem, reach: Reals, split: float) -> Reals:
     """(users,): if each received its whole `reach`; infinite for a user with no target."""
-    noise = problem.antenna_noise + problem.interference + problem.decoder_noise / (split or 1.0)
-    needed = noise * problem.min_sinr
-    margins: Reals = np.divide(reach, needed, np.full(len(reach), np.inf), where=needed > 0)
+    best, target = problem.best_sinr(reach, split or 1.0), problem.min_sinr
+    margins: Reals = np.divide(best, target, np.full(len(reach), np.inf), where=target > 0)
     return margins
 
 

@@ -61,6 +61,13 @@ class Hardware:
         """(elements,): the largest magnitude that each element's coefficient can have."""
         return np.array([1.0 if states is None else np.abs(states).max() for states in self.kinds])[self.kind]
 
+    @cached_property
+    def twice(self) -> "Hardware":
+        """The elements of two phases, one after the other."""
+        return Hardware(
+            self.kinds, np.tile(self.kind, 2), np.append(self.leader, self.leader + len(self.kind))
+        )
+
     def realise(self, wanted: Complexes | None) -> Complexes | None:
         """What the elements produce when asked for `wanted`. A group follows its first element."""
         return None if wanted is None else self.project(wanted[self.leader])

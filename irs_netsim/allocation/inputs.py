@@ -12,6 +12,9 @@ from ..choices import choose
 from ..errors import InputError
 from ..physics.harvesters import HARVESTERS, Harvester
 from ..physics.link import Complexes, Flags, Reals
+from ..physics.uplink import UPLINKS, Uplink
+from .frames.frame import Frame
+from .frames.kinds import FRAMES
 
 # The rows of `Problem.table`, as the fast allocator's kernel reads them.
 TABLE = (
@@ -114,6 +117,26 @@ def harvesters_of(given: Any, users: int, needed: bool) -> tuple[Harvester, ...]
     except InputError as error:
         raise InputError("invalid Problem", error.under("harvesters")) from None
     return _Checked(chosen if several else chosen * users)
+
+
+def frame_of(given: Any) -> Frame:
+    try:
+        return choose(given, Frame, FRAMES)
+    except InputError as error:
+        raise InputError("invalid Problem", error.under("frame")) from None
+
+
+def uplinks_of(given: Any, users: int) -> tuple[Uplink, ...]:
+    """One for each user, from one for all or from as many. Each is an object or a name."""
+    entries = list(given) if isinstance(given, list | tuple) else [given] * users
+    if len(entries) != users:
+        raise InputError(
+            f"uplinks has {len(entries)} entries; expected one, or one for each of {users} users"
+        )
+    try:
+        return tuple(choose(entry, Uplink, UPLINKS) for entry in entries)
+    except InputError as error:
+        raise InputError("invalid Problem", error.under("uplinks")) from None
 
 
 def steering_rows(given: ArrayLike, antennas: int) -> Complexes:

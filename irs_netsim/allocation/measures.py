@@ -21,7 +21,7 @@ class Receivers(NamedTuple):
     """A cell's users, as the link needs them. Arrays are (users,), with the meanings of `Problem`.
 
     `noise` is all that disturbs a decoder before the splitter, and `foreign_power` the watts of other
-    cells that reach an antenna.
+    cells that reach an antenna. `uncancelled` marks who hears the energy signal, if anybody does.
     """
 
     noise: Tensor
@@ -31,11 +31,15 @@ class Receivers(NamedTuple):
     decoding: Tensor
     weights: Tensor
     foreign_power: Tensor = 0.0
+    uncancelled: Tensor | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Measures:
     """What an objective or a limit is a function of. Arrays are (users,) unless stated, in SI units.
+
+    Where a frame divides the block, rates and powers are means over it, and `sinr` is 2^rate - 1. `beams`
+    and `reflection` are then those of the allocation's own phase.
 
     Attributes:
         sinr: linear; 0 for a user that does not decode.
@@ -109,7 +113,8 @@ def measure(
     surface_power: Tensor = NO_AMPLIFIERS,
 ) -> Measures:
     """Send through the effective `channel`, (users, antennas), which holds the `reflection` already."""
-    reception = link.Reception.of(channel, beams, energy_covariance)
+    reception = link.Reception.of(channel, beams, energy_covariance, receivers.uncancelled)
+    beams = beams if len(beams) else link.namespace(channel).zeros_like(channel)
     sinr = reception.sinr(split, receivers.noise, receivers.decoder_noise)
     rf_power = reception.rf_power(split) + (1 - split) * receivers.foreign_power
     return Measures(

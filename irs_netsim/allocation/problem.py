@@ -10,17 +10,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..choices import choice_name
 from ..errors import InputError, ModelWarning
 from ..physics import link, radiation
 from ..physics.channels import Channels
-from ..physics.harvesters import Harvester
+from ..physics.harvesters import Harvester, rf_needed
 from ..physics.link import Complexes, Flags, Reals
 from ..physics.surfaces.answers import Coefficients
 from ..physics.surfaces.kinds import PASSIVE
+from ..physics.uplink import NO_AMPLIFIED_UPLINK, Sender, Uplink
 from . import inputs
 from .allocation import Allocation
 from .diagnosis import Shortfall, Target
 from .evaluation import Evaluation
+from .frames.frame import Frame, Phases
+from .frames.kinds import FRAMES, POWER_SPLITTING
+from .frames.turns import Turns
 from .hardware import Hardware, States
 from .limits import Limit, limits_of
 from .measures import NO_AMPLIFIERS, Measures, Receivers, harvest_with, measure
@@ -42,7 +47,8 @@ class Problem:
         antenna_noise: per user, watts added before the splitter.
         decoder_noise: per user, watts added after it.
         min_sinr: per user, linear; 0 is no target.
-        min_rf_power: per user, watts that must reach the harvester.
+        min_rf_power: per user, watts that must reach the harvester. Where a frame divides the block, the
+            demand is the harvest that they would give if they came all the time.
         circuit_power: per user, the static watts in an energy efficiency.
         max_power: the base station's budget in watts.
         objective: a name such as `sum_rate`, or a function of the `Measures` whose least entry is
@@ -62,7 +68,14 @@ class Problem:
         states: the coefficients that an element can produce, in any order: one array for all,
             or one entry for each element. `None` is an ideal element, a single state a stuck one.
         groups: a label for each element; those with the same label share one coefficient.
+        frame: how the block is divided, as a name or an object.
+        uplinks: one for all, or one for each user, for a frame with turns.
+        upkeep: per user, the watts of its harvest that its turn cannot spend.
+        uplink_noise: watts at each of the base station's antennas.
+        self_interference: the share of what the base station sends that adds to that noise.
+        cancels_energy_signal: per user. If not, that signal disturbs its decoder.
         decoding: per user. One that is not has no beam, no SINR target and split 0, and keeps its demand.
+            Under a frame with turns it says who has a turn.
         rf_threshold: per user, watts below which its harvester gives nothing.
         interference: per user, watts from other cells. They disturb decoding and meet no demand.
         user_names: one for each user.
@@ -95,6 +108,12 @@ class Problem:
     behind: Flags | None = None
     states: States = field(default=None, repr=False)
     groups: ArrayLike | None = None
+    frame: Frame = POWER_SPLITTING
+    uplinks: Sequence[Uplink] = ()
+    upkeep: Reals = 0.0  # type: ignore[assignment]
+    uplink_noise: float = 1e-13
+    self_interference: float = 0.0
+    cancels_energy_signal: Flags = True  # type: ignore[assignment]
     decoding: Flags = True  # type: ignore[assignment]
     rf_threshold: Reals = 0.0  # type: ignore[assignment]
     interference: Reals = 0.0  # type: ignore[assignment]
@@ -110,6 +129,7 @@ class Problem:
     _held: Responses | None = field(
         default=None, repr=False
     )  # the same, for amplifiers that still draw power
+    _turns: tuple[Allocation, ...] = field(default=(), repr=False)  # that are settled already
     criterion: Objective = field(init=False, repr=False)  # what `objective` stands for
     hardware: Hardware = field(init=False, repr=False)  # `states` and `groups`, sorted by kind
     table: Reals = field(init=False, repr=False)  # the per-user noises, powers and targets
@@ -151,9 +171,13 @@ class Problem:
         fields["criterion"] = (
             EFFICIENCY if self.objective is DEFAULT_OBJECTIVE else objective_of(self.objective)
         )
+        is_divided = self.frame is not POWER_SPLITTING and self._read_frame()
+        if self.cancels_energy_signal is not True:
+            cancels = inputs.numbers("cancels_energy_signal", self.cancels_energy_signal, (users,)) > 0
+            fields["cancels_energy_signal"] = bool(cancels.all()) or cancels
         if self.harvesters is not None:
             needed = self.criterion.is_own or self.criterion is SUM_HARVEST or bool(self.limits)
-            fields["harvesters"] = inputs.harvesters_of(self.harvesters, users, needed)
+            fields["harvesters"] = inputs.harvesters_of(self.harvesters, users, needed or is_divided)
         fields["hardware"] = Hardware.of(self.states, self.groups, self.channels.elements)
         if self.max_total_power is not None or self.amplifier_efficiency != 1:
             fields["max_total_power"], fields["amplifier_efficiency"] = inputs.joint_budget(
@@ -165,9 +189,35 @@ class Problem:
         further = (
             self.limits or self.max_antenna_power or self.max_eirp or self.has_zeros or not self.is_plain
         )
+        further = further or is_divided or self.cancels_energy_signal is not True
         fields["is_usual"] = self.criterion is EFFICIENCY and unweighted and not further
         if self.has_zeros:
             self._check_optimum_exists()
+        if self.frame.has_turns and self.surfaces.amplifiers:
+            raise InputError(f"the frame {self.frame_name} {NO_AMPLIFIED_UPLINK}")
+
+    def _read_frame(self) -> bool:
+        """Returns whether it divides the block."""
+        users, fields = self.channels.users, vars(self)
+        fields["frame"] = frame = inputs.frame_of(self.frame)
+        if frame.has_turns:
+            fields["uplinks"] = inputs.uplinks_of(self.uplinks or "none", users)
+            fields["upkeep"] = inputs.numbers("upkeep", self.upkeep, (users,))
+            fields["uplink_noise"] = inputs.watts("uplink_noise", self.uplink_noise)
+            fields["self_interference"] = float(
+                inputs.numbers("self_interference", self.self_interference, ())
+            )
+            for name, decodes, uplink in zip(self.user_names, self.decoding, self.uplinks, strict=True):
+                if decodes and not isinstance(uplink, Sender):
+                    raise InputError(
+                        f"{name} has no uplink, so the frame {self.frame_name} has no turn for it"
+                    )
+        return frame.is_divided
+
+    @property
+    def frame_name(self) -> str:
+        """Internal: for messages."""
+        return choice_name(self.frame, FRAMES)
 
     @cached_property
     def surfaces(self) -> Surfaces:
@@ -181,8 +231,16 @@ class Problem:
 
     @property
     def shifters(self) -> Hardware:
-        """Internal: all phase shifters, of which some kinds have several in each element."""
-        return self.hardware if self.is_plain else self.surfaces.shifters
+        """Internal: all phase shifters, of which some kinds have several in each element.
+
+        Those of an energy phase follow those of the allocation's own phase.
+        """
+        shifters = self.hardware if self.is_plain else self.surfaces.shifters
+        return shifters.twice if self.frame.has_energy_phase else shifters
+
+    def shifters_for(self, reflection: Complexes) -> Complexes:
+        """Internal: coefficients of the `shifters` from which a search about starts at this reflection."""
+        return np.tile(self.surfaces.shifters_for(reflection), 1 + self.frame.has_energy_phase)
 
     def first_controls(self) -> list[Reals]:
         """Internal: of each section. Amplifiers start with half of a joint budget."""
@@ -201,9 +259,9 @@ class Problem:
     def receivers(self) -> Receivers:
         """Internal: its users, as the link needs them."""
         noise = self.antenna_noise + self.interference
-        return Receivers(
-            noise, self.decoder_noise, self.circuit_power, self.min_rf_power, self.decoding, self.weights
-        )
+        of_users = self.decoder_noise, self.circuit_power, self.min_rf_power, self.decoding, self.weights
+        cancels = self.cancels_energy_signal
+        return Receivers(noise, *of_users, 0.0, None if cancels is True else ~cancels)
 
     @property
     def frozen(self) -> Complexes:
@@ -218,6 +276,8 @@ class Problem:
         if (self.max_antenna_power or self.max_eirp) and len(self.probes):
             features += [name for name in ("max_antenna_power", "max_eirp") if getattr(self, name)]
         features += [] if self.is_plain else self.surfaces.features
+        features += [f"the frame {self.frame_name}"] if self.frame.is_divided else []
+        features += ["cancels_energy_signal = false"] * (self.cancels_energy_signal is not True)
         features += ["max_total_power"] * (self.budget < self.max_power)
         if self.has_zeros:
             features += [f"a {name} of 0" for name in inputs.TABLE[:2] if not getattr(self, name).all()]
@@ -248,41 +308,70 @@ class Problem:
         """The allocation that sends and reflects nothing."""
         return Allocation(np.zeros(self.channels.direct.shape), None, np.zeros(self.channels.users))
 
+    def check_answer(self, allocation: Allocation) -> None:
+        """Internal: raise an `AllocationError` unless `allocation` has the form of an answer."""
+        allocation.check(self.channels, self.max_power)
+        if self.frame.is_divided or len(allocation.shares) > 1:
+            self.frame.check_answer(allocation, self.frame_name)
+
     def measure(self, allocation: Allocation) -> Measures:
         """What `allocation` gives on these channels, as an objective or a limit sees it."""
-        allocation.check(self.channels, self.max_power)
-        receivers, outputs = self.receivers, NO_AMPLIFIERS
+        self.check_answer(allocation)
+        energy = allocation.energy_phase and self._measure_phase(allocation.energy_phase)
+        turns = self.turns_of(allocation.turns) if allocation.turns else None
+        return self.frame.overall(Phases(self._measure_phase(allocation), energy, allocation.shares), turns)
+
+    def channel_of(self, phase: Allocation) -> tuple[Complexes, Complexes | None, Responses | None, Any]:
+        """Internal: a phase's effective channel, its reflection, the responses, and the amplifiers' noise."""
         if self.is_plain:
-            reflection = self.hardware.realise(allocation.reflection)
-            channel = self.channels.effective(reflection)
-        else:
-            responses = self.surfaces.realise(allocation)
-            reflection = None if responses is None else Coefficients.of(responses).reflection
-            channel, noise = self.surfaces.cascade(responses)
-            receivers = receivers._replace(noise=receivers.noise + noise)
-            outputs = self.surfaces.outputs(responses, allocation)
+            reflection = self.hardware.realise(phase.reflection)
+            return self.channels.effective(reflection), reflection, None, 0.0
+        responses = self.surfaces.realise(phase)
+        channel, noise = self.surfaces.cascade(responses)
+        return channel, None if responses is None else Coefficients.of(responses).reflection, responses, noise
+
+    def turns_of(self, turns: Sequence[Allocation]) -> Turns:
+        """Internal: what one such phase for each user gives."""
+        carriers = np.array([turn.energy_covariance for turn in turns])
+        noise = self.uplink_noise + self.self_interference * carriers.trace(axis1=1, axis2=2).real
+        channels = [self.channel_of(turn)[0] for turn in turns]
+        return Turns.of(channels, carriers, self.uplinks, self.upkeep, noise, self.harvesters)
+
+    def _measure_phase(self, phase: Allocation) -> Measures:
+        (channel, reflection, responses, noise), receivers = self.channel_of(phase), self.receivers
         return measure(
             channel,
             reflection if reflection is not None and len(reflection) else self.frozen,
-            allocation.beams,
-            allocation.energy_covariance,
-            allocation.split * self.decoding,
-            receivers,
+            phase.beams,
+            phase.energy_covariance,
+            phase.split * self.decoding,
+            receivers._replace(noise=receivers.noise + noise),
             harvest_with(self.harvesters),
             self.user_names,
-            outputs,
+            NO_AMPLIFIERS if self.is_plain else self.surfaces.outputs(responses, phase),
         )
 
     def realise(self, allocation: Allocation) -> Allocation:
         """`allocation` as the hardware applies it: the nearest response, and splits for decoders only."""
-        allocation.check(self.channels, self.max_power)
+        self.check_answer(allocation)
         applied = replace(allocation, split=allocation.split * self.decoding)
-        return with_responses(applied, self.surfaces.realise(allocation))
+        return applied.in_each_phase(lambda phase: with_responses(phase, self.surfaces.realise(phase)))
+
+    def _steady_rf_power(self, found: Measures) -> Reals:
+        """(users,): the RF watts that would give the same harvest if they came all the time."""
+        if not self.frame.is_divided or self.harvesters is None:
+            return np.asarray(found.rf_power)
+        steady = np.array(list(map(rf_needed, self.harvesters, found.harvested_power.tolist())))
+        met = found.harvested_power >= harvest_with(self.harvesters)(self.min_rf_power)
+        return np.maximum(
+            steady, met * self.min_rf_power
+        )  # on a flat part of the curve, the least is no miss
 
     def evaluate(self, allocation: Allocation) -> Evaluation:
         """Apply `allocation` to these channels, with its surface moved to what the hardware can do."""
         found, target = self.measure(allocation), self.min_sinr * self.decoding
-        missed = link.falls_short(found.sinr, target) | link.falls_short(found.rf_power, self.min_rf_power)
+        steady = self._steady_rf_power(found)
+        missed = link.falls_short(found.sinr, target) | link.falls_short(steady, self.min_rf_power)
         slacks = tuple(limit.slack(found) for limit in self.limits)
         efficiency, power = (
             np.where(self.decoding, found.energy_efficiency, np.nan),
@@ -295,9 +384,9 @@ class Problem:
             energy_efficiency=efficiency,
             min_ee=float(np.fmin.reduce(efficiency, initial=np.nan)),
             transmit_power=power,
-            eirp=self._eirp(allocation),
+            eirp=max(map(self._eirp, allocation.phases)),
             sinr_slack=found.sinr - target,
-            rf_power_slack=found.rf_power - self.min_rf_power,
+            rf_power_slack=steady - self.min_rf_power,
             power_slack=self.max_power - power,
             limit_slack=slacks,
             feasible=not (missed.any() or self.excess(allocation))
@@ -306,6 +395,9 @@ class Problem:
 
     def excess(self, allocation: Allocation) -> str:
         """Internal: how `allocation` goes beyond the budget or a limit on radiation; empty if it does not."""
+        return next(filter(None, map(self._excess_of_phase, allocation.phases)), "")
+
+    def _excess_of_phase(self, allocation: Allocation) -> str:
         beams, covariance, allowed = allocation.beams, allocation.energy_covariance, 1 + link.TOLERANCE
         if (watts := link.transmit_power(beams, covariance)) > self.max_power * allowed:
             return f"it sends {watts:.7g} W, above the budget of {self.max_power:.7g} W"
@@ -336,13 +428,7 @@ class Problem:
         largest[n] is the element's largest amplitude, and power the most that the limits let out.
         Other kinds of surface have bounds of their own.
         """
-        channels, power = self.channels, self.budget
-        if self.max_antenna_power is not None:
-            power = min(power, channels.antennas * self.max_antenna_power)
-        if self.max_eirp is not None and self.steering is not None:
-            # The mean EIRP over the directions is at least the power times this eigenvalue.
-            least_gain = np.linalg.eigvalsh(self.steering.conj().T @ self.steering)[0] / len(self.steering)
-            power = self.max_eirp / max(least_gain, self.max_eirp / power)
+        channels, power = self.channels, self._most_sent()
         if not self.is_plain:
             bound: Reals = (
                 np.sqrt(power * link.beam_powers(channels.direct)) + self.surfaces.bound(power)
@@ -353,13 +439,21 @@ class Problem:
         reach: Reals = power * norms**2
         return reach
 
+    def best_sinr(self, reach: Reals, split: float = 1.0) -> Reals:
+        """Internal: (users,), a bound on each one's SINR at this `split`, from its `reach`."""
+        if not self.frame.has_turns:
+            noise = self.antenna_noise + self.interference + self.decoder_noise / split
+            return np.asarray(link.ratio(reach, noise))
+        pairs = zip(self.uplinks, reach.tolist(), strict=True)
+        radiated = [one.radiated(one.draw, watts) if isinstance(one, Sender) else 0.0 for one, watts in pairs]
+        return np.asarray(radiated * reach / (self._most_sent() * self.uplink_noise))
+
     def diagnose(self, allocation: Allocation) -> list[Shortfall]:
         """Every target that `allocation` misses on these channels, user by user; then the limits."""
         found, reach = self.measure(allocation), self.reach()
-        noise = self.antenna_noise + self.decoder_noise + self.interference
         targets: dict[Target, tuple[Reals, Reals, Reals]] = {
-            "sinr": (self.min_sinr * self.decoding, found.sinr, link.ratio(reach, noise)),
-            "rf_power": (self.min_rf_power, found.rf_power, reach),
+            "sinr": (self.min_sinr * self.decoding, found.sinr, self.best_sinr(reach)),
+            "rf_power": (self.min_rf_power, self._steady_rf_power(found), reach),
         }
         return [
             Shortfall(name, target, float(wanted[k]), float(delivered[k]), float(bound[k]))
@@ -372,6 +466,17 @@ class Problem:
             if not limit.allows(limit.slack(found))
         ]
 
+    def _most_sent(self) -> float:
+        """The most watts that the limits let out."""
+        power = self.budget
+        if self.max_antenna_power is not None:
+            power = min(power, self.channels.antennas * self.max_antenna_power)
+        if self.max_eirp is not None and self.steering is not None:
+            # The mean EIRP over the directions is at least the power times this eigenvalue.
+            least_gain = np.linalg.eigvalsh(self.steering.conj().T @ self.steering)[0] / len(self.steering)
+            power = self.max_eirp / max(least_gain, self.max_eirp / power)
+        return power
+
     def _eirp(self, allocation: Allocation) -> float:
         if self.steering is None:
             return math.nan
@@ -380,8 +485,9 @@ class Problem:
     def _check_optimum_exists(self) -> None:
         """Refuse a zero with which every answer has a better one."""
         objective, decoding = self.criterion, self.decoding
-        noiseless = decoding & (self.decoder_noise == 0)
+        noiseless = decoding & (self.decoder_noise == 0) & (not self.frame.has_turns)
         harvests = (self.min_rf_power > 0) | (objective.of_harvest and not objective.is_own)
+        harvests &= not self.frame.is_divided  # then there is no split to choose
         for name, free, unbounded in zip(
             self.user_names, noiseless & harvests, noiseless & (self.receivers.noise == 0), strict=True
         ):

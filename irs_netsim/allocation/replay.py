@@ -103,6 +103,10 @@ class ReplayAllocator(ResourceAllocator):
     def check(self, problem: Problem) -> None:
         options, channels = self.options, problem.channels
         antennas = channels.antennas
+        if problem.frame.is_divided:
+            raise InputError(
+                f"replay holds one phase of a block, so it cannot serve the frame {problem.frame_name}"
+            )
         options.check_sizes(antenna=antennas, other_antenna=antennas, element=channels.elements)
         if options.opened().sizes.get("user", channels.users) < channels.users:  # more may be absent
             options.check_sizes(user=channels.users)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -66,4 +67,15 @@ def _trials(problem: Problem) -> Iterator[Measures]:
         watts = share * problem.max_power
         covariance = 0.1 * watts / antennas * np.eye(antennas)
         sent = Allocation(math.sqrt(watts) * beams, None, np.full(users, 0.5), covariance)
-        yield problem.measure(with_responses(sent, responses))
+        if problem.frame.is_divided:
+            sent = _in_phases(problem, sent)
+        yield problem.measure(sent.in_each_phase(lambda phase: with_responses(phase, responses)))
+
+
+def _in_phases(problem: Problem, sent: Allocation) -> Allocation:
+    """With equal shares."""
+    energy = replace(problem.silence(), energy_covariance=sent.energy_covariance)
+    if problem.frame.has_turns:
+        count = len(sent.split)
+        return replace(energy, turns=(energy,) * count, shares=np.full(count + 1, 1 / (count + 1)))
+    return replace(sent, split=np.ceil(sent.split), energy_phase=energy, shares=np.full(2, 0.5))

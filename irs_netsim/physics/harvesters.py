@@ -161,6 +161,15 @@ class TableHarvester(Harvester):
         return (inputs[below] + along * (inputs[above] - inputs[below])) * (demand > 0)
 
 
+def rf_needed(harvester: Harvester, demand: float) -> float:
+    """Infinite for a demand beyond the harvester's saturation. A policy or the pilots can cause one."""
+    try:
+        needed = float(harvester.inverse(demand)) if demand else 0.0
+    except InputError:
+        return math.inf
+    return needed if needed >= 0 else math.inf  # past saturation, a user's formula gives NaN or less than 0
+
+
 def sigmoid_share(drive: Reals, centre: float) -> Any:
     """The sigmoid's share of its saturation, for `drive` = steepness p and `centre` = steepness midpoint."""
     return -np.expm1(-drive) * np.exp(-np.logaddexp(0.0, centre - drive))

@@ -52,17 +52,24 @@ class Reception(NamedTuple):
     total: Tensor
 
     @classmethod
-    def of(cls, channel: Tensor, beams: Tensor, energy_covariance: Tensor) -> "Reception":
+    def of(
+        cls, channel: Tensor, beams: Tensor, energy_covariance: Tensor, uncancelled: Tensor | None = None
+    ) -> "Reception":
         """gain[k, i] = |channel[k] @ beams[i]|^2, for `channel` and `beams` of shape (K, M).
 
-        The energy signal, of covariance (M, M), adds to the total but does not interfere: it is
-        known, and cancelled before decoding.
+        The energy signal, of covariance (M, M), adds to the total. It is known, and cancelled before
+        decoding, but at the users that are `uncancelled`, (K,). No beams at all may be given as (0, M).
         """
+        xp, energy = namespace(channel), _energy_power(channel, energy_covariance)
+        if not len(beams):
+            return cls(xp.zeros((len(channel),) * 2), 0 * energy, 0 * energy, energy)
         gain, own = abs(channel.dot(beams.T)) ** 2, np.eye(len(channel))
         # Subtracting the signal from a row's sum would lose a weak interference.
         signal, interference = (gain * own).sum(axis=1), (gain * (1 - own)).sum(axis=1)
-        total = signal + interference + _energy_power(channel, energy_covariance)
-        return cls(gain, signal, interference, total)
+        total = signal + interference + energy
+        return cls(
+            gain, signal, interference if uncancelled is None else interference + uncancelled * energy, total
+        )
 
     def sinr(self, split: Tensor, antenna_noise: Tensor, decoder_noise: Tensor) -> Tensor:
         """split signal / (split (interference + antenna_noise) + decoder_noise)."""
@@ -131,6 +138,11 @@ def transmit_power(beams: Tensor, energy_covariance: Tensor) -> Tensor:
 def spectral_efficiency(sinr: Tensor) -> Tensor:
     """log2(1 + sinr), in bit/s/Hz."""
     return namespace(sinr).log1p(sinr) / math.log(2)
+
+
+def sinr_for(rate: Tensor) -> Tensor:
+    """2^rate - 1."""
+    return namespace(rate).expm1(rate * math.log(2))
 
 
 def energy_efficiency(rate: Tensor, beam_power: Tensor, energy_covariance: Tensor, circuit: Tensor) -> Tensor:

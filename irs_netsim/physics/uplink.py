@@ -9,6 +9,8 @@ from pydantic import Field
 from ..parameters import Power, Ratio, Settings, Share
 from .link import Complexes
 
+NO_AMPLIFIED_UPLINK = "cannot work with the architecture active, whose amplifiers are set for the downlink"
+
 
 class Uplink(Settings):
     """How a user sends."""

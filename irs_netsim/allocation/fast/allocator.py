@@ -22,8 +22,10 @@ from ..problem import Problem
 from ..surfaces import Responses, with_responses
 from ..trial import check_own_kinds, own_functions
 from .options import FastOptions
+from .repeats import last_answer, repeatable
 from .strategy.block import MakeEngine, goes_on, solve_block
 from .tuning import tuning_of
+from .turns import alone, turn_of
 
 __all__ = ["FastAllocator", "FastOptions", "check", "prepare_general", "solve", "solve_beams"]
 
@@ -59,10 +61,11 @@ class FastAllocator(ResourceAllocator):
         return solve(problem, self.options)
 
 
-def check(problem: Problem, options: FastOptions) -> None:
+def check(problem: Problem, options: FastOptions, split: float | None = None) -> None:
     """Raise an `InputError` for a problem that `solve` would refuse. Nothing is compiled."""
     problem, trace = _as_solved(problem, options), None
     check_own_kinds(problem)
+    _check_frame(problem, options, split)
     if _needs_general(problem, options) and own_functions(problem):
         with importing:
             from .general import compiled, tracing
@@ -80,6 +83,8 @@ def prepare_general(problem: Problem, options: FastOptions) -> bool:
         problem = problem if options.design_for == "real" else replace(problem, states=None)
         _engine(problem, options)(problem, tuning_of(problem.shifters))
         if problem.surfaces.extends_passive and not prepare_general(_passive(problem), options):
+            _kernel()
+        if problem.frame.has_turns and not prepare_general(alone(problem, 0), _of_turns(options)):
             _kernel()
     return needed
 
@@ -119,7 +124,17 @@ def solve_beams(
     problem: Problem, options: FastOptions, responses: Responses | None, split: float | None = None
 ) -> Allocation:
     """Answer `problem` with the surfaces held at these `responses`, or reflecting nothing."""
-    return with_responses(solve(problem.with_surfaces_at(responses), options, split=split), responses)
+    found = solve(problem.with_surfaces_at(responses), options, split=split)
+    return found.in_each_phase(lambda phase: with_responses(phase, responses))
+
+
+def solve_turn(problem: Problem, user: int, options: FastOptions) -> Allocation:
+    """The phase in which this user sends alone."""
+    return turn_of(problem, user, lambda single: solve(single, _of_turns(options)))
+
+
+def _of_turns(options: FastOptions) -> FastOptions:
+    return FastOptions(engine=options.engine, effort=options.effort)
 
 
 def _solve_as_it_is(problem: Problem, options: FastOptions, split: float) -> Allocation:
@@ -129,14 +144,35 @@ def _solve_as_it_is(problem: Problem, options: FastOptions, split: float) -> All
     if not problem.channels.users and _needs_general(problem, options):
         return replace(problem.silence(), status="converged")
     check_own_kinds(problem)
-    engine = _engine(problem, options)
+    _check_frame(problem, options, split)
+    # The kernel's time is of no account, and a user's function may read what we cannot see.
+    may_repeat = options.warm_start and _needs_general(problem, options) and not own_functions(problem)
+    if may_repeat and (last := last_answer(problem, options, split)):
+        return last
+    engine, posed = _engine(problem, options), problem
+    if problem.frame.has_turns:
+        turns = [
+            solve_turn(problem, user, options) if sends else problem.silence()
+            for user, sends in enumerate(problem.decoding.tolist())
+        ]
+        problem = replace(problem, _turns=tuple(turns))
     if problem.surfaces.extends_passive and not goes_on(problem, options):
         found = _from_passive(problem, options, split, engine)
     else:
         found = solve_block(problem, options, split, engine)
     if own_functions(problem):
         _check_own_functions(problem, found)
-    return found
+    return repeatable(found, posed, options, split) if may_repeat else found
+
+
+def _check_frame(problem: Problem, options: FastOptions, split: float | None) -> None:
+    if problem.frame.is_divided and split:
+        raise InputError(f"fixed_split cannot serve the frame {problem.frame_name}, in which nobody splits")
+    if problem.frame.is_divided and options.design_for == "ideal_phases":
+        raise InputError(
+            f"design_for = ideal_phases holds one surface setting, so it cannot serve the frame "
+            f"{problem.frame_name}"
+        )
 
 
 def _from_passive(problem: Problem, options: FastOptions, split: float, engine: MakeEngine) -> Allocation:

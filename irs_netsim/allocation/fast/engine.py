@@ -4,6 +4,7 @@ from typing import Any, NamedTuple, Protocol
 
 from ...physics.link import Complexes, Flags, Reals
 from ...physics.surfaces.architecture import Response
+from ..allocation import Allocation
 from ..best_effort import Requirements
 
 # Goals of one solve. OBJECTIVE is the problem's own. SINR is the least SINR over its target, with no
@@ -53,6 +54,8 @@ class Design(NamedTuple):
         missed_limit: the position of the user's own limit that it is furthest from keeping, if any.
         is_earlier: whether it is the answer of the block before.
         responses: of each section, unless the surfaces are passive.
+        shares: of the phases, where a frame divides the block. `rf_power` is then the most in any phase,
+            and `share` that of the demanded harvest.
     """
 
     goal: int
@@ -76,6 +79,8 @@ class Design(NamedTuple):
     missed_limit: int | None = None
     is_earlier: bool = False
     responses: tuple[Response, ...] = ()
+    energy_phase: Allocation | None = None
+    shares: Reals | None = None
 
     @property
     def sinr_met(self) -> bool:

@@ -10,7 +10,7 @@ from ...allocation.hardware import Hardware
 from ...allocation.problem import Problem
 from ...allocation.surfaces import Surfaces
 from ...control.cell import Cell
-from ...control.demands import rf_needed, rf_to_ask
+from ...control.demands import rf_to_ask
 from ...control.problems import problem_of
 from ...control.schedulers import Scheduler
 from ...control.state import CellState
@@ -18,6 +18,7 @@ from ...control.surfaces import coefficients_of
 from ...errors import InputError
 from ...physics import link
 from ...physics.channels import Channels
+from ...physics.harvesters import rf_needed
 from ...physics.link import Flags, Reals
 from ..deployment import Deployment
 

@@ -20,8 +20,9 @@ from .model import (
     Setting,
     Signal,
     Variables,
-    measures_of,
     objective_entries,
+    overall,
+    phases_of,
     rows_of,
 )
 from .outcome import Finished, finish, pick, sensitivities
@@ -30,6 +31,7 @@ from .states import Swept, sweep
 REVIVED = 0.02  # the share of the power that a vanishing energy beam is lifted to
 STIFFEST = 1e5  # of the penalties
 DIVERGED = 1e6  # a sum of multipliers
+LOGARITHMS = ("own", "odds", "shares")  # among the variables
 
 
 class Effort(NamedTuple):
@@ -74,7 +76,8 @@ class Solution(NamedTuple):
     best: Candidate
     prices: Prices
     sinr: Tensor
-    rf_power: Tensor
+    rf_power: Tensor  # the most in any phase
+    harvested_power: Tensor
     value: Tensor  # of the objective
     sensitivities: Tensor
     ended: Tensor
@@ -147,12 +150,12 @@ def descend(
     last = jax.lax.while_loop(
         lambda now: ~now.ended & (now.evaluations < effort.max_evaluations), one_round, first
     )
-    measures = measures_of(form, block, last.best.finished.signal)
+    phases = phases_of(form, block, last.best.finished.signal)
+    measures = overall(form, block, phases)
     value = objective_entries(form, measures).min(initial=jnp.inf)
-    scales = sensitivities(form, measures)
-    return Solution(
-        last.best, last.prices, measures.sinr, measures.rf_power, value, scales, last.ended, last.evaluations
-    )
+    rf_power = jnp.maximum(phases.main.rf_power, (phases.energy or phases.main).rf_power)
+    found = measures.sinr, rf_power, measures.harvested_power, value, sensitivities(form, measures)
+    return Solution(last.best, last.prices, *found, last.ended, last.evaluations)
 
 
 def _minimised(
@@ -167,7 +170,7 @@ def _minimised(
         )
         return value, ravel_pytree(gradient)[0], ravel_pytree(preconditioner)[0], slope
 
-    is_logarithm = [np.full(part.size, name in ("own", "odds")) for name, part in now.x._asdict().items()]
+    is_logarithm = [np.full(part.size, name in LOGARITHMS) for name, part in now.x._asdict().items()]
     found = lbfgs.minimise(
         at,
         flat,
@@ -213,8 +216,8 @@ def _revived(
     if form.limits:  # one that holds now may have no room for so much
 
         def rows(covariance: Tensor) -> Tensor:
-            measures = measures_of(form, block, signal._replace(energy_covariance=covariance))
-            return rows_of(form, block, setting, measures).limits
+            phases = phases_of(form, block, signal._replace(energy_covariance=covariance))
+            return rows_of(form, block, setting, phases).limits
 
         after = rows(lifted * jnp.outer(direction, direction.conj()))
         pays &= (after > jnp.minimum(rows(signal.energy_covariance), 0.0) - 1).all()

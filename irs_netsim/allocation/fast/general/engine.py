@@ -1,14 +1,17 @@
 """The general engine, as the strategy calls it."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ....physics import link
 from ....physics.link import Complexes, Flags, Reals
+from ...allocation import Allocation
 from ...best_effort import Requirements
 from ...problem import Problem
+from ...surfaces import with_responses
 from ..engine import (
     CONTINUOUS,
     DISCRETE,
@@ -27,7 +30,7 @@ from . import compiled
 from .descent import Effort, Solution, descend
 from .elements import Held, quantiser_of
 from .lagrangian import Prices
-from .model import TINY, Setting, Variables
+from .model import TINY, Setting, Signal, Variables
 from .outcome import LARGEST_SPLIT, LEAST_SPLIT, RESCALED
 from .packing import pack
 from .scales import Scales
@@ -90,6 +93,8 @@ class GeneralEngine:
             setup.trace and setup.trace.digest,
             tuple(limit.sign for limit in setup.form.limits),
             block.harvest is None,
+            block.receivers.uncancelled is None,
+            type(setup.form.frame),
             setup.form.layout
             and tuple((type(kind), repr(kind), count) for kind, _, count in setup.form.layout.sections),
             setup.form.layout and setup.form.layout.ideal,
@@ -126,20 +131,26 @@ class GeneralEngine:
         target, rf_power = self._problem.min_sinr * targets.decoding, found.rf_power[:users]
         gaps = self._setup.parts((rows - setting.least) * (setting.weight > 0)).limits
         power = float(link.transmit_power(signal.beams, signal.energy_covariance))
-        void = self._setup.is_void(targets.decoding)
+        void, block, frame = self._setup.is_void(targets.decoding), self._setup.block, self._problem.frame
+        least, delivered, demand = self._setup.parts(setting.least), rf_power, targets.demand
+        if frame.is_divided:
+            power = self._problem.max_power * math.exp(-self._setup.parts(rows).power[0])
+            demand = block.harvest(self._setup.padded(demand))[:users] if block.harvest else demand
+            delivered, demand = found.harvested_power[:users], demand * np.exp(least.rf_power[:users])
+            target = target * np.exp(least.sinr[:users].clip(0))
         return Design(
             goal=request.goal,
             targets=targets,
             change=change,
             iterate=Checkpoint(angles, x, found.prices, goal, setting.scale, signal.cascade.channel),
             reflection=signal.cascade.reflection[: self._problem.channels.elements],
-            beams=signal.beams[:users],
+            beams=signal.beams[:users] if len(signal.beams) else np.zeros_like(block.direct[:users]),
             energy_covariance=signal.energy_covariance,
             split=signal.split[:users],
             rf_power=rf_power,
             merit=float(merit),
             sinr_share=_least_share(found.sinr[:users], target),
-            share=_least_share(rf_power, targets.demand),
+            share=_least_share(delivered, demand),
             value=-power if void else self._sign * float(found.value),
             reflected_share=_reflected_share(signal.cascade.channel[:users], self._problem.channels.direct),
             relaxed=request.mode == CONTINUOUS,
@@ -148,7 +159,18 @@ class GeneralEngine:
             least_rate=math.log2(1 + found.sinr[:users][targets.decoding].min(initial=math.inf)),
             missed_limit=int(self._setup.limit_of_row[gaps.argmin()]) if (gaps < 0).any() else None,
             responses=signal.cascade.responses,
+            energy_phase=signal.energy_phase and self._as_allocation(signal.energy_phase),
+            shares=signal.shares[: 1 + users * frame.has_turns + frame.has_energy_phase]
+            if frame.is_divided
+            else None,
         )
+
+    def _as_allocation(self, phase: Signal) -> Allocation:
+        """Of a phase with no beams."""
+        problem, cascade = self._problem, phase.cascade
+        reflection = cascade.reflection if problem.channels.elements else None
+        sent = replace(problem.silence(), reflection=reflection, energy_covariance=phase.energy_covariance)
+        return with_responses(sent, cascade.responses) if cascade.responses else sent
 
 
 def _effort(request: Request, goal: int, first_tolerance: float) -> Effort:

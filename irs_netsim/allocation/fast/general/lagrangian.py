@@ -1,7 +1,7 @@
 """The augmented Lagrangian, its gradient, and a rough inverse of its curvature."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +9,7 @@ import numpy as np
 
 from ....physics import link
 from ....physics.link import Tensor
+from ...frames.frame import Phases
 from ...measures import Measures
 from .elements import Held
 from .model import (
@@ -18,10 +19,10 @@ from .model import (
     RowParts,
     Setting,
     Variables,
-    cascade_of,
+    cascades_of,
     finite,
-    measures_of,
     parts_like,
+    phases_of,
     receivers_of,
     rows_of,
     signal_of,
@@ -81,33 +82,37 @@ def evaluate(
     The chain rule is cut at the measures, whose derivatives show where the curvature comes from.
     """
 
-    def measured(
-        x: Variables, more: Tensor, more_covariance: Tensor
-    ) -> tuple[Measures, tuple[Tensor, Tensor]]:
+    def measured(x: Variables, more: Tensor, more_covariance: Tensor) -> tuple[Phases, tuple[Tensor, Tensor]]:
         coefficients = coefficients_of(block, setting, x.angles, held)
         if form.layout is None:
-            cascade = cascade_of(form, block, coefficients + more, x.controls)
+            cascades = cascades_of(form, block, coefficients + more, x.controls)
         else:
-            cascade = cascade_of(form, block, coefficients, x.controls, 1 + more)
-        signal, steering = signal_of(block, setting, x, cascade)
+            cascades = cascades_of(form, block, coefficients, x.controls, 1 + more)
+        signal, steering = signal_of(block, setting, x, cascades)
         signal = signal._replace(energy_covariance=signal.energy_covariance + more_covariance)
-        return measures_of(form, block, signal), (steering, receivers_of(block, cascade).noise)
+        return phases_of(form, block, signal), (steering, receivers_of(block, cascades[0]).noise)
 
     # The derivatives by these two zeros are those by the paths through the surface, and by the covariance.
-    paths = len(x.angles if form.layout is None else block.bs_irs)
+    paths = len(x.angles) if form.layout is None else form.settings * len(block.bs_irs)
     zeros = jnp.zeros(paths, complex), jnp.zeros(block.direct.shape[1:] * 2, complex)
-    measures, to_variables, (steering, noise) = jax.vjp(measured, x, *zeros, has_aux=True)
-    rows, to_measures = jax.vjp(lambda measures: rows_of(form, block, setting, measures), measures)
+    phases, to_variables, (steering, noise) = jax.vjp(measured, x, *zeros, has_aux=True)
+    rows, to_phases = jax.vjp(lambda phases: rows_of(form, block, setting, phases), phases)
     value, updated = lagrangian(setting, prices, jnp.concatenate(rows))
     on_rows = parts_like(rows, -setting.weight * updated)
-    (on_measures,) = finite(to_measures(on_rows))
-    gradient, on_paths, on_covariance = to_variables(on_measures)
+    (on,) = finite(to_phases(on_rows))
+    gradient, on_paths, on_covariance = to_variables(on)
     stiffness = parts_like(rows, prices.penalties * setting.weight**2)
     noisy = block._replace(receivers=block.receivers._replace(noise=noise))
-    curvature = _curvature(noisy, setting, x, measures, on_measures, on_rows, stiffness, steering)
+    of_main = (_of_phase(form, each, 0) for each in (on_rows, stiffness))
+    curvature = _curvature(noisy, setting, x, phases.main, on.main, *of_main, steering)
     if form.limits:  # they may press the energy signal far harder than the budget does
         pressed = 2 * block.max_power * jnp.maximum(on_covariance.diagonal().real, 0.0)
         curvature = curvature._replace(energy=curvature.energy + pressed)
+    if phases.energy is not None:
+        of_energy = (_of_phase(form, each, 1) for each in (on_rows, stiffness))
+        curvature = curvature._replace(phase_energy=_of_energy(block, phases.energy, on.energy, *of_energy))
+    if x.shares.size:
+        curvature = curvature._replace(shares=_of_shares(form, phases.shares, on.shares, on_rows, stiffness))
     preconditioner = jax.tree.map(
         lambda part, like: jnp.broadcast_to(1 / part, like.shape),
         curvature._replace(**_of_surface(form, block, on_paths)),
@@ -116,18 +121,65 @@ def evaluate(
     return value, gradient, preconditioner, Slope(updated, on_covariance)
 
 
+def _of_phase(form: Form, rows: RowParts[Tensor], index: int) -> RowParts[Tensor]:
+    """With the rows on power of one phase alone."""
+    return (
+        rows._replace(power=rows.power[1:].reshape(form.settings, -1)[index])
+        if form.frame.is_divided
+        else rows
+    )
+
+
 def _of_surface(form: Form, block: PaddedProblem, on_paths: Tensor) -> dict[str, Tensor]:
     """At an optimum a path's gradient is radial, and the curvature along its circle is its length.
 
     The same holds for an angle that divides energy, and for the logarithm of a gain.
     """
+
+    def by_setting(values: Tensor) -> Tensor:
+        return values.reshape(form.settings, len(values) // form.settings)
+
     length, groups = jnp.sqrt(link.power(on_paths)), block.elements
     if form.layout is not None:
-        length = length[form.layout.element_of_shifter]
+        length = by_setting(length)[:, form.layout.element_of_shifter].ravel()
         length = length if groups.group is None else (length[groups.members] * groups.is_member).sum(axis=1)
-    angles = length + 0.25 * length.sum() / max(len(length), 1) + 1e-12  # some have no gradient yet
+    length = by_setting(length)
+    mean = length.sum(axis=1, keepdims=True) / max(length.shape[1], 1)
+    angles = (length + 0.25 * mean + 1e-12).ravel()  # some have no gradient yet
     elements = np.zeros(0, int) if form.layout is None else form.layout.element_of_control
-    return {"angles": angles, "controls": groups.reflection(angles)[elements] if len(elements) else 1.0}
+    controls = by_setting(groups.reflection(angles))[:, elements].ravel() if len(elements) else 1.0
+    return {"angles": angles, "controls": controls}
+
+
+def _of_shares(
+    form: Form, shares: Tensor, on_shares: Tensor, on_rows: RowParts[Tensor], stiffness: RowParts[Tensor]
+) -> Tensor:
+    """A share's logarithm moves the logarithms of the rates or harvests in that phase about one for one."""
+    of_rates = stiffness.sinr * (on_rows.sinr < 0)
+    of_rates += stiffness.objective if form.objective.per_user else 0.0
+    of_energy = ((stiffness.rf_power * (on_rows.rf_power < 0)).sum() + of_rates.max()) * (1 - shares[0]) ** 2
+    others = of_rates if form.frame.has_turns else of_energy[None]
+    return (jnp.abs(on_shares) + 0.1) * shares + jnp.append(of_energy, others) / 3 + 1e-12
+
+
+def _per_watt(m: Measures, on: Measures, on_rows: RowParts[Tensor]) -> Tensor:
+    """What a watt of transmit power costs."""
+    return jnp.maximum(on.transmit_power, 0.0) + (0.02 - on_rows.power[1:].sum()) / (m.transmit_power + TINY)
+
+
+def _of_energy(
+    block: PaddedProblem,
+    m: Measures,
+    on: Any,
+    on_rows: RowParts[Tensor],
+    stiffness: RowParts[Tensor],
+    of_beams: Tensor = 0.0,
+) -> Tensor:
+    """Along the energy beams of one phase, in which the users receive `of_beams` watts beside them."""
+    from_energy = jnp.maximum(m.received_power - of_beams, 0.0) / (m.received_power + TINY)
+    of_harvest = (stiffness.rf_power * from_energy).sum() / (m.transmit_power + TINY)
+    price = _per_watt(m, on, on_rows) + jnp.maximum(on.beam_power, 0.0).sum()
+    return block.max_power * (4 * price + 8 * of_harvest)
 
 
 def _curvature(
@@ -145,6 +197,8 @@ def _curvature(
     It spans many decades between near and far users, or leaks and own aims, which is more than L-BFGS
     could learn in a few steps. Floors stand in for the users that nothing presses at present.
     """
+    if not x.own.size:
+        return Variables(*[1.0] * len(x))._replace(energy=_of_energy(block, m, on, on_rows, stiffness))
     budget, power = block.max_power, m.transmit_power + TINY
     signal, total = (m.gain * np.eye(len(m.gain))).sum(axis=1), m.received_power + TINY
     interference = (m.gain * (1 - np.eye(len(m.gain)))).sum(axis=1)
@@ -156,8 +210,7 @@ def _curvature(
     slope = (rate_slope + TINY) / (m.rate + TINY)  # d log(rate) / d log(sinr)
     least_price = 0.2 * slope / jnp.maximum(setting.has_beam.sum(), 1)
     sinr_price = jnp.abs(on.sinr * m.sinr + on.rate * rate_slope) + least_price
-    per_watt = jnp.maximum(on.transmit_power, 0.0) + (0.02 - on_rows.power[1:].sum()) / power
-    beam_price = per_watt + jnp.maximum(on.beam_power, 0.0)
+    beam_price = _per_watt(m, on, on_rows) + jnp.maximum(on.beam_power, 0.0)
 
     # A penalty has curvature only while its row is active.
     of_goal = stiffness.objective.mean() * slope**2 if len(stiffness.objective) > 1 else 0.0
@@ -172,14 +225,11 @@ def _curvature(
     ) * watts_of_a_leak
     leaks = 2 * (at_users + budget * beam_price[:, None] * link.beam_powers(steering)) + 1e-30
 
-    from_energy = jnp.maximum(total - signal - interference, 0.0)
-    of_harvest = (stiffness.rf_power * from_energy / total).sum() / power
-    energy = budget * (4 * (per_watt + jnp.maximum(on.beam_power, 0.0).sum()) + 8 * of_harvest)
+    energy = _of_energy(block, m, on, on_rows, stiffness, signal + interference)
 
     share = block.receivers.decoder_noise * odds / noise
     harvest_price = jnp.abs(on.rf_power * m.rf_power + on.harvested_power * m.harvested_power)
     of_odds = (stiffness.rf_power / (1 + odds) ** 2 + of_sinr * share**2) / 3
     of_odds += sinr_price * share + harvest_price * odds / (1 + odds) ** 2 + 1e-4
-    return Variables(
-        None, None, own, leaks, 4 * budget * beam_price[: x.free.shape[1], None], energy, of_odds
-    )
+    free = 4 * budget * beam_price[: x.free.shape[1], None]
+    return Variables(None, None, own, leaks, free, energy, of_odds, 1.0, 1.0)

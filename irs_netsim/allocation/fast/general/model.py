@@ -7,8 +7,13 @@ and S = (H H^H + I)^-1 H, the conjugate beams are
 
 so the received amplitudes stay close to the aims as the surface moves. The free part reaches the
 beams outside the span of the channels, where limits on radiation or a user's own can put the best.
+Where nobody has a beam, those variables are left out, and the work grows only in proportion to K.
+
+A frame adds the shares of its P phases. An energy phase has angles and controls of its own, after those
+of the main phase.
 """
 
+from collections.abc import Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
@@ -18,6 +23,8 @@ import numpy as np
 from ....physics import link
 from ....physics.algebra import solve
 from ....physics.link import Tensor
+from ...frames.frame import Frame, Phases
+from ...frames.turns import Turns
 from ...limits import Limit
 from ...measures import Measures, Receivers, measure
 from ...objectives import Objective
@@ -39,6 +46,12 @@ class Form(NamedTuple):
     limits: tuple[Limit, ...]
     user_names: tuple[str, ...]  # only a user's functions see them
     layout: Layout | None  # `None` for passive surfaces
+    frame: Frame
+
+    @property
+    def settings(self) -> int:
+        """Of the surface, which a solve chooses."""
+        return 1 + self.frame.has_energy_phase
 
 
 class Variables(NamedTuple):
@@ -51,6 +64,8 @@ class Variables(NamedTuple):
     free: Tensor  # (2, K, M), or (2, 0, M) if the beams stay in the span of the channels
     energy: Tensor  # (2, energy beams, M)
     odds: Tensor  # (K,): 1 / split = 1 + exp(odds)
+    phase_energy: Tensor  # as `energy`, in an energy phase; it has no beams if there is none
+    shares: Tensor  # (P,), logarithms up to a common term; or (0,)
 
 
 class PaddedProblem(NamedTuple):
@@ -67,6 +82,7 @@ class PaddedProblem(NamedTuple):
     min_sinr: Tensor
     max_power: Tensor
     probes: Tensor  # (probes, M) of the limits on radiation
+    turns: Turns | None
 
 
 class RowParts(NamedTuple, Generic[Part]):
@@ -74,8 +90,8 @@ class RowParts(NamedTuple, Generic[Part]):
 
     objective: Part
     sinr: Part  # over its target
-    rf_power: Part  # over its demand
-    power: Part  # the budget over the transmit power, then the same for each probe and for amplifiers
+    rf_power: Part  # over its demand; over several phases, the harvest over that of its demand
+    power: Part  # see `loads_of`; over several phases, the mean power first, and then each phase's loads
     limits: Part  # a user's own, one after another
 
 
@@ -86,6 +102,8 @@ class Setting(NamedTuple):
     decoding: Tensor  # (K,); a best effort has fewer decoders than the problem
     has_beam: Tensor  # (K,)
     has_energy: Tensor  # (energy beams,)
+    has_phase_energy: Tensor  # the same, in an energy phase
+    has_phase: Tensor  # (P,); the others have no share
     free_split: Tensor  # (K,); the others have `split`
     split: Tensor  # (K,)
     demand: Tensor  # (K,), RF watts
@@ -107,6 +125,13 @@ class Signal(NamedTuple):
     beams: Tensor
     energy_covariance: Tensor
     split: Tensor
+    energy_phase: "Signal | None" = None
+    shares: Tensor = None
+
+    def scaled(self, factor: Tensor) -> "Signal":
+        """With `factor` times the power in this phase."""
+        covariance = self.energy_covariance * factor
+        return self._replace(beams=self.beams * jnp.sqrt(factor), energy_covariance=covariance)
 
 
 register_measures()
@@ -121,34 +146,55 @@ def steer(channel: Tensor) -> Tensor:
     return solve(channel @ channel.conj().T + np.eye(len(channel)), channel, least_pivot=1.0)
 
 
-def cascade_of(
+def cascades_of(
     form: Form, block: PaddedProblem, coefficients: Tensor, controls: Tensor, factors: Tensor | None = None
-) -> Cascade:
-    """From the groups' coefficients. `factors`, (elements,), multiply what falls on each element."""
-    shifters = block.elements.reflection(coefficients)
-    if form.layout is None or block.surface is None:
-        return Cascade(link.effective_channel(block.direct, block.bs_irs, block.irs_user, shifters), shifters)
-    bs_irs = block.bs_irs if factors is None else block.bs_irs * factors[:, None]
-    responses = form.layout.responses(block.surface, shifters, controls)
-    return form.layout.cascade(block.surface, (block.direct, bs_irs, block.irs_user), responses)
+) -> list[Cascade]:
+    """For each setting, from the groups' coefficients. `factors` multiply what falls on each element."""
+    cascades = []
+    for index in range(form.settings):
+        shifters, own = (
+            _part(form, values, index) for values in (block.elements.reflection(coefficients), controls)
+        )
+        if form.layout is None or block.surface is None:
+            channel = link.effective_channel(block.direct, block.bs_irs, block.irs_user, shifters)
+            cascades.append(Cascade(channel, shifters))
+        else:
+            bs_irs = block.bs_irs if factors is None else block.bs_irs * _part(form, factors, index)[:, None]
+            responses = form.layout.responses(block.surface, shifters, own)
+            cascades.append(
+                form.layout.cascade(block.surface, (block.direct, bs_irs, block.irs_user), responses)
+            )
+    return cascades
 
 
 def signal_of(
-    block: PaddedProblem, setting: Setting, x: Variables, cascade: Cascade
+    block: PaddedProblem, setting: Setting, x: Variables, cascades: Sequence[Cascade]
 ) -> tuple[Signal, Tensor]:
-    """What the variables send through this effective channel; and the steering matrix S."""
-    scaled, own = cascade.channel * setting.scale[:, None], np.eye(len(setting.scale))
-    steering, aims = steer(scaled), joined(x.leaks) * (1 - own) + own * jnp.exp(x.own)
-    if x.free.size:
-        free = joined(x.free)
-        conjugates = (aims - free @ scaled.conj().T) @ steering + free
-    else:
-        conjugates = aims @ steering
-    amplitude = jnp.sqrt(block.max_power)
-    beams = conjugates.conj() * (amplitude * setting.has_beam)[:, None]
-    energy = joined(x.energy) * (amplitude * setting.has_energy)[:, None]
+    """What the variables send through these effective channels; and the steering matrix S."""
+    amplitude, energy = jnp.sqrt(block.max_power), joined(x.energy)
+    beams = steering = no_beams = jnp.zeros((0, energy.shape[1]), complex)
+    if x.own.size:
+        scaled, own = cascades[0].channel * setting.scale[:, None], np.eye(len(setting.scale))
+        steering, aims = steer(scaled), joined(x.leaks) * (1 - own) + own * jnp.exp(x.own)
+        if x.free.size:
+            free = joined(x.free)
+            conjugates = (aims - free @ scaled.conj().T) @ steering + free
+        else:
+            conjugates = aims @ steering
+        beams = conjugates.conj() * (amplitude * setting.has_beam)[:, None]
+        if block.receivers.uncancelled is not None:  # the energy beams keep their nulls as the surface moves
+            energy -= (energy @ scaled.T * (block.receivers.uncancelled & setting.has_beam)) @ steering.conj()
     split = jnp.where(setting.free_split, 1 / (1 + jnp.exp(x.odds)), setting.split)
-    return Signal(cascade, beams, energy.T @ energy.conj(), split), steering
+    signal = Signal(cascades[0], beams, _covariance(energy, amplitude * setting.has_energy), split)
+    if len(cascades) > 1:
+        covariance = _covariance(joined(x.phase_energy), amplitude * setting.has_phase_energy)
+        signal = signal._replace(
+            energy_phase=Signal(cascades[1], no_beams, covariance, jnp.zeros_like(split))
+        )
+    if x.shares.size:
+        times = jnp.exp(x.shares) * setting.has_phase
+        signal = signal._replace(shares=times / times.sum())
+    return signal, steering
 
 
 def receivers_of(block: PaddedProblem, cascade: Cascade) -> Receivers:
@@ -157,14 +203,24 @@ def receivers_of(block: PaddedProblem, cascade: Cascade) -> Receivers:
     return receivers if cascade.noise is None else receivers._replace(noise=receivers.noise + cascade.noise)
 
 
+def phases_of(form: Form, block: PaddedProblem, signal: Signal) -> Phases:
+    energy = signal.energy_phase and measures_of(form, block, signal.energy_phase)
+    return Phases(measures_of(form, block, signal), energy, signal.shares)
+
+
+def overall(form: Form, block: PaddedProblem, phases: Phases) -> Measures:
+    return form.frame.overall(phases, block.turns, smooth=True)
+
+
 def measures_of(form: Form, block: PaddedProblem, signal: Signal) -> Measures:
+    """Of this phase alone."""
     harvest: Any = block.harvest or (lambda rf_power: rf_power)
     (channel, reflection, noise, _), outputs = signal.cascade, jnp.zeros(0)
     if form.layout is not None and block.surface is not None and noise is not None:
         outputs = form.layout.outputs(block.surface, block.bs_irs, reflection, *signal[1:3])
     reflection = reflection if reflection.size else block.frozen
     receivers = receivers_of(block, signal.cascade)
-    return measure(channel, reflection, *signal[1:], receivers, harvest, form.user_names, outputs)
+    return measure(channel, reflection, *signal[1:4], receivers, harvest, form.user_names, outputs)
 
 
 def loads_of(block: PaddedProblem, measures: Measures) -> Tensor:
@@ -182,8 +238,14 @@ def objective_entries(form: Form, measures: Measures) -> Tensor:
     return jnp.atleast_1d(form.objective.function(measures))
 
 
-def rows_of(form: Form, block: PaddedProblem, setting: Setting, measures: Measures) -> RowParts[Tensor]:
+def rows_of(form: Form, block: PaddedProblem, setting: Setting, phases: Phases) -> RowParts[Tensor]:
     """Every row, in force or not."""
+    measures, loads = overall(form, block, phases), loads_of(block, phases.main)
+    delivered, demand = measures.rf_power, setting.demand
+    if form.frame.is_divided:
+        of_energy = [] if phases.energy is None else [loads_of(block, phases.energy)]
+        loads = jnp.concatenate([measures.transmit_power[None] / block.max_power, loads, *of_energy])
+        delivered, demand = measures.harvested_power, block.harvest(demand) if block.harvest else demand
     entries, objective = objective_entries(form, measures), form.objective
     if objective.is_own:
         merits = _arcsinh((entries - setting.centre) / setting.widths[0])
@@ -196,8 +258,8 @@ def rows_of(form: Form, block: PaddedProblem, setting: Setting, measures: Measur
     return RowParts(
         objective=_bounded(merits),
         sinr=jnp.log(link.ratio(measures.sinr, block.min_sinr) + TINY),
-        rf_power=jnp.log(link.ratio(measures.rf_power, setting.demand) + TINY),
-        power=-jnp.log(loads_of(block, measures) + TINY),
+        rf_power=jnp.log(link.ratio(delivered, demand) + TINY),
+        power=-jnp.log(loads + TINY),
         limits=_bounded(jnp.concatenate([jnp.zeros(0), *limits])),
     )
 
@@ -212,6 +274,17 @@ def finite(tree: Any) -> Any:
     return jax.tree.map(
         lambda part: part if part.dtype == jax.dtypes.float0 else jnp.where(jnp.isfinite(part), part, 0), tree
     )
+
+
+def _part(form: Form, values: Tensor, index: int) -> Tensor:
+    """Of one setting of the surface."""
+    size = len(values) // form.settings
+    return values[index * size : (index + 1) * size]
+
+
+def _covariance(beams: Tensor, amplitudes: Tensor) -> Tensor:
+    beams = beams * amplitudes[:, None]
+    return beams.T @ beams.conj()
 
 
 def _arcsinh(values: Tensor) -> Tensor:

@@ -1,5 +1,6 @@
 """What an iterate achieves once it is made exact: within every limit on power, and with the best splits."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -20,11 +21,12 @@ from .model import (
     Setting,
     Signal,
     Variables,
-    cascade_of,
+    cascades_of,
     finite,
     loads_of,
     measures_of,
     objective_entries,
+    phases_of,
     receivers_of,
     rows_of,
     signal_of,
@@ -33,6 +35,8 @@ from .model import (
 # A way to finish is one of the three splits, plus RESCALED if the power is scaled.
 LARGEST_SPLIT, LEAST_SPLIT, SAME_SPLIT, RESCALED = range(4)
 SECANT_STEP = 1e-3  # the largest share by which a measure is moved
+
+Ways = tuple[int, Callable[[Tensor], Signal]]  # how many there are, and the signal of each
 
 
 class Finished(NamedTuple):
@@ -46,52 +50,76 @@ class Finished(NamedTuple):
 def finish(
     form: Form, block: PaddedProblem, setting: Setting, held: Held, x: Variables, prefer: Tensor
 ) -> Finished:
-    """The best of six ways to end, so that no objective needs a rule of its own.
+    """The best of a few ways to end, so that no objective needs a rule of its own.
+
+    `prefer` numbers the way that is taken if none keeps the constraints.
+    """
+    coefficients = coefficients_of(block, setting, x.angles, held)
+    ideal = setting.moving & (block.elements.curve == 0)  # its curve is a hair inside the circle
+    cascades = cascades_of(form, block, jnp.where(ideal, jnp.exp(1j * x.angles), coefficients), x.controls)
+    signal, _ = signal_of(block, setting, x, cascades)
+    ways, end = (_ways_of_phases if form.frame.is_divided else _ways)(form, block, setting, signal, prefer)
+
+    def keep_best(turn: Tensor, best: Finished) -> Finished:
+        sent = end(turn)
+        rows = jnp.concatenate(rows_of(form, block, setting, phases_of(form, block, sent)))
+        met = ((rows >= setting.least) | setting.in_goal | (setting.weight == 0)).all()
+        merit = jnp.where(setting.in_goal, setting.weight * rows, jnp.inf).min()
+        other = Finished(jnp.where(met & (merit > -jnp.inf), merit, -jnp.inf), sent, rows)
+        chosen: Finished = pick((turn == 0) | (other.merit > best.merit), other, best)
+        return chosen
+
+    nothing = Finished(jnp.array(0.0), signal, jnp.zeros(setting.weight.shape))
+    best: Finished = jax.lax.fori_loop(0, ways, keep_best, nothing)
+    return best
+
+
+def _ways(form: Form, block: PaddedProblem, setting: Setting, signal: Signal, prefer: Tensor) -> Ways:
+    """Six, for one phase.
 
     The power stays, as far as the limits allow; or it is scaled, to the limits, or if the goal is to save
     it, to the targets. Each free split is the largest that meets its demand, the least that meets its
-    SINR target, or as it is. `prefer` numbers the way that is taken if none keeps the constraints.
+    SINR target, or as it is.
     """
-    elements = block.elements
-    coefficients = coefficients_of(block, setting, x.angles, held)
-    ideal = setting.moving & (elements.curve == 0)  # its curve is a hair inside the circle
-    cascade = cascade_of(form, block, jnp.where(ideal, jnp.exp(1j * x.angles), coefficients), x.controls)
-    (signal, _), channel = signal_of(block, setting, x, cascade), cascade.channel
-    room = _room(form, block, signal)
-    receivers, target = receivers_of(block, cascade), block.min_sinr * setting.has_beam
+    room, receivers = _room(form, block, signal), receivers_of(block, signal.cascade)
+    target, noises = block.min_sinr * setting.has_beam, (receivers.noise, receivers.decoder_noise)
 
-    reception = link.Reception.of(channel, signal.beams, signal.energy_covariance)
+    def heard(sent: Signal) -> link.Reception:
+        return link.Reception.of(sent.cascade.channel, *sent[1:3], receivers.uncancelled)
+
     held_split = jnp.where(setting.free_split, jnp.nan, signal.split)
-    needed = reception.least_scale(
-        target, setting.demand, held_split, receivers.noise, receivers.decoder_noise
-    )
+    needed = heard(signal).least_scale(target, setting.demand, held_split, *noises)
     rescaled = jnp.where(setting.saves_power, jnp.minimum(needed.max() * (1 + 1e-12), room), room)
 
-    def ended(way: Tensor) -> Finished:
-        factor = jnp.where(way < RESCALED, jnp.minimum(room, 1.0), rescaled)
-        beams, covariance = signal.beams * jnp.sqrt(factor), signal.energy_covariance * factor
-        reception = link.Reception.of(channel, beams, covariance)
-        least = reception.smallest_split(target, receivers.noise, receivers.decoder_noise) * (target > 0)
+    def end(turn: Tensor) -> Signal:
+        way = (prefer + turn) % (2 * RESCALED)
+        sent = signal.scaled(jnp.where(way < RESCALED, jnp.minimum(room, 1.0), rescaled))
+        reception = heard(sent)
+        least = reception.smallest_split(target, *noises) * (target > 0)
         largest = jnp.maximum(least, reception.largest_split(setting.demand))
         split = jnp.where(
             way % RESCALED == LARGEST_SPLIT,
             largest,
             jnp.where(way % RESCALED == LEAST_SPLIT, least, signal.split),
         )
-        sent = Signal(cascade, beams, covariance, jnp.where(setting.free_split, split, signal.split))
-        rows = jnp.concatenate(rows_of(form, block, setting, measures_of(form, block, sent)))
-        met = ((rows >= setting.least) | setting.in_goal | (setting.weight == 0)).all()
-        merit = jnp.where(setting.in_goal, setting.weight * rows, jnp.inf).min()
-        return Finished(jnp.where(met & (merit > -jnp.inf), merit, -jnp.inf), sent, rows)
+        return sent._replace(split=jnp.where(setting.free_split, split, signal.split))
 
-    def keep_best(turn: Tensor, best: Finished) -> Finished:
-        other = ended((prefer + turn) % (2 * RESCALED))
-        chosen: Finished = pick((turn == 0) | (other.merit > best.merit), other, best)
-        return chosen
+    return 2 * RESCALED, end
 
-    nothing = Finished(jnp.array(0.0), signal, jnp.zeros(setting.weight.shape))
-    best: Finished = jax.lax.fori_loop(0, 2 * RESCALED, keep_best, nothing)
-    return best
+
+def _ways_of_phases(form: Form, block: PaddedProblem, _: Setting, signal: Signal, prefer: Tensor) -> Ways:
+    """Each phase's power stays, as far as the limits allow, or is raised to them."""
+    room, before = _room(form, block, signal), signal.energy_phase
+    room_before = before and _room(form, block, before)
+
+    def end(turn: Tensor) -> Signal:
+        def factor(room: Tensor, bit: int) -> Tensor:
+            return jnp.where((turn & bit == 0) == (prefer >= RESCALED), room, jnp.minimum(room, 1.0))
+
+        sent = signal.scaled(factor(room, 1))
+        return sent._replace(energy_phase=before and before.scaled(factor(room_before, 2)))
+
+    return 2**form.settings, end
 
 
 def _room(form: Form, block: PaddedProblem, signal: Signal) -> Tensor:
@@ -99,8 +127,7 @@ def _room(form: Form, block: PaddedProblem, signal: Signal) -> Tensor:
     loads = loads_of(block, measures_of(form, block, signal))
     if signal.cascade.noise is None:
         return 1 / (loads.max() + TINY)
-    silence = signal._replace(beams=0 * signal.beams, energy_covariance=0 * signal.energy_covariance)
-    idle = loads_of(block, measures_of(form, block, silence))
+    idle = loads_of(block, measures_of(form, block, signal.scaled(0.0)))
     return jnp.maximum(((1 - idle) / (jnp.maximum(loads - idle, 0.0) + TINY)).min(), 0.0)
 
 

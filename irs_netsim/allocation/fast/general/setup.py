@@ -3,11 +3,12 @@
 import math
 from functools import cached_property
 
+import jax
 import numpy as np
 
 from ....physics.link import Flags, Reals, Tensor
 from ...best_effort import Requirements
-from ...measures import Receivers
+from ...frames.turns import Turns
 from ...objectives import SUM_HARVEST
 from ...problem import Problem
 from ..engine import CONTINUOUS, MARGIN, OBJECTIVE, POWER, SHARE, SINR, WEIGHT_OF_A_RATIO, Request
@@ -36,6 +37,7 @@ class Setup:
     Attributes:
         trace: of the user's own functions, if it has any. They never see padding.
         deepest_null: the fewest watts that one of those limits seems to allow at a user.
+        budget_rows: among the rows on power, that of each phase's budget.
         zeros: variables of the right shapes, with the controls of a cold start.
     """
 
@@ -45,12 +47,14 @@ class Setup:
         self.reads = self.trace.reads if self.trace else frozenset[str]()
         self.count = channels.users if self.trace else padded_count(channels.users)
         layout = None if problem.is_plain else layout_of(problem)
-        self.form = Form(objective, tuple(problem.limits), problem.user_names if self.trace else (), layout)
+        names, frame = problem.user_names if self.trace else (), problem.frame
+        self.form = Form(objective, tuple(problem.limits), names, layout, frame)
         self._harvests = (objective.of_harvest and not objective.is_own) or bool(self.reads & _OF_HARVEST)
         caps = [limit.limit for limit in problem.limits if limit.sign < 0 < limit.limit]
         self.deepest_null = min(caps, default=math.inf) if self.reads & _AT_USERS else math.inf
         harvest = None
-        if problem.harvesters is not None and (objective is SUM_HARVEST or "harvested_power" in self.reads):
+        uses_curves = objective is SUM_HARVEST or "harvested_power" in self.reads or frame.is_divided
+        if problem.harvesters is not None and uses_curves:
             harvest = HarvestTable.of(problem.harvesters, problem.reach(), self.count - channels.users)
         self.block = PaddedProblem(
             direct=self.padded(channels.direct),
@@ -59,27 +63,38 @@ class Setup:
             frozen=problem.frozen if self.trace else np.zeros(0, complex),
             elements=elements,
             surface=None if layout is None else arrays_of(problem, self.count),
-            receivers=Receivers._make([*map(self.padded, problem.receivers[:-1]), np.float64(0)]),
+            receivers=jax.tree.map(self.padded, problem.receivers._replace(foreign_power=None))._replace(
+                foreign_power=np.float64(0)
+            ),
             harvest=harvest,
             min_sinr=self.padded(problem.min_sinr),
             max_power=np.float64(problem.max_power),
             probes=problem.probes,
+            turns=self._turns() if frame.has_turns else None,
         )
         sizes = list(self.trace.sizes) if self.trace else []
         entries = sizes.pop(0) if objective.is_own else self.count if objective.per_user else 1
         self.limit_of_row = np.repeat(np.arange(len(sizes)), sizes)
         amplifiers = 0 if layout is None else layout.amplifiers
         loads = 1 + len(problem.probes) + amplifiers + bool(amplifiers)
-        self.sizes = RowParts(entries, self.count, self.count, loads, sum(sizes))
         count, antennas = self.count, channels.antennas
+        of_power = 1 + self.form.settings * loads if frame.is_divided else loads
+        self.sizes = RowParts(entries, count, count, of_power, sum(sizes))
+        self.budget_rows = 1 + loads * np.arange(self.form.settings) if frame.is_divided else np.zeros(1, int)
+        beams, energy_beams = (
+            count * bool(problem.decoding.any() and not frame.has_turns),
+            self._energy_beams(count, True),
+        )
         self.zeros = Variables(
             angles=np.zeros(len(elements.curve)),
             controls=np.zeros(0) if layout is None else self._first_controls(),
-            own=np.zeros(count),
-            leaks=np.zeros((2, count, count)),
-            free=np.zeros((2, count if loads > 1 or "beams" in self.reads else 0, antennas)),
-            energy=np.zeros((2, self._energy_beams(count, spare=True), antennas)),
+            own=np.zeros(beams),
+            leaks=np.zeros((2, beams, beams)),
+            free=np.zeros((2, beams if loads > 1 or "beams" in self.reads else 0, antennas)),
+            energy=np.zeros((2, energy_beams, antennas)),
             odds=np.zeros(count),
+            phase_energy=np.zeros((2, energy_beams * frame.has_energy_phase, antennas)),
+            shares=np.zeros(frame.is_divided + frame.has_energy_phase + count * frame.has_turns),
         )
 
     def padded(self, values: Tensor) -> Tensor:
@@ -114,11 +129,8 @@ class Setup:
         rated = (self.block.receivers.weights > 0) | (not objective.weighted)
         has_beam = has_target | (decoding & (own_in_use | (rated & (objective.of_rates and in_use))))
         harvests = self._harvests and (own_in_use or (in_use and not idle))
-        served = (
-            problem.channels.users
-            if harvests or (own_in_use and self.reads & _OF_ENERGY)
-            else int(np.count_nonzero(demand))
-        )
+        wants_energy = (demand > 0) | bool(harvests or (own_in_use and self.reads & _OF_ENERGY))
+        wants_energy &= np.arange(self.count) < problem.channels.users
 
         weight, in_goal = np.zeros(sum(self.sizes)), np.zeros(sum(self.sizes), bool)
         weights = self.parts(weight)
@@ -128,6 +140,7 @@ class Setup:
             WEIGHT_OF_A_RATIO * (demand > 0),
         )
         weights.power[:], weights.limits[:] = BUDGET_WEIGHT, WEIGHT_OF_A_RATIO * kept
+        weights.power[0] *= not problem.frame.is_divided  # the mean is within the budget if each phase is
         goals = self.parts(in_goal)
         if goal == POWER:
             weights.power[0], goals.power[0] = WEIGHT_OF_A_RATIO, True
@@ -141,16 +154,25 @@ class Setup:
         self.parts(least).limits[:] = 0.0 if self.block.harvest is None else MARGIN / 3
         if self.block.harvest is not None:
             self.parts(margin).limits[:] = MARGIN
+        if problem.frame.is_divided:  # the same, and no last step makes these rows exact
+            of_curves = [self.parts(margin).rf_power, self.parts(least).rf_power]
+            of_curves += [self.parts(margin).sinr, self.parts(least).sinr] * problem.frame.has_turns
+            for rows, value in zip(of_curves, (MARGIN, MARGIN / 3) * 2, strict=False):
+                rows[:] = value
+            margin *= ~in_goal
         if floor:
             self.parts(margin).objective[:], self.parts(least).objective[:] = -MARGIN, -2 * MARGIN
         elements = self.block.elements
         return Setting(
             scale=np.ones(self.count),
             decoding=decoding,
-            has_beam=has_beam,
-            has_energy=np.arange(self.zeros.energy.shape[1]) < self._energy_beams(served, not has_beam.any()),
-            free_split=has_beam & ((demand > 0) | harvests) & (not request.split),
-            split=request.split * decoding if request.split else 1.0 * has_beam,
+            **self._in_use(has_beam, wants_energy),
+            free_split=has_beam
+            & ((demand > 0) | harvests)
+            & (not (request.split or problem.frame.is_divided)),
+            split=request.split * decoding
+            if request.split
+            else 1.0 * has_beam * (not problem.frame.has_turns),
             demand=demand,
             moving=~elements.is_stuck & (request.mode == CONTINUOUS),
             saves_power=np.bool_(wants_least_power),
@@ -163,8 +185,41 @@ class Setup:
             in_goal=in_goal,
         )
 
+    def _in_use(self, has_rate: Flags, wants_energy: Flags) -> dict[str, Flags]:
+        """The beams and phases of a `Setting`, for these users."""
+        frame, beams = self.problem.frame, np.arange(self.zeros.energy.shape[1])
+        has_beam, in_main, has_phase = has_rate, wants_energy, np.zeros(0, bool)
+        if frame.has_turns:  # a turn lives on its harvest
+            has_beam, in_main, has_phase = (
+                has_rate & False,
+                wants_energy | has_rate,
+                np.append(True, has_rate),
+            )
+        elif frame.has_energy_phase:
+            in_main, has_phase = wants_energy & ~has_rate, np.array([wants_energy.any(), True])
+        before = beams < self._energy_beams(int(wants_energy.sum()), True)
+        return {
+            "has_beam": has_beam,
+            "has_energy": beams < self._energy_beams(int(in_main.sum()), not has_beam.any()),
+            "has_phase_energy": before[: self.zeros.phase_energy.shape[1]],
+            "has_phase": has_phase,
+        }
+
+    def _turns(self) -> Turns:
+        """Silent ones stand in while the program is only compiled."""
+        problem, spare = self.problem, self.count - self.problem.channels.users
+        turns = jax.tree.map(
+            self.padded, problem.turns_of(problem._turns or [problem.silence()] * problem.channels.users)
+        )
+        at_users = ("received_power", "rf_power", "harvested_power")
+        padded: Turns = turns._replace(
+            **{name: np.pad(getattr(turns, name), ((0, 0), (0, spare))) for name in at_users}
+        )
+        return padded
+
     def _first_controls(self) -> Reals:
-        return np.concatenate([part.ravel() for part in self.problem.first_controls()])
+        controls = np.concatenate([part.ravel() for part in self.problem.first_controls()])
+        return np.tile(controls, self.form.settings)
 
     def _energy_beams(self, served: int, spare: bool) -> int:
         """Under n constraints the best rank is at most sqrt(n). A `spare` beam avoids local optima."""

@@ -26,14 +26,16 @@ from ..engine import (
 from .compiled import own_settings
 from .elements import Held
 from .lagrangian import Prices
-from .model import TINY, PaddedProblem, Setting, Variables, cascade_of, receivers_of
+from .model import TINY, PaddedProblem, Setting, Variables, cascades_of, receivers_of
 from .setup import BUDGET_WEIGHT, Setup
 from .surface import Cascade
 
 FIRST_SHARE = 0.6  # of the power that the limits allow
 ENERGY_SHARE, HUNGRY_ENERGY_SHARE = 0.05, 0.6  # of that, without and with a start's odds
+FIRST_EFFICIENCY = 0.1  # a guess at the share of the RF power that a turn can spend
 UNAIMED = 0.1  # the amplitude of an energy beam that does not lean to the favoured users
 LEAST_AIM = 0.03  # of a cold start's; a user that the last block left out can come back from there
+LEAST_SHARE = 1e-4  # the same, for a phase's share of the time
 
 
 class Checkpoint(NamedTuple):
@@ -92,11 +94,15 @@ def begin(
             request.start_odds,
         )
         x = _cold_variables(block, setting, setup.zeros._replace(angles=angles), channel, odds, favoured)
+        if setup.form.frame.is_divided:
+            x = _with_phases(block, setting, x, channel, favoured)
         return Beginning(setting, x, _first_prices(setup, setting, x, goal, odds), change, first_tolerance)
     setting, x = setting._replace(scale=last.scale), last.x._replace(angles=angles)
     if setup.problem.criterion.selective and start.is_earlier:
         power = link.transmit_power(start.beams, start.energy_covariance) / block.max_power
         x = _with_everyone_back(x, channel, last.scale, power)
+    if x.shares.size and start.is_earlier:
+        x = x._replace(shares=np.maximum(x.shares - x.shares.max(), np.log(LEAST_SHARE)))
     change = max(change, start.change)
     if last.goal == goal:
         multipliers = last.prices.multipliers * (setting.weight > 0)
@@ -110,9 +116,10 @@ def begin(
 
 def _cascade(setup: Setup, coefficients: Tensor, controls: Reals) -> Cascade:
     if setup.form.layout is None:
-        return cascade_of(setup.form, setup.block, coefficients, controls)
+        return cascades_of(setup.form, setup.block, coefficients, controls)[0]
     with own_settings():  # a user's kind calls jax.numpy
-        found: Cascade = jax.tree.map(np.asarray, cascade_of(setup.form, setup.block, coefficients, controls))
+        found: Cascade = cascades_of(setup.form, setup.block, coefficients, controls)[0]
+        found = jax.tree.map(np.asarray, found)
     return found
 
 
@@ -131,17 +138,18 @@ def _first_prices(setup: Setup, setting: Setting, x: Variables, goal: int, start
     Without them the first round would ignore the demands, and the energy beams would vanish.
     """
     objective, multipliers = setup.problem.criterion, 1.0 * setting.in_goal
-    parts = setup.parts(multipliers)
+    parts, budgets = setup.parts(multipliers), setup.budget_rows
     if goal == OBJECTIVE and objective.per_user:
-        parts.objective[:] = setting.has_beam
+        has_rate = setting.has_phase[1:] if setup.form.frame.has_turns else setting.has_beam
+        parts.objective[:] = has_rate if objective.of_rates else setting.demand > 0
     multipliers /= max(multipliers.sum(), 1.0)
     if goal == OBJECTIVE and objective.of_rates:
         price = np.exp(x.odds) / (8 * max(setting.has_beam.sum(), 1))
         price = price if start_odds else np.minimum(price, 0.3)  # a start's odds are there to set it high
         parts.rf_power[:] = setting.free_split * (setting.demand > 0) * price / WEIGHT_OF_A_RATIO
-        parts.power[0] = (0.1 if start_odds else 0.05) / BUDGET_WEIGHT
+        parts.power[budgets] = (0.1 if start_odds else 0.05) / BUDGET_WEIGHT
     elif goal != POWER and not (goal == OBJECTIVE and objective.minimised):
-        parts.power[0] = WEIGHT_OF_A_RATIO / BUDGET_WEIGHT  # the goal is proportional to the power
+        parts.power[budgets] = WEIGHT_OF_A_RATIO / BUDGET_WEIGHT  # the goal is proportional to the power
     return Prices(multipliers, np.full(len(multipliers), FIRST_PENALTY))
 
 
@@ -184,8 +192,9 @@ def _cold_variables(
 
     The energy beams have no pattern, so that no user lies in a null; but they lean to the `favoured`, (K,).
     """
-    directions, unit_power = _zero_forcing(channel, setting.scale)
-    shares = 1.0 * (setting.has_beam & _served(block, favoured))
+    beams = slice(len(like.own))
+    directions, unit_power = _zero_forcing(channel[beams], setting.scale[beams])
+    shares = 1.0 * (setting.has_beam & _served(block, favoured))[beams]
     energy_share = HUNGRY_ENERGY_SHARE if odds else ENERGY_SHARE
     energy_share = energy_share if setting.has_beam.any() else 1.0
     powers = FIRST_SHARE * (1 - energy_share * setting.has_energy.any()) * shares / (shares.sum() or 1.0)
@@ -199,7 +208,7 @@ def _cold_variables(
     )
     sent = np.vstack(
         [
-            directions * np.sqrt(powers * setting.has_beam / unit_power)[:, None],
+            directions * np.sqrt(powers / unit_power)[:, None],
             (energy[0] + 1j * energy[1])[setting.has_energy],
         ]
     )
@@ -213,6 +222,25 @@ def _cold_variables(
     )
 
 
+def _with_phases(
+    block: PaddedProblem, setting: Setting, x: Variables, channel: Complexes, favoured: Flags | None
+) -> Variables:
+    """Half of the time is for energy. A turn is no longer than its user's harvest could fill."""
+    shares = np.full(len(x.shares), 1 / max(setting.has_phase[1:].sum(), 1))
+    if x.phase_energy.size:
+        alone = setting._replace(
+            has_beam=setting.has_beam & False, has_energy=np.ones(x.energy.shape[1], bool)
+        )
+        energy = _cold_variables(block, alone, x._replace(own=np.zeros(0)), channel, 0.0, favoured).energy
+        x = x._replace(phase_energy=energy)
+    if block.turns is not None:
+        rf_power = block.max_power * FIRST_SHARE * link.beam_powers(channel) / channel.shape[1]
+        circuit = block.turns.senders.circuit
+        filled = np.divide(FIRST_EFFICIENCY * rf_power, circuit, np.ones(len(circuit)), where=circuit > 0)
+        shares[1:] = filled.clip(1e-12, shares[1:])
+    return x._replace(shares=np.log(np.append(1.0, shares[1:])))
+
+
 def _odds_for(setting: Setting, received: Reals, most_harvested: float) -> Reals:
     """The logarithms of odds that about meet the demands. A user with none starts with a tenth."""
     share = np.where(setting.demand > 0, setting.demand / (received + TINY), 0.1).clip(1e-12, most_harvested)
@@ -222,7 +250,7 @@ def _odds_for(setting: Setting, received: Reals, most_harvested: float) -> Reals
 
 def _with_everyone_back(x: Variables, channel: Complexes, scale: Reals, power_share: float) -> Variables:
     """An aim that has vanished has no gradient, and the channels have changed since."""
-    _, unit_power = _zero_forcing(channel, scale)
+    _, unit_power = _zero_forcing(channel[: len(x.own)], scale[: len(x.own)])
     least = np.log(LEAST_AIM**2 * power_share / (len(channel) * unit_power) + TINY) / 2
     return x._replace(own=np.maximum(x.own, least))
 

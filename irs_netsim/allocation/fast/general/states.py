@@ -9,7 +9,7 @@ from ....physics import link
 from ....physics.link import Tensor
 from .elements import Held
 from .lagrangian import Prices, lagrangian
-from .model import Form, PaddedProblem, Setting, Variables, cascade_of, measures_of, rows_of, signal_of
+from .model import Form, PaddedProblem, Setting, Variables, cascades_of, phases_of, rows_of, signal_of
 from .outcome import pick
 from .surface import Cascade
 
@@ -45,18 +45,18 @@ def sweep(
         def try_state(step: Tensor, best: Swept) -> Swept:
             state = (before.held.state[group] + step) % elements.counts[curve]
             held = pick(is_group, Held(elements.states[curve, state], state), before.held)
-            if form.layout is None:  # only this group's paths change
+            if form.layout is None and form.settings == 1:  # only this group's paths change
                 change = elements.states[curve, state] - before.held.coefficients[group]
                 paths = block.bs_irs[members], block.irs_user[:, members], change * elements.is_member[group]
                 channel = link.effective_channel(before.channel, *paths)
-                cascade = Cascade(channel, elements.reflection(held.coefficients))
+                cascades = [Cascade(channel, elements.reflection(held.coefficients))]
             else:
-                cascade = cascade_of(form, block, held.coefficients, x.controls)
-            signal, _ = signal_of(block, setting, x, cascade)
-            rows = rows_of(form, block, setting, measures_of(form, block, signal))
+                cascades = cascades_of(form, block, held.coefficients, x.controls)
+            signal, _ = signal_of(block, setting, x, cascades)
+            rows = rows_of(form, block, setting, phases_of(form, block, signal))
             value, updated = lagrangian(setting, prices, jnp.concatenate(rows))
             better = (value < best.value - gain) & (value > -jnp.inf)
-            chosen: Swept = pick(better, Swept(held, cascade.channel, value, updated), best)
+            chosen: Swept = pick(better, Swept(held, cascades[0].channel, value, updated), best)
             return chosen
 
         after: Swept = jax.lax.fori_loop(*elements.moves(curve), try_state, before)

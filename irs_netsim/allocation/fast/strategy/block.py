@@ -16,6 +16,7 @@ from ...problem import Problem
 from ...surfaces import with_responses
 from ..engine import FIXED, OBJECTIVE, POWER, SHARE, ColdStart, Design, Engine, Start
 from ..options import FastOptions
+from ..repeats import Repeat
 from ..tuning import Tuning, tuning_of
 from .explore import explore, rounded, try_all
 from .search import Search
@@ -41,6 +42,7 @@ class Memory(NamedTuple):
     age: int
     drifting: bool
     channels: Channels
+    repeat: Repeat | None = None
 
 
 def goes_on(problem: Problem, options: FastOptions) -> bool:
@@ -62,7 +64,9 @@ def solve_block(
     problem: Problem, options: FastOptions, split: float, engine: MakeEngine, first: Complexes | None = None
 ) -> Allocation:
     """`split` is 0 where the splits are free. `first` is a reflection that a whole search has found."""
-    tuning, max_harvest = tuning_of(problem.shifters), problem.criterion is MAX_HARVEST
+    tuning = tuning_of(problem.shifters)
+    # In one phase the share of the demands is that objective. Over several, harvest and RF power part ways.
+    max_harvest = problem.criterion is MAX_HARVEST and not problem.frame.is_divided
     search = Search(
         problem,
         tuning,
@@ -79,11 +83,12 @@ def solve_block(
         engine,
         problem.criterion.name,
         tuning.signature,
+        type(problem.frame),
         problem.is_plain or problem.surfaces.sections,
     )
     start, age, drifting = _first_start(search, signature, problem.previous if options.warm_start else None)
     if first is not None:
-        start, search.is_seeded = ColdStart(tuning.angles_of(problem.surfaces.shifters_for(first))), True
+        start, search.is_seeded = ColdStart(tuning.angles_of(problem.shifters_for(first))), True
     if options.effort == "quick":
         # While channels drift, what one block leaves undone the next ones finish.
         search.tolerance *= (
@@ -105,6 +110,10 @@ def solve_block(
         problem.user_names, signature, relaxed, age, age == 0 or relaxed.change < SLIGHT, problem.channels
     )
     allocation = Allocation(design.beams, reflection, design.split, covariance, status=status, memory=memory)
+    if design.shares is not None:
+        allocation = replace(
+            allocation, energy_phase=design.energy_phase, turns=problem._turns, shares=design.shares
+        )
     whole = design.feasible and design.targets is targets
     if design.responses:  # an amplifier that misses its limit is turned down
         allocation = with_responses(allocation, design.responses)
@@ -129,7 +138,7 @@ def _first_start(
         ):
             return memory.design._replace(change=0.0, is_earlier=True), memory.age + 1, memory.drifting
         if reflection is not None and reflection.shape == (problem.channels.elements,):
-            shifters = problem.surfaces.shifters_for(np.nan_to_num(reflection))
+            shifters = problem.shifters_for(np.nan_to_num(reflection))
             return ColdStart(search.tuning.angles_of(shifters)), 0, False
     return ColdStart(search.tuning.scattered_angles(0)), 0, False
 

@@ -42,7 +42,7 @@ def _best_effort(search: Search, targets: Requirements, start: Start, tried: Des
         nonlocal start
         if min(margins[kept.decoding].tolist(), default=1) < 1:
             return None
-        if room.dot(kept.decoding) >= problem.channels.antennas:
+        if room.dot(kept.decoding) >= problem.channels.antennas and not problem.frame.has_turns:
             return None
         start = _meet(search, kept, start, tried)
         return start

@@ -5,8 +5,10 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 import irs_netsim as ns
+from irs_netsim.allocation.frames.kinds import FRAMES
 from irs_netsim.allocation.registry import ALLOCATORS
 from irs_netsim.allocation.replay import ReplayAllocator, ReplayOptions
+from irs_netsim.control.access import ACCESSES
 from irs_netsim.control.policies import POLICIES
 from irs_netsim.control.schedulers import SCHEDULERS
 from irs_netsim.network.motion import MOTIONS
@@ -49,6 +51,8 @@ SECTIONS = [
         (f"allocator.{name}", f'make_allocator("{name}")', options_of(kind))
         for name, kind in ALLOCATORS.items()
     ),
+    *choices("frame", FRAMES),
+    *choices("access", ACCESSES),
     *choices("policy", POLICIES),
     *choices("scheduler", SCHEDULERS),
     *own("base_station", ns.BaseStation),

@@ -15,9 +15,10 @@ from .channels.models.arrays import Array
 from .channels.models.obstacles import Blockage, Wall
 from .channels.models.propagation import ChannelModel, LinkStatistics, Propagation
 from .channels.models.traces import ChannelTrace
+from .control.access import AlohaAccess, TurnsAccess
 from .control.association import Association
 from .control.knowledge import Knowledge
-from .control.policies import BatteryAwarePolicy, FixedPolicy, Policy, Targets, TurnsPolicy
+from .control.policies import BatteryAwarePolicy, FixedPolicy, FreshDataPolicy, Policy, Targets, TurnsPolicy
 from .control.schedulers import ProportionalFairScheduler, RoundRobinScheduler, Scheduler
 from .control.state import CellState
 from .errors import AllocationError, InputError, ModelWarning, NetsimError, SimulationError
@@ -75,6 +76,7 @@ __all__ = [
     "ActiveSurface",
     "Allocation",
     "AllocationError",
+    "AlohaAccess",
     "Architecture",
     "Array",
     "Association",
@@ -100,6 +102,7 @@ __all__ = [
     "Evaluation",
     "Event",
     "FixedPolicy",
+    "FreshDataPolicy",
     "Grid",
     "HarvestThenTransmit",
     "Harvester",
@@ -150,6 +153,7 @@ __all__ = [
     "Targets",
     "TimeSwitching",
     "TouchstoneCoupling",
+    "TurnsAccess",
     "TurnsPolicy",
     "User",
     "VaractorElement",

@@ -113,7 +113,7 @@ class Problem:
     upkeep: Reals = 0.0  # type: ignore[assignment]
     uplink_noise: float = 1e-13
     self_interference: float = 0.0
-    cancels_energy_signal: Flags = True  # type: ignore[assignment]
+    cancels_energy_signal: Flags | bool = True
     decoding: Flags = True  # type: ignore[assignment]
     rf_threshold: Reals = 0.0  # type: ignore[assignment]
     interference: Reals = 0.0  # type: ignore[assignment]
@@ -261,7 +261,7 @@ class Problem:
         noise = self.antenna_noise + self.interference
         of_users = self.decoder_noise, self.circuit_power, self.min_rf_power, self.decoding, self.weights
         cancels = self.cancels_energy_signal
-        return Receivers(noise, *of_users, 0.0, None if cancels is True else ~cancels)
+        return Receivers(noise, *of_users, 0.0, None if cancels is True else np.logical_not(cancels))
 
     @property
     def frozen(self) -> Complexes:
@@ -317,7 +317,7 @@ class Problem:
     def measure(self, allocation: Allocation) -> Measures:
         """What `allocation` gives on these channels, as an objective or a limit sees it."""
         self.check_answer(allocation)
-        energy = allocation.energy_phase and self._measure_phase(allocation.energy_phase)
+        energy = self._measure_phase(allocation.energy_phase) if allocation.energy_phase else None
         turns = self.turns_of(allocation.turns) if allocation.turns else None
         return self.frame.overall(Phases(self._measure_phase(allocation), energy, allocation.shares), turns)
 
@@ -363,9 +363,8 @@ class Problem:
             return np.asarray(found.rf_power)
         steady = np.array(list(map(rf_needed, self.harvesters, found.harvested_power.tolist())))
         met = found.harvested_power >= harvest_with(self.harvesters)(self.min_rf_power)
-        return np.maximum(
-            steady, met * self.min_rf_power
-        )  # on a flat part of the curve, the least is no miss
+        # On a flat part of the curve, less RF power than the demand's is no miss.
+        return np.asarray(np.maximum(steady, met * self.min_rf_power))
 
     def evaluate(self, allocation: Allocation) -> Evaluation:
         """Apply `allocation` to these channels, with its surface moved to what the hardware can do."""

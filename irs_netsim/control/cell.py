@@ -54,11 +54,17 @@ class Cell:
         self._previous = self.user_names, allocation
 
     def previous(self) -> Allocation | None:
-        """The last allocation, with a row for each of the present users; zeros for a newcomer."""
+        """The last allocation, with a row for each of the present users; zeros for a newcomer.
+
+        If they have changed, it has only its own phase.
+        """
         if self._previous is None or self._previous[0] == self.user_names:
             return self._previous and self._previous[1]
         before, allocation = self._previous
         row = defaultdict(lambda: len(before), {name: index for index, name in enumerate(before)})
         rows = [row[name] for name in self.user_names]
         beams = np.vstack([allocation.beams, np.zeros(self.base_station.antennas)])
-        return replace(allocation, beams=beams[rows], split=np.append(allocation.split, 0.0)[rows])
+        split = np.append(allocation.split, 0.0)[rows]
+        return replace(
+            allocation, beams=beams[rows], split=split, energy_phase=None, turns=(), shares=np.ones(1)
+        )

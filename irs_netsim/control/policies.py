@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, ValidationInfo, field_validator
 
 from ..network.user import User
-from ..parameters import Number, Settings, Share, Whole
+from ..parameters import Number, Settings, Share, Time, Whole
 from .state import CellState
 
 REMEMBERED_BLOCKS = 100  # against which a channel counts as good or bad
@@ -87,6 +87,43 @@ class BatteryAwarePolicy(Settings, Policy):
         return burst if urgent or burst >= user.drain else 0.0
 
 
+class FreshDataPolicy(Settings, Policy):
+    """Asks for the harvest that keeps each user's reports on time, and for nothing while its store is full.
+
+        demand = margin (load + leakage + pilots + a report's cost / its interval)
+
+    A user that cannot pay for a report that is overdue gets `boost` times that. So a demand has only three
+    levels, and seldom changes. The users' own `min_harvest` is not used.
+    """
+
+    interval: Time = Field(default=10.0, ge=1e-6, description="to aim at, for reports that have none")
+    margin: Number = Field(default=1.2, ge=1, le=1e6, description="a demand over what the user needs")
+    boost: Number = Field(default=3.0, ge=1, le=1e6, description="the factor for a user whose data is stale")
+    full: Share = Field(default=0.95, gt=0, le=1, description="at this share of the capacity, stop charging")
+    resume: Share = Field(default=0.7, ge=0, validate_default=True, description="below it, charge again")
+
+    @field_validator("resume")
+    @classmethod
+    def _below_full(cls, resume: float, info: ValidationInfo) -> float:
+        if resume > info.data.get("full", 1.0):
+            raise ValueError("expected at most full")
+        return resume
+
+    def targets(self, state: CellState) -> Targets:
+        return Targets(state.each("min_sinr"), [self._demand(user, state) for user in state.users])
+
+    def _demand(self, user: User, state: CellState) -> float:
+        reports, cost = user.reports, user.report_cost(state.bandwidth)
+        interval = (reports and reports.interval) or self.interval
+        can_report = user.powered and user.stored_energy >= cost + (reports.reserve if reports else 0.0)
+        level = self.resume if state.memory.get((type(self), user.name)) else self.full
+        rests = can_report and user.stored_energy >= level * user.capacity
+        state.memory[type(self), user.name] = rests
+        need = user.upkeep(state.duration) + cost / interval if reports else user.drain
+        is_stale = not can_report and not user.age_of_information <= interval
+        return 0.0 if rests else self.margin * need * (self.boost if is_stale else 1.0)
+
+
 class TurnsPolicy(Settings, Policy):
     """Charges the users that have a demand in turns, each at what gives its `min_harvest` on average."""
 
@@ -103,4 +140,5 @@ POLICIES: dict[str, type[Policy]] = {
     "fixed": FixedPolicy,
     "battery_aware": BatteryAwarePolicy,
     "turns": TurnsPolicy,
+    "fresh_data": FreshDataPolicy,
 }

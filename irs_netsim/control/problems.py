@@ -36,6 +36,7 @@ def problem_of(
             "amplifier_efficiency": efficiency,
         }
     harvesters = [user.assumed_harvester for user in users]
+    cancels = [user.cancels_energy_signal or user.harvest_only for user in users]
     each = [(user.antenna_noise, user.decoder_noise, user.circuit_power, user.weight) for user in users]
     antenna_noise, decoder_noise, circuit_power, weights = np.array(each, float).reshape(-1, 4).T
     return Problem(
@@ -48,6 +49,11 @@ def problem_of(
         limits=rules.limits,
         harvesters=harvesters,
         rf_threshold=np.array([harvester.threshold for harvester in harvesters]),
+        frame=rules.frame,
+        uplinks=[user.uplink for user in users],
+        uplink_noise=station.noise,
+        self_interference=station.self_interference,
+        cancels_energy_signal=all(cancels) or np.array(cancels),
         architecture=cell.architecture,
         states=cell.states,
         groups=cell.groups,

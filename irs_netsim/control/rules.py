@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..allocation.frames.frame import Frame
 from ..allocation.limits import Limit
 from ..allocation.objectives import Function, Objective
 from ..network.irs import IRS
 from ..network.user import User
 from ..physics.link import Reals
+from ..physics.uplink import Sender
+from .access import Access
 from .knowledge import Knowledge, Margin
 from .policies import Policy
 from .schedulers import Scheduler
@@ -35,12 +38,18 @@ class Rules:
     block_duration: float
     wavelength: float
     tunes_surface: bool
+    frame: Frame
+    access: Access
     reflects: bool = True
     margins: dict[str, tuple[Margin, Margin]] = field(default_factory=dict)
 
     def pilots(self, surfaces: Iterable[IRS]) -> int:
         """What a user sends in a block that sets these surfaces."""
         return self.knowledge.pilots(surfaces) if self.tunes_surface else 1
+
+    def wants_rate(self, user: User) -> bool:
+        """Whether it has data for the link that the frame's rates are of."""
+        return isinstance(user.uplink, Sender) if self.frame.has_turns else user.wants_data
 
     def margins_of(self, user: User) -> tuple[Margin, Margin]:
         if user.name not in self.margins:

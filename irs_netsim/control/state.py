@@ -33,6 +33,7 @@ class CellState:
         throughput: the bit/s that each user got in the last block.
         element_amplitude: (elements,), what each adds on average when aligned; 1 if it is ideal.
         memory: a dictionary that stays with the cell. Key it by the users' names, since they come and go.
+        bandwidth: in hertz.
     """
 
     base_station: BaseStation
@@ -44,6 +45,7 @@ class CellState:
     throughput: Reals
     element_amplitude: Reals
     memory: dict[Any, Any]
+    bandwidth: float = 1e6
     _sections: Sequence[Section] = ()
 
     def each(self, attribute: str) -> Reals:

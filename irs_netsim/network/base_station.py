@@ -120,10 +120,10 @@ class BaseStation(Part):
         steering = self.steering(wavelength)
         return radiation.probes_of(self.antennas, self.max_antenna_power, self.max_eirp, steering)
 
-    def eirp(self, wavelength: float) -> float:
-        """Internal: watts in the strongest direction now."""
-        pitch = self._pitch(wavelength)
-        return radiation.peak_eirp(self.beams, self.energy_covariance, pitch, self.antenna_gain)
+    def eirp(self, wavelength: float, sent: tuple[Complexes, Complexes] | None = None) -> float:
+        """Internal: watts in the strongest direction, of these beams and energy covariance, or else now."""
+        beams, covariance = sent or (self.beams, self.energy_covariance)
+        return radiation.peak_eirp(beams, covariance, self._pitch(wavelength), self.antenna_gain)
 
     def array(self, wavelength: float) -> Array:
         """Internal: where its antennas stand."""
@@ -139,9 +139,9 @@ class BaseStation(Part):
         """Internal: watts drawn from the mains, if it sends for this share of the time."""
         return self._state.power * airtime / self.amplifier_efficiency + self.circuit_power
 
-    def radiate(self, duration: float) -> None:
-        """Internal: account for `duration` seconds of sending."""
-        self._state.radiated_energy += self._state.power * duration
+    def radiate(self, energy: float) -> None:
+        """Internal: account for these joules."""
+        self._state.radiated_energy += energy
 
     def _pitch(self, wavelength: float) -> float:
         """The spacing in wavelengths."""

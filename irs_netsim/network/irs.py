@@ -22,7 +22,7 @@ from ..physics.surfaces.cascade import Section
 from ..physics.surfaces.coupling import COUPLINGS, Coupling, NoCoupling, Ports
 from ..physics.surfaces.kinds import ARCHITECTURES, PASSIVE
 from .part import Part
-from .surface_state import SurfaceState
+from .surface_state import Setting, SurfaceState
 
 MOST_ELEMENTS = 2**20
 DIPOLE_GAIN = 1.5
@@ -304,6 +304,16 @@ class IRS(Part):
         """Internal: as `configure`, for a response in the form of its kind."""
         self.note_retuning()
         self._state.respond(self.architecture, wanted)
+
+    def setting(self) -> Setting:
+        """Internal: what it is set to, for `restore`."""
+        state = self._state
+        return state.control, state.response, state.backoff, state.output
+
+    def restore(self, setting: Setting) -> None:
+        """Internal: be set so again."""
+        state = self._state
+        state.control, state.response, state.backoff, state.output = setting
 
     def amplify(self, backoff: float, output: float) -> None:
         """Internal: its amplitudes are now `backoff` times those that were set, and give `output` watts."""

@@ -45,6 +45,8 @@ class ReportTally(NamedTuple):
     reports_delivered: float
     reports_lost: float
     reports_dropped: float
+    report_gaps: float
+    total_report_gap: float
     reports_waiting: float
     age_of_information: float
 
@@ -64,7 +66,8 @@ class Outbox:
         self._due = (reports.interval or 0.0) * share if reports.first is None else reports.first
         self.waiting: float | None = None
         self.is_sending, self.age, self._newest = False, 0.0, math.nan
-        self._made = self._sent = self._delivered = self._lost = self._dropped = 0
+        self._made = self._sent = self._delivered = self._lost = self._dropped = self._gaps = 0
+        self._has_arrived, self._gap = False, 0.0
 
     def is_due(self, now: float) -> bool:
         return self._due <= now * (1 + 1e-12)
@@ -92,14 +95,17 @@ class Outbox:
     def end(self, made: float, arrived: bool) -> None:
         self.is_sending = False
         self._delivered, self._lost = self._delivered + arrived, self._lost + (not arrived)
+        if arrived and self._has_arrived:
+            self._gaps, self._gap = self._gaps + 1, self._gap + made - self._newest
         if arrived:
-            self._newest = made
+            self._newest, self._has_arrived = made, True
 
     def close(self, start: float, end: float) -> ReportTally:
         """The account of a slot in which the user was present."""
         if math.isnan(self._newest):
             self._newest = start
         self.age = end - self._newest
-        counts = self._made, self._sent, self._delivered, self._lost, self._dropped
-        self._made = self._sent = self._delivered = self._lost = self._dropped = 0
+        counts = self._made, self._sent, self._delivered, self._lost, self._dropped, self._gaps, self._gap
+        self._made = self._sent = self._delivered = self._lost = self._dropped = self._gaps = 0
+        self._gap = 0.0
         return ReportTally(*counts, (self.waiting is not None) + self.is_sending, self.age)

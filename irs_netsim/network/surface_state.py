@@ -9,6 +9,8 @@ from ..physics.link import Complexes, Flags, Indices, Reals
 from ..physics.surfaces.architecture import Architecture, Response
 from ..physics.surfaces.coupling import Ports
 
+Setting = tuple[Reals | None, Response | None, float, float]  # the last four of a `SurfaceState`
+
 
 @dataclass
 class SurfaceState:

@@ -51,6 +51,7 @@ class _State:
     decoding: bool = False
     split: float = 0.0
     owed: float = 0.0  # joules, on top of the next slot's cost
+    pilot_energy: float = 0.0  # of the latest block
     spent_energy: float = 0.0
     powered_time: float = 0.0
     delivered_bits: float = 0.0
@@ -277,6 +278,11 @@ class User(Part):
         leaked = min(state.store.leakage * duration, state.stored_energy)
         return state.stored_energy - leaked - self.load * duration - state.owed
 
+    def upkeep(self, block_duration: float, pilot_energy: float | None = None) -> float:
+        """Internal: watts of load, leakage and pilots; by default the pilots of the latest block."""
+        pilots = self._state.pilot_energy if pilot_energy is None else pilot_energy
+        return self.load + self._state.store.leakage + pilots / block_duration
+
     def report_cost(self, bandwidth: float) -> float:
         """Joules to make one report and send it in a band of this many hertz; 0 if it has no reports."""
         reports = self.reports
@@ -344,8 +350,8 @@ class User(Part):
 
     def open_outbox(self, generator: np.random.Generator) -> None:
         """Internal: let its reports take their luck from this stream."""
-        if self.reports is not None:
-            self._state.outbox = Outbox(self.reports, generator)
+        assert self.reports is not None
+        self._state.outbox = Outbox(self.reports, generator)
 
     def owe(self, joules: float) -> None:
         """Internal: pay these too with the next slot."""
@@ -354,6 +360,7 @@ class User(Part):
     def begin_block(self, decoding: bool, split: float, pilot_energy: float) -> None:
         """Internal: decode through this block, or not. The pilots are paid with the first slot."""
         self._state.decoding, self._state.split, self._state.owed = decoding, split, pilot_energy
+        self._state.pilot_energy = pilot_energy
         self.note_retuning()
 
     def live_slot(self, harvested_power: float, rate: float, duration: float) -> tuple[Ledger, Tally | None]:

@@ -32,12 +32,19 @@ MEASURES = {
     "max_delay": ("Longest delay", "s"),
     "delivered_share": ("Delivered bits", "1"),
     "dropped_share": ("Dropped bits", "1"),
+    "uplink_throughput": ("Uplink throughput", "bit/s"),
+    "mean_age": ("Mean age of information", "s"),
+    "report_interval": ("Report interval", "s"),
+    "worst_report_interval": ("Worst report interval", "s"),
+    "report_loss": ("Reports lost", "1"),
+    "energy_share": ("Energy phase's share", "1"),
     "transmit_power": ("Transmit power", "W"),
     "eirp": ("Peak EIRP", "W"),
     "radiated_energy": ("Radiated energy", "J"),
     "bits_per_joule": ("System efficiency", "bit/J"),
     "duration": ("Duration", "s"),
 }
+_COUNTS = ("brownouts", "handovers", "reports_delivered")
 
 
 def block_of_slots(data: xr.Dataset) -> Indices:
@@ -77,7 +84,8 @@ def summarise(data: xr.Dataset) -> dict[str, Any]:
     bits = float(np.nansum(log["throughput"] * present)) * slot_duration
     users = _users(log, present, slot_duration)
     has_data = (log["wants_data"] > 0).any(axis=0) | (log.get("waiting", present * 0) > 0).any(axis=0)
-    rates = users["throughput"][has_data]
+    rates = users["uplink_throughput" if "turn_share" in log else "throughput"][has_data]
+    uplink_bits = float(np.nansum(log.get("uplink_throughput", 0.0) * present)) * slot_duration
     objective, counted = counted_objective(log)
     totals = {
         "duration": duration,
@@ -93,15 +101,16 @@ def summarise(data: xr.Dataset) -> dict[str, Any]:
         "harvested_power": np.nansum(log["harvested_energy"]) / duration,
         "final_energy": np.nansum(users["final_energy"]),
         **_queues(log, None),
+        **({"uplink_throughput": uplink_bits / duration} if "uplink_throughput" in log else {}),
+        **_all_reports(log, present, users, slot_duration),
+        **({"energy_share": _mean(log["energy_share"][block], slots)} if "energy_share" in log else {}),
         "transmit_power": _mean(log["transmit_power"].sum(axis=1)[block], slots[:, 0]),
         "eirp": log["eirp"][covered].max() if "eirp" in log else np.nan,
         "radiated_energy": log["radiated_energy"].sum(),
-        "bits_per_joule": _ratio(bits, supplied),
+        "bits_per_joule": _ratio(bits + uplink_bits, supplied),
     }
     each = {
-        str(name): {
-            key: _plain(values[index], key in ("brownouts", "handovers")) for key, values in users.items()
-        }
+        str(name): {key: _plain(values[index], key in _COUNTS) for key, values in users.items()}
         for index, name in enumerate(data["user"].values)
     }
     counts = {"slots": int(slots.sum()), "blocks": int(blocks.sum())}
@@ -123,6 +132,16 @@ def block_measures(slots: Columns, blocks: Columns, slot_duration: float) -> dic
         "throughput": _mean(slots["throughput"], 1.0, axis=0),
         "harvested_power": _mean(slots["harvested_energy"], 1.0, axis=0) / slot_duration,
         "powered": _mean(slots["powered"], 1.0, axis=0),
+        **{
+            name: _mean(slots[name], 1.0, axis=0)
+            for name in ("uplink_throughput", "age_of_information")
+            if name in slots
+        },
+        **(
+            {"reports_delivered": np.nansum(slots["reports_delivered"], axis=0)}
+            if "reports_made" in slots
+            else {}
+        ),
     }
 
 
@@ -152,9 +171,46 @@ def _users(log: Columns, present: Reals, slot_duration: float) -> dict[str, Real
         },
         **_queues(log, 0),
     }
+    if "uplink_throughput" in log:
+        users["uplink_throughput"] = mean("uplink_throughput")
+    if "reports_made" in log:
+        users |= {"mean_age": mean("age_of_information")} | _reports(log, present.sum(axis=0) * slot_duration)
     if "rate_outage" in log:
         users["rate_outage"] = _ratio(mean("rate_outage"), mean("decoding"))
     return users | ({"handovers": np.nansum(log["handovers"], axis=0)} if "handovers" in log else {})
+
+
+def _reports(log: Columns, seconds: Reals) -> dict[str, Reals]:
+    """For each user, present for these `seconds`.
+
+    The interval is the mean time between delivered reports. A long silence before the first or after the
+    last counts too: it is at least the user's time over one more than their number.
+    """
+    delivered, lost, gaps, total_gap = (
+        np.nansum(log[name], axis=0)
+        for name in ("reports_delivered", "reports_lost", "report_gaps", "total_report_gap")
+    )
+    interval = np.fmax(_ratio(total_gap, gaps), seconds / (delivered + (gaps > 0)).clip(1))
+    return {
+        "report_interval": np.where(delivered > 0, interval, np.nan),
+        "reports_delivered": delivered,
+        "report_loss": _ratio(lost, lost + delivered),
+    }
+
+
+def _all_reports(log: Columns, present: Reals, users: Columns, slot_duration: float) -> dict[str, Any]:
+    """Beside users that delivered reports, one that delivered none counts with its whole time."""
+    if "reports_made" not in log:
+        return {}
+    lost, delivered = np.nansum(log["reports_lost"]), users["reports_delivered"].sum()
+    silent = present.sum(axis=0) * slot_duration + 0 * users["mean_age"] if delivered else np.nan
+    intervals = np.where(users["reports_delivered"] > 0, users["report_interval"], silent)
+    return {
+        "mean_age": _mean(log["age_of_information"], present),
+        "report_interval": _mean(intervals, 1.0),
+        "worst_report_interval": np.fmax.reduce(intervals),
+        "report_loss": _ratio(lost, lost + delivered),
+    }
 
 
 def _queues(log: Columns, axis: int | None) -> dict[str, Any]:

@@ -30,8 +30,8 @@ COORDINATES = {
 
 VARIABLES = {
     "stored_energy": Variable(_SLOT_USER, "J", "in the store at the slot's end"),
-    "harvested_energy": Variable(_SLOT_USER, "J", "out of the harvester"),
-    "consumed_energy": Variable(_SLOT_USER, "J", "paid to the load"),
+    "harvested_energy": Variable(_SLOT_USER, "J", "out of the harvester, and from `user.charge`"),
+    "consumed_energy": Variable(_SLOT_USER, "J", "paid to the load, for the radio, and by `user.spend`"),
     "leaked_energy": Variable(_SLOT_USER, "J", "lost to leakage"),
     "spilled_energy": Variable(_SLOT_USER, "J", "lost because the store was full"),
     "rf_power": Variable(_SLOT_USER, "W", "into the harvester"),
@@ -94,6 +94,22 @@ VARIABLES = {
     "delivered_packets": Variable(_SLOT_USER, "1", "whose last bit reached the user"),
     "total_delay": Variable(_SLOT_USER, "s", "summed over those packets, from arrival to the last bit"),
     "max_delay": Variable(_SLOT_USER, "s", "the longest of those, or the age of a packet that still waits"),
+    "energy_share": Variable(_BLOCK_CELL, "1", "the energy phase's share of the time that the pilots left"),
+    "turn_share": Variable(_BLOCK_USER, "1", "the same, of its uplink turn"),
+    "uplink_throughput": Variable(_SLOT_USER, "bit/s", "data delivered to the base station"),
+    "uplink_energy": Variable(_SLOT_USER, "J", "the part of consumed_energy that went to reports or turns"),
+    "uplink_share": Variable(_SLOT_CELL, "1", "the share of the slot in which it listened for reports"),
+    "reports_made": Variable(_SLOT_USER, "1", "made and paid for"),
+    "reports_sent": Variable(_SLOT_USER, "1", "that went on the air"),
+    "reports_delivered": Variable(_SLOT_USER, "1", "that the base station decoded"),
+    "reports_lost": Variable(_SLOT_USER, "1", "that it could not decode"),
+    "reports_dropped": Variable(_SLOT_USER, "1", "never sent, for a newer one or a brown-out"),
+    "reports_waiting": Variable(_SLOT_USER, "1", "for the channel or on the air, at the slot's end"),
+    "report_gaps": Variable(_SLOT_USER, "1", "delivered reports that had one before them"),
+    "total_report_gap": Variable(_SLOT_USER, "s", "summed over those, since the one before was made"),
+    "age_of_information": Variable(
+        _SLOT_USER, "s", "at the slot's end, since the newest delivered report was made; NaN with no reports"
+    ),
     "interference": Variable(_SLOT_USER, "W", "at the antenna, from other cells on its radio channel"),
     "foreign_rf_power": Variable(_SLOT_USER, "W", "the part of rf_power that other cells sent"),
     "handovers": Variable(_BLOCK_USER, "1", "changes from one cell to another"),
@@ -109,6 +125,10 @@ VARIABLES = {
     "beams": Variable((*_BLOCK_USER, "antenna"), "W^0.5", "information beams"),
     "energy_covariance": Variable(("block", "antenna", "other_antenna"), "W", "of the energy signal"),
     "block_split": Variable(_BLOCK_USER, "1", "the split at the block's start"),
+    "energy_phase_covariance": Variable(
+        ("block", "antenna", "other_antenna"), "W", "of the energy signal, in time switching's energy phase"
+    ),
+    "energy_phase_reflection": Variable(("block", "element"), "1", "coefficients in that phase"),
     "control": Variable(("block", "element"), "V or rad", "a varactor's bias, or an ideal element's phase"),
     "reflection": Variable(("block", "element"), "1", "coefficients at the block's start"),
     "transmission": Variable(("block", "element"), "1", "coefficients to a STAR surface's far side"),
@@ -122,12 +142,23 @@ VARIABLES = {
     "position": Variable((*_BLOCK_USER, "axis"), "m", "x, y and z at the block's start"),
 }
 
+_REPORT_SUMS = (
+    *("reports_made", "reports_sent", "reports_delivered", "reports_lost", "reports_dropped"),
+    *("report_gaps", "total_report_gap"),
+)
+
 # Variables that are logged only with a feature, or when `simulation.record` names them.
 ON_REQUEST = {
     "traffic": (
         *("arrived_bits", "delivered_bits", "dropped_bits", "queued_bits"),
         *("delivered_packets", "total_delay", "max_delay"),
     ),
+    "frames": ("energy_share",),
+    "turns": ("turn_share",),
+    "uplink": ("uplink_throughput", "uplink_energy"),
+    "reports": (*_REPORT_SUMS, "reports_waiting", "age_of_information", "uplink_share"),
+    "energy phase's beams": ("energy_phase_covariance",),
+    "energy phase's controls": ("energy_phase_reflection",),
     "cells": ("interference", "foreign_rf_power", "handovers", "radio_channel", "surface_cell"),
     "scheduler": ("waiting",),
     "pilots": ("airtime",),
@@ -146,7 +177,15 @@ ON_REQUEST = {
     "channels": ("direct", "bs_irs", "irs_user"),
     "positions": ("position",),
 }
-_ARRAYS = ("beams", "controls", "STAR controls", "connected controls", "channels", "positions")
+_ARRAYS: tuple[str, ...] = (
+    "beams",
+    "controls",
+    "STAR controls",
+    "connected controls",
+    "channels",
+    "positions",
+)
+_ARRAYS += ("energy phase's beams", "energy phase's controls")
 RECORDED = {name for extra in _ARRAYS for name in ON_REQUEST[extra]}
 
 SPAN = "span"  # the slots that each block had; it is no part of a result
@@ -159,13 +198,13 @@ THINNING = {
             *("harvested_energy", "consumed_energy", "leaked_energy", "spilled_energy"),
             *("radiated_energy", "supplied_energy", "arrived_bits", "delivered_bits", "dropped_bits"),
             *("delivered_packets", "total_delay", "brownouts", "handovers"),
-            *("slot_count", "block_count", "status_count", SPAN),
+            *("slot_count", "block_count", "status_count", SPAN, "uplink_energy", *_REPORT_SUMS),
         ),
-        "last": ("stored_energy", "queued_bits", "serving_cell"),
+        "last": ("stored_energy", "queued_bits", "reports_waiting", "serving_cell"),
         "min": ("min_stored_energy",),
         "max": ("max_stored_energy", "max_delay", "status", "eirp", "max_eirp", "surface_eirp"),
         "first": RECORDED,
-        "mean over time": ("transmit_power",),  # the last block of a run may be short
+        "mean over time": ("transmit_power", "energy_share"),  # the last block of a run may be short
     }.items()
     for name in names
 }

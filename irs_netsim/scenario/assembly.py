@@ -5,11 +5,14 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from ..allocation.allocator import ResourceAllocator
+from ..allocation.frames.frame import Frame
+from ..allocation.frames.kinds import FRAMES
 from ..allocation.limits import limits_of
 from ..allocation.objectives import objective_of
 from ..allocation.registry import ALLOCATORS
 from ..channels.models.obstacles import Wall
 from ..choices import CUSTOM, choice_table, choose
+from ..control.access import ACCESSES, Access
 from ..control.association import Association
 from ..control.knowledge import Knowledge
 from ..control.policies import POLICIES, Policy
@@ -38,6 +41,8 @@ SETTINGS: dict[str, type[Settings]] = {
 }
 CHOICES: dict[str, tuple[type, Mapping[str, Any]]] = {
     "allocator": (ResourceAllocator, ALLOCATORS),
+    "frame": (Frame, FRAMES),
+    "access": (Access, ACCESSES),
     "policy": (Policy, POLICIES),
     "scheduler": (Scheduler, SCHEDULERS),
 }

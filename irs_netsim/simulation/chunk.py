@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..allocation.objectives import EFFICIENCY, MAX_HARVEST, Objective, described
+from ..network.reports import ReportTally
 from ..network.traffic import Tally
-from ..physics.link import Reals
+from ..physics.link import Indices, Reals
 from ..physics.storage import Ledger
 from .block.judge import Verdict
 from .thinning import Columns
@@ -17,7 +18,10 @@ LEDGER = [*(f"{flow}_energy" for flow in Ledger._fields[:-1]), "powered"]
 
 
 class Chunk:
-    """`queued` lists the users that have a queue, and `powered_before` is the slot before the first."""
+    """`queued` and `reporting` list the users that have a queue, and reports.
+
+    `powered_before` is the slot before the first.
+    """
 
     def __init__(
         self,
@@ -25,10 +29,14 @@ class Chunk:
         slot_duration: float,
         objective: Objective,
         queued: list[int],
+        reporting: list[int],
         powered_before: Reals,
     ) -> None:
         self.slots = 0
         self.ledgers, self.tallies = array("d"), array("d")  # each slot's, user by user
+        self.reports, self._reporting = array("d"), reporting
+        self.uplinks = array("d")  # the same: joules and bit/s
+        self.listening = array("d")  # cell by cell: the uplink's share, and the watts that it adds
         self.blocks: list[dict[str, Any]] = []
         self._block_length, self._duration = block_length, slot_duration
         self._objective, self._queued, self._powered_before = objective, queued, powered_before
@@ -56,6 +64,11 @@ class Chunk:
         powered = slots["powered"]
         for name in ("throughput", "energy_efficiency"):
             slots[name] = slots[name] * powered  # a slot that is not paid for delivers nothing
+        home = blocks.pop("home")[block_of_slot]
+        if self.uplinks:
+            slots |= self._uplinks(first, 0 * powered)
+        if self.listening:
+            self._give_way(first, slots, home, blocks["airtime"][block_of_slot])
         if self._queued:
             slots |= self._queues(first, slots["throughput"])
         slots["brownouts"] = (np.diff(powered, axis=0, prepend=self._powered_before[None]) < 0) + 0 * powered
@@ -63,7 +76,6 @@ class Chunk:
         slots["wants_data"] = ~np.isnan(slots["energy_efficiency"]) + 0 * powered
         slots["min_stored_energy"] = slots["max_stored_energy"] = slots["stored_energy"]
         slots["slot_count"], blocks["block_count"] = np.ones(len(powered)), np.ones(len(rows))
-        home = blocks.pop("home")[block_of_slot]
         cells = blocks["status"].shape[1]
 
         def kept(missed: Reals) -> Reals:
@@ -103,6 +115,25 @@ class Chunk:
         return slots | {
             name: np.array([state[name] for state in hardware], float)[current] for name in hardware[0]
         }
+
+    def _uplinks(self, first: int, zeros: Reals) -> Columns:
+        """`zeros` has NaN for the absent users."""
+        energy, throughput = self._cut(self.uplinks, first, zeros.shape[1], 2) + zeros
+        columns = {name: zeros.copy() for name in ReportTally._fields if self._reporting}
+        if self._reporting:
+            columns["age_of_information"][:] = np.nan
+            tallies = self._cut(self.reports, first, len(self._reporting), len(columns))
+            for values, tally in zip(columns.values(), tallies, strict=True):
+                values[:, self._reporting] = tally
+        return columns | {"uplink_energy": energy, "uplink_throughput": throughput}
+
+    def _give_way(self, first: int, slots: Columns, home: Indices, airtime: Reals) -> None:
+        """Take the reports' time from the downlink, and count their carriers."""
+        share, watts = self._cut(self.listening, first, airtime.shape[1], 2)
+        slots["throughput"] *= 1 - np.take_along_axis(share, home, axis=1)
+        slots["radiated_energy"] += watts * self._duration
+        slots["supplied_energy"] += watts * self._duration / slots["amplifier_efficiency"]
+        slots["uplink_share"] = share * airtime
 
     def _queues(self, first: int, throughput: Reals) -> Columns:
         """A full buffer's bits arrive as they are delivered. Sets the `throughput` of users with a queue."""

@@ -41,6 +41,8 @@ class Deployment:
             surface.draw_faults(stream(seed, "faults", surface.name))
         for user in network.users:
             user.open_queue(stream(seed, "traffic", user.name))
+            if user.reports is not None:
+                user.open_outbox(stream(seed, "reports", user.name))
         self.truth = TrueChannels(network, seed)
         knowledge = rules.knowledge
         self.estimator = Estimator(

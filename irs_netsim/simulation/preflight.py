@@ -13,7 +13,7 @@ from ..files.memory import available_memory
 from ..network.motion import Waypoints
 from ..network.network import Network
 from ..units import readable
-from . import panels
+from . import panels, senders
 from .deployment import Deployment
 from .events import Event, Rehearsal
 from .recorder import Recorder
@@ -46,6 +46,7 @@ def warn(deployment: Deployment, settings: SimulationSettings) -> None:
         *_unserved(network),
         *_late_routes(network, settings.duration),
         *panels.notes(network),
+        *senders.notes(deployment),
     ]
     for note in notes:
         warnings.warn(note, ModelWarning, stacklevel=3)

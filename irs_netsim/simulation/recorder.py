@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from ..allocation.objectives import EFFICIENCY
 from ..control.schedulers import EveryoneScheduler
 from ..control.surfaces import coefficients_of, control_of
 from ..network.part import Change
+from ..physics import link
 from ..physics.link import Reals
 from ..physics.surfaces.blocks import as_rows
 from ..physics.surfaces.kinds import PASSIVE
 from ..results.variables import ON_REQUEST, RECORDED, SPAN, VARIABLES
-from .block.judge import Attainment, Verdict
+from .block.judge import Attainment, Judgement
+from .block.phases import in_phases, stretches
 from .block.plan import BlockPlan
 from .block.surface_eirp import surface_eirp
 from .chunk import Chunk
@@ -42,6 +45,7 @@ class Recorder:
         self._first_brownout = np.full(len(users), np.nan)
         self._last_cell = np.full(len(users), np.nan)
         self._queued = [index for index, user in enumerate(users) if user.queue is not None]
+        self._reporting = [index for index, user in enumerate(users) if user.reports is not None]
         self._slot_rows, self._block_rows = LogRows(settings.record_every), LogRows(settings.blocks_per_row)
         self._events: list[tuple[int, str, str, str]] = []
         self._filed = 0  # slots before the chunk
@@ -60,8 +64,7 @@ class Recorder:
         row: dict[str, Any] = {
             "status": [STATUSES.index(status) for status in statuses],
             "solve_time": solve_times,
-            "transmit_power": [station.transmit_power for station in self._network.base_stations],
-            "eirp": [station.eirp(self._network.wavelength) for station in self._network.base_stations],
+            **self._sent(plan),
             "airtime": plan.airtime,
             "min_sinr": np.where(plan.decoding, plan.min_sinr, np.nan),
             "min_harvest": plan.min_harvest * known,
@@ -75,25 +78,26 @@ class Recorder:
         if "handovers" in self.names:
             row["handovers"], self._last_cell = (np.abs(serving - self._last_cell) > 0) * known, serving
         if "waiting" in self.names:
-            has_data = np.array([user.wants_data for user in self._network.users], dtype=bool)
+            has_data = np.array(list(map(self._deployment.rules.wants_rate, self._network.users)), dtype=bool)
             row["waiting"] = (has_data & ~plan.wants_data) * known
-        self.chunk.blocks.append(row | self._extras(known))
+        self.chunk.blocks.append(row | self._extras(known) | self._of_phases(plan, known))
 
-    def add_verdict(self, plan: BlockPlan, verdict: Verdict, attainments: Sequence[Attainment]) -> None:
+    def add_verdict(self, plan: BlockPlan, judgement: Judgement) -> None:
         """The state of the links and the hardware from the next slot on."""
-        duration, cells = self._settings.slot_duration, self._deployment.cells
-        airtimes = list(zip(cells, plan.airtime.tolist(), strict=True))
+        duration, deployment, cells = self._settings.slot_duration, self._deployment, self._deployment.cells
+        (verdict, attainments, surface_power), surfaces = judgement, self._network.surfaces
         hardware: dict[str, Any] = {
-            "surface_enabled": [surface.enabled for surface in self._network.surfaces],
-            "radiated_energy": [
-                cell.base_station.transmit_power * share * duration for cell, share in airtimes
-            ],
-            "supplied_energy": [cell.supply_power(share) * duration for cell, share in airtimes],
+            "surface_enabled": [surface.enabled for surface in surfaces],
+            "radiated_energy": plan.airtime * [one.sent for one in attainments] * duration,
+            "supplied_energy": [one.supplied * duration for one in attainments],
         }
+        if "uplink_share" in self.names:
+            hardware["amplifier_efficiency"] = [cell.base_station.amplifier_efficiency for cell in cells]
         if "surface_power" in self.names:
-            hardware["surface_power"] = [surface.output_power for surface in self._network.surfaces]
+            hardware["surface_power"] = surface_power
         if "surface_eirp" in self.names:
-            hardware["surface_eirp"] = [surface_eirp(self._deployment, irs) for irs in self._network.surfaces]
+            each = [[surface_eirp(deployment, irs) for irs in surfaces] for _ in stretches(deployment, plan)]
+            hardware["surface_eirp"] = np.max(each, axis=0)
         hardware |= zip(Attainment._fields, zip(*attainments, strict=True), strict=True)
         self.chunk.add_state(verdict, hardware)
         if not self.slots % self._settings.slots_per_block:
@@ -187,6 +191,12 @@ class Recorder:
             "active surfaces": bool(self._deployment.amplifiers),
             "positions": not {"positions", "channels"}.isdisjoint(self._settings.record),
             "traffic": any(user.queue is not None for user in network.users),
+            "frames": rules.frame.is_divided,
+            "turns": rules.frame.has_turns,
+            "uplink": rules.frame.has_turns or any(user.reports for user in network.users),
+            "reports": any(user.reports for user in network.users),
+            "energy phase's beams": rules.frame.has_energy_phase and "beams" in self._settings.record,
+            "energy phase's controls": rules.frame.has_energy_phase and "controls" in self._settings.record,
             "cells": len(network.base_stations) > 1,
             "scheduler": not isinstance(rules.scheduler, EveryoneScheduler),
             "pilots": rules.knowledge.pilot_time > 0,
@@ -202,7 +212,14 @@ class Recorder:
 
     def _new_chunk(self, powered: Reals) -> Chunk:
         settings, objective = self._settings, self._deployment.rules.criterion
-        return Chunk(settings.slots_per_block, settings.slot_duration, objective, self._queued, powered)
+        return Chunk(
+            settings.slots_per_block,
+            settings.slot_duration,
+            objective,
+            self._queued,
+            self._reporting,
+            powered,
+        )
 
     def _file(self) -> None:
         slots, blocks, self._first_brownout = self._batches()
@@ -227,6 +244,40 @@ class Recorder:
         )
         blocks[SPAN] = np.bincount(np.arange(self.chunk.slots) // self._settings.slots_per_block)
         return slots, blocks, np.fmin(self._first_brownout, first)
+
+    def _sent(self, plan: BlockPlan) -> dict[str, list[float]]:
+        """Each cell's mean power over its phases, and the largest EIRP of any."""
+        row: dict[str, list[float]] = {"transmit_power": [], "eirp": []}
+        for cell, answer in zip(plan.cells, plan.answers, strict=True):
+            sent = [(phase.beams, phase.energy_covariance) for phase in answer.phases]
+            watts = answer.shares * [link.transmit_power(*own) for own in sent]
+            peaks = (cell.base_station.eirp(self._network.wavelength, own) for own in compress(sent, watts))
+            row["transmit_power"].append(watts.sum())
+            row["eirp"].append(max(peaks, default=0.0))
+        return row
+
+    def _of_phases(self, plan: BlockPlan, known: Reals) -> dict[str, Any]:
+        row: dict[str, Any] = {}
+        if "energy_share" in self.names:
+            frame = self._deployment.rules.frame
+            row["energy_share"] = [
+                answer.shares[0] * (frame.has_turns or answer.energy_phase is not None)
+                for answer in plan.answers
+            ]
+        if "turn_share" in self.names:
+            row["turn_share"] = 0 * known
+            for cell, answer in zip(plan.cells, plan.answers, strict=True):
+                row["turn_share"][cell.members] += answer.shares[1:] if answer.turns else 0.0
+        if "energy_phase_covariance" in self.names or "energy_phase_reflection" in self.names:
+            phases = [
+                (cell, answer.energy_phase or problem.silence())
+                for cell, problem, answer in zip(plan.cells, plan.problems, plan.answers, strict=True)
+            ]
+            with in_phases(self._deployment, phases, plan.sets_surface):
+                arrays = self._extras(known)
+            row["energy_phase_covariance"] = arrays.get("energy_covariance", 0.0)
+            row["energy_phase_reflection"] = arrays.get("reflection", 0.0)
+        return row
 
     def _controls(self, known: Reals) -> dict[str, Any]:
         surfaces = self._network.surfaces

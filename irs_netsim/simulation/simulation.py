@@ -12,11 +12,14 @@ from numpy.typing import ArrayLike
 from ..allocation.allocation import Allocation
 from ..allocation.allocator import ResourceAllocator
 from ..allocation.baselines import NoIrsAllocator
+from ..allocation.frames.frame import Frame
+from ..allocation.frames.kinds import FRAMES
 from ..allocation.limits import Limit, limits_of
 from ..allocation.objectives import DEFAULT_OBJECTIVE, Function, Unstated, objective_of
 from ..allocation.problem import Problem
 from ..allocation.registry import ALLOCATORS
 from ..choices import choose
+from ..control.access import ACCESSES, Access
 from ..control.association import Association
 from ..control.knowledge import Knowledge
 from ..control.policies import POLICIES, Policy
@@ -27,7 +30,7 @@ from ..files.writing import PathLike
 from ..network.network import Network
 from ..parameters import listed, settings_of
 from ..results.summary import block_measures
-from . import preflight
+from . import preflight, senders
 from .block.apply import accept, apply
 from .block.moves import warn_of_moves
 from .block.plan import BlockPlan, per_user
@@ -57,6 +60,8 @@ class Simulation:
         allocator: a name, or a `ResourceAllocator`.
         objective: what each block is solved for: a name, or a function of the `Measures`.
         limits: that hold in every cell, each an `AtMost` or an `AtLeast`.
+        frame: a name or an object, which divides each block into phases.
+        access: a name or an object, by which reports share the uplink.
         policy: a name or a `Policy`, which sets each block's targets.
         scheduler: a name or a `Scheduler`, which chooses who decodes.
         knowledge: what base stations know of their channels; a `Knowledge`, or its keywords.
@@ -73,6 +78,8 @@ class Simulation:
         *,
         objective: str | Function = DEFAULT_OBJECTIVE,
         limits: Iterable[Limit] = (),
+        frame: str | Frame = "power_splitting",
+        access: str | Access = "turns",
         policy: str | Policy = "fixed",
         scheduler: str | Scheduler = "everyone",
         knowledge: Knowledge | Mapping[str, Any] | None = None,
@@ -100,12 +107,15 @@ class Simulation:
             duration * self.settings.slots_per_block,
             network.wavelength,
             chosen.tunes_surface,
+            choose(frame, Frame, FRAMES),
+            choose(access, Access, ACCESSES),
             reflects=not isinstance(chosen, NoIrsAllocator),
         )
         for event in preflight.check_parts(network, self.events, duration):
             simpy.Process(self.env, self._fire(event))
         self._deployment = Deployment(network, self.settings, rules, settings_of(association, Association))
         self._solvers = Solvers(chosen, self._deployment)
+        senders.check(self._deployment, duration)
         check_pilots(self._deployment, duration)
         preflight.warn(self._deployment, self.settings)
         network.claim()
@@ -145,6 +155,16 @@ class Simulation:
         return self._deployment.rules.limits
 
     @property
+    def frame(self) -> Frame:
+        """How every cell divides its blocks."""
+        return self._deployment.rules.frame
+
+    @property
+    def access(self) -> Access:
+        """How reports share the uplink."""
+        return self._deployment.rules.access
+
+    @property
     def policy(self) -> Policy:
         """The policy of every cell."""
         return self._deployment.rules.policy
@@ -180,7 +200,8 @@ class Simulation:
 
         `min_energy_efficiency`, `objective_value`, `feasible` (the share of the cells) and `transmit_power`
         are as in the summary. `objective_reached` is the objective whether or not the targets were met.
-        `throughput`, `harvested_power` and `powered` have an entry for each user of the network.
+        `throughput`, `harvested_power` and `powered` have an entry for each user of the network. So have
+        `uplink_throughput`, `age_of_information` and `reports_delivered`, in a run that logs them.
         """
         slots, blocks = self._recorder.last_block()
         if not slots:

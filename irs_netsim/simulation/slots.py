@@ -7,17 +7,22 @@ from itertools import compress
 import numpy as np
 
 from ..errors import ModelWarning
+from ..network.reports import ReportTally
 from ..network.traffic import Tally
 from ..network.user import User
 from ..physics.storage import Ledger
 from ..units import readable
-from .block.judge import Verdict, calibrate, judge
+from .block.judge import Judgement, Verdict, calibrate, judge
 from .block.plan import BlockPlan
 from .deployment import Deployment
+from .medium import Listening, Medium
 from .recorder import Recorder
 from .settings import SimulationSettings
 
+Duty = tuple[bool, float, float]  # presence, harvested watts and bit/s
+
 _NO_LEDGER = [math.nan] * len(Ledger._fields)
+_NO_REPORTS = [math.nan] * len(ReportTally._fields)
 _NO_TALLY = [math.nan] * len(Tally._fields)
 
 
@@ -26,13 +31,16 @@ class Slots:
 
     _plan: BlockPlan
     _verdict: Verdict
+    _sent: list[float]  # each base station's watts, over the whole slot
 
     def __init__(self, deployment: Deployment, recorder: Recorder, settings: SimulationSettings) -> None:
         self._deployment, self._recorder, self._settings = deployment, recorder, settings
         self._network = deployment.network
         self._queues = [(index, user.queue) for index, user in enumerate(self._network.users) if user.queue]
-        self._duties: list[tuple[bool, float, float]] | None = None  # presence, harvested watts and bit/s
+        self._duties: list[Duty] | None = None
         self._warned: set[str] = set()
+        medium = Medium(deployment, settings.slot_duration, settings.slots_per_block)
+        self._medium = medium if medium.reporters else None
 
     def switch_on(self) -> None:
         for user in self._network.users:
@@ -45,6 +53,12 @@ class Slots:
 
     def begin(self, plan: BlockPlan) -> None:
         self._plan, self._duties = plan, None
+        if self._medium:
+            self._medium.begin(plan)
+            for name in self._medium.crowded_out():
+                self._warn_once(
+                    "reports", f"the pilots of block {plan.number} leave no time for a report of {name}"
+                )
         for problem in compress(plan.problems, plan.airtime == 0):
             self._warn_once("pilots", f"the pilots of the users of {problem.cell} fill block {problem.block}")
 
@@ -64,6 +78,11 @@ class Slots:
         # One slot of each block, in turn, since the later ones have the larger errors.
         if deployment.rules.knowledge.outage_target and within == block % settings.slots_per_block:
             calibrate(deployment, self._plan, self._verdict)
+        sent = self._sent
+        if self._medium:
+            duties, sent = self._with_reports(self._medium, self._medium.run(slot), slot)
+        elif deployment.rules.frame.has_turns:
+            self._take_turns()
         for user, (here, harvested_power, rate) in zip(self._network.users, duties, strict=True):
             if not here:
                 chunk.ledgers.extend(_NO_LEDGER)
@@ -76,10 +95,49 @@ class Slots:
                 chunk.tallies.extend(tally)
             if was_powered and not ledger.paid:
                 self._note_brownout(user, rate)
-        for station, airtime in zip(self._network.base_stations, self._plan.airtime.tolist(), strict=True):
-            station.radiate(duration * airtime)
+        for station, watts in zip(self._network.base_stations, sent, strict=True):
+            station.radiate(watts * duration)
         chunk.slots += 1
         return settings.stop_when if settings.stop_when and self._should_stop() else ""
+
+    def _with_reports(
+        self, medium: Medium, listening: Listening, slot: int
+    ) -> tuple[list[Duty], list[float]]:
+        """The users' duties and the base stations' watts, in a slot whose downlink gives way to reports."""
+        chunk, duration, plan = self._recorder.chunk, self._settings.slot_duration, self._plan
+        for position, _, _, outbox, _ in medium.reporters:
+            here = plan.here[position]
+            chunk.reports.extend(
+                outbox.close(slot * duration, (slot + 1) * duration) if here else _NO_REPORTS
+            )
+        chunk.uplinks.frombytes(np.column_stack([listening.energy, listening.bits / duration]).tobytes())
+        share = listening.share.clip(max=1)
+        more = plan.airtime * listening.sent - share * self._sent
+        chunk.listening.frombytes(np.column_stack([share, more]).tobytes())
+        assert self._duties is not None
+        if not share.any():
+            return self._duties, self._sent
+        chunk.blocks[-1]["eirp"] = np.maximum(chunk.blocks[-1]["eirp"], listening.eirp)
+        home, verdict = self._deployment.home, self._verdict
+        left = 1 - share[home] * plan.served
+        harvested = left * verdict.harvested_power + plan.airtime[home] * listening.harvested
+        duties = zip(
+            plan.here.tolist(), harvested.tolist(), (left * verdict.throughput).tolist(), strict=True
+        )
+        return list(duties), (self._sent + more).tolist()
+
+    def _take_turns(self) -> None:
+        """One whose store cannot bear what its turn should spend sends for a shorter time."""
+        duration, verdict = self._settings.slot_duration, self._verdict
+        each = np.transpose([verdict.turn_power, verdict.turn_throughput, verdict.harvested_power]).tolist()
+        for user, (watts, rate, harvested) in zip(self._network.users, each, strict=True):
+            spare, planned = user.spare_energy(duration) + harvested * duration, watts * duration
+            sends = user.decoding and spare >= -1e-9 * user.load * duration
+            paid = min(planned, max(spare, 0.0)) if sends else 0.0
+            user.owe(paid)
+            self._recorder.chunk.uplinks.extend(
+                (paid, rate * (paid / planned if planned else 1.0) if sends else 0.0)
+            )
 
     def _should_stop(self) -> bool:
         users, condition = list(compress(self._network.users, self._plan.here)), self._settings.stop_when
@@ -89,11 +147,14 @@ class Slots:
             not user.powered for user in users
         )
 
-    def _judge(self) -> list[tuple[bool, float, float]]:
+    def _judge(self) -> list[Duty]:
         deployment, plan, users = self._deployment, self._plan, self._network.users
         plan.here &= np.array([user.present for user in users], dtype=bool)
-        verdict, attainments = judge(deployment, plan)
-        self._recorder.add_verdict(plan, verdict, attainments)
+        verdict, attainments, _ = judgement = judge(deployment, plan)
+        self._recorder.add_verdict(plan, judgement)
+        self._sent = (plan.airtime * [attainment.sent for attainment in attainments]).tolist()
+        if self._medium:
+            self._medium.forget()
         if any(attainment.is_undefined for attainment in attainments):
             self._warn_once(
                 "objective",
@@ -101,7 +162,7 @@ class Slots:
                 f"block {plan.number}; means leave such slots out",
             )
         deployment.hear(verdict.interference, verdict.foreign_rf_power)
-        self._check_conservation(sum(attainment.received for attainment in attainments))
+        self._check_conservation(judgement)
         gaining = verdict.harvested_power > verdict.rf_power * (1 + 1e-12)
         if gaining.any():
             index = gaining.argmax()
@@ -117,9 +178,9 @@ class Slots:
         self._verdict, self._duties = verdict, list(zip(*duties, strict=True))
         return self._duties
 
-    def _check_conservation(self, received: float) -> None:
-        sent = sum(station.transmit_power for station in self._network.base_stations)
-        sent += sum(surface.output_power for surface in self._deployment.amplifiers)
+    def _check_conservation(self, judgement: Judgement) -> None:
+        received = sum(attainment.received for attainment in judgement.attainments)
+        sent = sum(attainment.sent for attainment in judgement.attainments) + judgement.surface_power.sum()
         if received > sent * (1 + 1e-6):
             trace = self._network.settings.trace
             cause = (

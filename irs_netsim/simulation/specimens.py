@@ -23,6 +23,7 @@ from .events import Event
 DECISIVE = (
     *("max_power", "max_antenna_power", "max_eirp", "antenna_gain", "max_supply_power"),
     *("present", "harvest_only", "min_sinr", "weight", "antenna_noise", "decoder_noise", "circuit_power"),
+    "cancels_energy_signal",
 )
 
 
@@ -73,7 +74,9 @@ def _specimen(deployment: Deployment, cell: Cell, station: BaseStation, users: S
         station,
         users,
         rules,
-        min_sinr=[user.min_sinr for user in users],
+        min_sinr=[user.min_sinr * (not user.harvest_only) for user in users],
         min_rf_power=list(map(rf_to_ask, (user.assumed_harvester for user in users), demands)),
-        decoding=[not user.harvest_only for user in users],
+        decoding=[
+            rules.wants_rate(user) if rules.frame.has_turns else not user.harvest_only for user in users
+        ],
     )

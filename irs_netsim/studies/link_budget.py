@@ -141,6 +141,8 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
         else []
     )
     notes += [f"the link budget leaves out your limit {limit}" for limit in built.limits]
+    if built.frame.is_divided:
+        notes.append("the link budget is that of the frame power_splitting")
     late = {event.time for event in built.events if event.time >= built.settings.duration}
     notes += [
         f"the event at {time:g} s never happens in a run of {built.settings.duration:g} s"
@@ -177,6 +179,7 @@ def _at_rest(built: Simulation) -> Simulation:
     network = built.network
     untroubled = {"present": True, "traffic": "full_buffer", "load": 0.0, "decoding_load": 0.0}
     untroubled |= {"weight": 1.0, "circuit_power": 1.0}  # the objective plays no part here
+    untroubled |= {"uplink": "none", "reports": None}
     users = [
         # With no noise there, the largest harvest would have no optimum.
         user.model_copy(

@@ -135,7 +135,8 @@ class Survey:
             network = Network(
                 given.base_stations, surfaces, given.users, links=links, walls=given.walls, **radio
             )
-            self.network = Simulation(network, seed=self._seed).network
+            timing = simulation.settings.model_dump(include={"seed", "slot_duration", "slots_per_block"})
+            self.network = Simulation(network, **timing).network
         self._scene = Scene(self.network, self._seed)
         self._links = {frozenset(one.between): one for one in self.network.links}
         self.outside: set[tuple[str, str]] = set()

@@ -14,18 +14,18 @@ from ..problem import Problem
 
 def alone(problem: Problem, user: int) -> Problem:
     """The problem whose answer makes this user's channel strongest."""
-    channels, row = problem.channels, slice(user, user + 1)
+    channels, row, one = problem.channels, slice(user, user + 1), np.ones(1)
     behind = None if problem.is_plain else problem.surfaces.behind
     sections = [(section.kind, section.elements) for section in problem.surfaces.sections]
     return Problem(
         Channels(channels.direct[row], channels.bs_irs, channels.irs_user[row], channels.coupling),
-        antenna_noise=1.0,
-        decoder_noise=1.0,
-        circuit_power=1.0,
-        min_sinr=0.0,
-        min_rf_power=0.0,
+        antenna_noise=one,
+        decoder_noise=one,
+        circuit_power=one,
+        min_sinr=0 * one,
+        min_rf_power=0 * one,
         max_power=1.0,
-        decoding=False,  # type: ignore[arg-type]
+        decoding=one < 0,
         objective="max_harvest",
         architecture=problem.architecture if problem.is_plain else sections,
         behind=None if behind is None else behind[row],

@@ -65,7 +65,7 @@ def averaged(main: Measures, each: Sequence[Measures], shares: Tensor) -> Measur
 
     So a harvest is the mean of curve(RF power), and never the curve at the mean RF power.
     """
-    means = {
+    means: dict[str, Tensor] = {
         name: sum(getattr(phase, name) * shares[index] for index, phase in enumerate(each)) for name in _MEANS
     }
     return with_rate(replace(main, **means), means["rate"])

@@ -45,7 +45,5 @@ class HarvestThenTransmit(Frame):
         super().check_answer(allocation, name)
         if allocation.beams.any() or allocation.split.any():
             raise AllocationError(f"it has beams or splits, and under the frame {name} nobody decodes")
-        if len(allocation.turns) not in (0, len(allocation.split)):
-            raise AllocationError(
-                f"it has {len(allocation.turns)} turns; expected one for each of {len(allocation.split)} users"
-            )
+        if (turns := len(allocation.turns)) not in (0, users := len(allocation.split)):
+            raise AllocationError(f"it has {turns} turns; expected one for each of {users} users")

@@ -1,4 +1,7 @@
-"""Uplink turns: how a user spends its harvest in one, and what the base station hears. K users, M antennas."""
+"""Uplink turns: how a user spends its harvest in one, and what its base station hears.
+
+K users, M antennas.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

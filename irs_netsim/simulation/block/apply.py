@@ -10,6 +10,7 @@ from ...allocation.problem import Problem
 from ...control.cell import Cell
 from ...errors import AllocationError
 from ..deployment import Deployment
+from .phases import set_phase
 from .plan import BlockPlan
 
 
@@ -52,18 +53,16 @@ def apply(
 def _checked(problem: Problem, given: Allocation) -> Allocation:
     if not isinstance(given, Allocation):
         raise AllocationError(f"expected an Allocation, found {type(given).__name__}")
-    allocation = replace(given)
-    allocation.check(problem.channels, problem.max_power)
+    allocation = given.in_each_phase(replace)
+    problem.check_answer(allocation)
     if excess := problem.excess(allocation):
         raise AllocationError(excess)
     return allocation
 
 
 def _set_hardware(cell: Cell, plan: BlockPlan, allocation: Allocation) -> None:
-    cell.base_station.steer(allocation.beams, allocation.energy_covariance)
-    wanted = allocation.coefficients
-    for surface, section in zip(cell.surfaces, cell.sections, strict=True) if plan.sets_surface else ():
-        surface.respond(wanted and wanted.wanted_of(section))
+    set_phase(cell, allocation, plan.sets_surface)
+    plan.answers.append(allocation)
     decoding, pilot_energy = plan.decoding[cell.members], plan.pilot_energy[cell.members]
     settings = decoding.tolist(), (allocation.split * decoding).tolist(), pilot_energy.tolist()
     for user, *own in zip(cell.users, *settings, strict=True):

@@ -7,21 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...allocation.measures import Measures, Receivers, harvest_with, measure
+from ...allocation.frames.frame import with_rate
+from ...allocation.measures import Measures
 from ...allocation.objectives import EFFICIENCY
+from ...control.cell import Cell
 from ...control.rules import Rules
-from ...control.surfaces import coefficients_of
 from ...physics import link
-from ...physics.link import Complexes, Reals
+from ...physics.link import Reals
+from ...physics.receivers import decoded_rate
 from ..deployment import Deployment
-from .amplifiers import amplifier_noise, limit_gains
+from .downlink import Downlink, downlink, mean_downlink
+from .phases import stretches
 from .plan import BlockPlan
+from .uplink import Arrival, turn_rates
 
 
 class Verdict(NamedTuple):
     """The state of each user's link, (users,), NaN for an absent one. It holds until an input changes.
 
     `throughput` and `energy_efficiency` are those of a user that has data and pays for the slot.
+    Likewise `turn_throughput`, in bit/s, for which it spends `turn_power` watts.
     The others are as the result's variables.
     """
 
@@ -39,6 +44,8 @@ class Verdict(NamedTuple):
     harvest_shortfall: Reals
     interference: Reals
     foreign_rf_power: Reals
+    turn_throughput: Reals
+    turn_power: Reals
 
 
 class Attainment(NamedTuple):
@@ -48,78 +55,63 @@ class Attainment(NamedTuple):
         objective: NaN if no user counts in it, or if it `is_undefined` there.
         limit_outage: whether it breaks one of the user's own limits.
         received: the watts at all its users' antennas.
+        sent: the watts that its base station sends, over the time that the pilots leave.
+        supplied: the watts that it and its surfaces draw.
     """
 
     objective: float = math.nan
     limit_outage: bool = False
     is_undefined: bool = False
     received: float = 0.0
+    sent: float = 0.0
+    supplied: float = 0.0
 
 
-def judge(deployment: Deployment, plan: BlockPlan) -> tuple[Verdict, list[Attainment]]:
+class Judgement(NamedTuple):
+    """`surface_power` is (surfaces,), the watts that the active ones send out."""
+
+    verdict: Verdict
+    attainments: list[Attainment]
+    surface_power: Reals
+
+
+def judge(deployment: Deployment, plan: BlockPlan) -> Judgement:
     """Evaluate the hardware's present settings on the true channels, against the block's targets.
 
-    Only a user that is still decoding, or left out, has an SINR target. Another cell's signal, its
-    energy signal too, interferes if it is on the same radio channel, and always adds to the harvest.
+    Only a user that is still decoding, or left out, has an SINR target.
     """
-    users, fixed_rate = deployment.network.users, deployment.rules.knowledge.rate_model == "fixed"
-    attributes = [
-        (user.split, user.antenna_noise, user.decoder_noise, user.circuit_power, user.decoding, user.weight)
-        for user in users
-    ]
-    split, antenna_noise, decoder_noise, circuit_power, decoding, weights = np.reshape(attributes, (-1, 6)).T
-    if deployment.amplifiers:
-        limit_gains(deployment)
-    channels, interference, foreign = _channels(deployment)
-    if deployment.amplifiers:
-        own_noise, foreign_noise = amplifier_noise(deployment)
-        antenna_noise, interference = antenna_noise + own_noise, interference + foreign_noise
-    everyone = Receivers(
-        antenna_noise + interference,
-        decoder_noise,
-        circuit_power,
-        plan.min_rf_power,
-        plan.decoding,
-        weights,
-        foreign,
-    )
-    sinr, rate, efficiency, harvested, rate_outage = np.zeros((5, len(users)))
-    rf_power, foreign_rf_power = (1 - split) * foreign, (1 - split) * foreign
-    for index, user in compress(enumerate(users), ~plan.served):
-        harvested[index] = user.harvester(float(rf_power[index]))
-    attainments = []
-    for cell, channel in zip(plan.cells, channels, strict=True):
-        station, own = cell.base_station, cell.members
-        found = measure(
-            channel,
-            coefficients_of(cell.surfaces).reflection,
-            station.beams,
-            station.energy_covariance,
-            split[own],
-            Receivers(*(values[own] for values in everyone)),
-            harvest_with([user.harvester for user in cell.users]),
-            cell.user_names,
-            np.array([surface.output_power for surface in cell.surfaces if surface in deployment.amplifiers]),
-        )
-        if fixed_rate:
+    users, rules = deployment.network.users, deployment.rules
+    split, decoding = np.reshape([(user.split, user.decoding) for user in users], (-1, 2)).T
+    heard, turn_power = _over_phases(deployment, plan, split)
+    sinr, rate, efficiency, rate_outage = np.zeros((4, len(users)))
+    rf_power, harvested, attainments = heard.foreign_rf_power.copy(), heard.stray_harvest, []
+    for cell, answer, found, supplied in zip(
+        plan.cells, plan.answers, heard.cells, heard.supply_power, strict=True
+    ):
+        own = cell.members
+        if rules.knowledge.rate_model == "fixed":
             chosen = decoding[own] * plan.believed_sinr[own] / np.maximum(plan.sinr_margin[own], 1.0)
             rate_outage[own] = lost = link.falls_short(found.sinr, chosen)
             found = replace(found, rate=link.spectral_efficiency(chosen * ~lost))
+        found = _as_decoded(cell, found, float(answer.shares[-1]), deployment.network.bandwidth)
         sinr[own], rate[own], efficiency[own] = found.sinr, found.rate, found.energy_efficiency
         rf_power[own], harvested[own] = found.rf_power, found.harvested_power
-        attainment = _attainment(deployment.rules, found, plan, own)
-        attainments.append(Attainment(*attainment[:-1], found.received_power.dot(plan.here[own])))
+        powers = found.received_power.dot(plan.here[own]), float(found.transmit_power), supplied
+        attainments.append(Attainment(*_attainment(rules, found, plan, own)[:3], *powers))
     airtime, target = plan.airtime[deployment.home], plan.min_sinr * (decoding + plan.left_out)
     sinr_outage, harvest_outage = (
         link.falls_short(sinr, target),
         link.falls_short(rf_power, plan.min_rf_power),
     )
+    if rules.frame.is_divided:  # the mean RF power does not tell the harvest
+        harvest_outage = link.falls_short(airtime * harvested, plan.min_harvest)
+    throughput = deployment.network.bandwidth * airtime * rate
     verdict = Verdict(
         split=split,
         sinr=sinr,
         rf_power=rf_power,
         harvested_power=airtime * harvested,
-        throughput=deployment.network.bandwidth * airtime * rate,
+        throughput=throughput * (not rules.frame.has_turns),
         energy_efficiency=np.where(plan.wants_data, efficiency, np.nan),
         sinr_outage=sinr_outage.astype(float),
         harvest_outage=harvest_outage.astype(float),
@@ -127,10 +119,55 @@ def judge(deployment: Deployment, plan: BlockPlan) -> tuple[Verdict, list[Attain
         rate_outage=rate_outage,
         sinr_shortfall=_shortfall(sinr, target, sinr_outage),
         harvest_shortfall=_shortfall(airtime * harvested, plan.min_harvest, harvest_outage),
-        interference=interference,
-        foreign_rf_power=foreign_rf_power,
+        interference=heard.interference,
+        foreign_rf_power=heard.foreign_rf_power,
+        turn_throughput=throughput * rules.frame.has_turns,
+        turn_power=airtime * turn_power,
     )
-    return verdict if plan.here.all() else Verdict(*np.where(plan.here, verdict, np.nan)), attainments
+    verdict = verdict if plan.here.all() else Verdict(*np.where(plan.here, verdict, np.nan))
+    return Judgement(verdict, attainments, heard.surface_power)
+
+
+def _over_phases(deployment: Deployment, plan: BlockPlan, split: Reals) -> tuple[Downlink, Reals | float]:
+    """The means over the block, with the rates of its frame; and the watts that each spends on its turn."""
+    network, frame = deployment.network, deployment.rules.frame
+    if not frame.is_divided:
+        (heard,) = (downlink(deployment, plan, split) for _ in stretches(deployment, plan))
+        return heard, 0.0
+    each: dict[object, tuple[Downlink, float]] = {}
+    turns = []
+    for number, (share, is_main, senders) in enumerate(stretches(deployment, plan)):
+        sending = [user for user in senders.values() if network.users[user].decoding and plan.here[user]]
+        turns.append((share, [Arrival.of(deployment, user) for user in sending]))
+        # All the stretches in which no base station sends are alike.
+        key = (
+            number
+            if frame.has_energy_phase or any(one.transmit_power for one in network.base_stations)
+            else None
+        )
+        kept = split * np.array(is_main)[deployment.home]
+        kept[sending] = [network.users[user].uplink.reflected_share for user in sending]
+        found, before = each.get(key) or (downlink(deployment, plan, kept), 0.0)
+        each[key] = found, before + share
+    parts, shares = zip(*each.values(), strict=True)
+    heard = mean_downlink(downlink(deployment, plan, split), parts, np.array(shares))
+    if not frame.has_turns:
+        return heard, 0.0
+    harvested = np.zeros(len(split))
+    for cell, measures in zip(plan.cells, heard.cells, strict=True):
+        harvested[cell.members] = measures.harvested_power
+    rates, watts = turn_rates(deployment, plan, harvested, turns)
+    cells = [with_rate(one, rates[cell.members]) for cell, one in zip(plan.cells, heard.cells, strict=True)]
+    return heard._replace(cells=cells), watts
+
+
+def _as_decoded(cell: Cell, found: Measures, share: float, bandwidth: float) -> Measures:
+    """With the rates of real receivers, which hold in this `share` of the time."""
+    if not (share and any(user.max_rate or user.rates for user in cell.users)):
+        return found
+    pairs = zip(cell.users, (found.rate / share).tolist(), strict=True)
+    rates = [decoded_rate(rate, bandwidth, user.max_rate, user.rates) for user, rate in pairs]
+    return replace(found, rate=share * np.array(rates))
 
 
 def calibrate(deployment: Deployment, plan: BlockPlan, verdict: Verdict) -> None:
@@ -161,27 +198,6 @@ def _attainment(rules: Rules, found: Measures, plan: BlockPlan, own: link.Indice
         )
     value = objective.least(found)
     return Attainment(value if math.isfinite(value) else math.nan, broken, not value > -math.inf)
-
-
-def _channels(deployment: Deployment) -> tuple[list[Complexes], Reals, Reals]:
-    """Each cell's channel to its users; other cells' watts on a user's radio channel; and on any."""
-    network, cells, truth = deployment.network, deployment.cells, deployment.truth.snapshot()
-    channels, (interference, foreign) = [], np.zeros((2, len(network.users)))
-    nodes, tuned_to = network.graph.nodes, np.array([cell.radio_channel for cell in cells])[deployment.home]
-    for cell in cells:
-        station = cell.base_station
-        # A surface reflects every base station on its radio channel, whoever controls it.
-        near = [nodes[name] for name in truth.to_surface[station.name]]
-        surfaces = [node["entity"] for node in near if node["radio_channel"] == cell.radio_channel]
-        users, channel = truth.heard(station, surfaces, cell.members)
-        rows = users.searchsorted(cell.members)
-        channels.append(channel[rows])
-        if len(users) > len(rows):
-            power = link.received_power(channel, station.beams, station.energy_covariance)
-            power[rows] = 0.0
-            foreign[users] += power
-            interference[users] += power * (tuned_to[users] == cell.radio_channel)
-    return channels, interference, foreign
 
 
 def _shortfall(value: Reals, target: Reals, missed: link.Flags) -> Reals:

@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from ...allocation.allocation import Allocation
 from ...allocation.hardware import Hardware
 from ...allocation.problem import Problem
 from ...allocation.surfaces import Surfaces
 from ...control.cell import Cell
 from ...control.demands import rf_to_ask
 from ...control.problems import problem_of
-from ...control.schedulers import Scheduler
+from ...control.rules import Rules
 from ...control.state import CellState
 from ...control.surfaces import coefficients_of
 from ...errors import InputError
 from ...physics import link
 from ...physics.channels import Channels
 from ...physics.harvesters import rf_needed
-from ...physics.link import Flags, Reals
+from ...physics.link import Flags, Indices, Reals
 from ..deployment import Deployment
 
 
@@ -28,6 +29,7 @@ class BlockPlan:
 
     Attributes:
         problems: one for each cell.
+        answers: for each cell, the allocation that was applied.
         airtime: (cells,), the share of the block that the pilots leave.
         sets_surface: false between the surfaces' updates, and if they are set from statistics.
         here: present since the block began.
@@ -55,6 +57,7 @@ class BlockPlan:
         self.counted_rf_power, self.pilot_energy = np.zeros((2, len(users)))
         self.believed_sinr, self.believed_rf_power = np.zeros((2, len(users)))
         self.airtime: Reals = np.ones(len(self.cells))
+        self.answers: list[Allocation] = []
         self._of_surfaces: dict[Cell, dict[str, Any]] = {}  # keywords of each cell's problem
         # Policy and scheduler are asked once, since they remember.
         self._states = [self._ask(cell) for cell in self.cells]
@@ -70,9 +73,15 @@ class BlockPlan:
     def out_of_reach(self, index: int) -> Flags:
         """For a cell's users: where a bound on the believed channel proves that a target cannot be met."""
         problem, own = self.problems[index], self.cells[index].members
-        reach, noise = problem.reach(), problem.antenna_noise + problem.decoder_noise + problem.interference
-        too_weak = link.falls_short(reach, noise * self.min_sinr[own] * problem.decoding)
+        reach = problem.reach()
+        too_weak = link.falls_short(problem.best_sinr(reach), self.min_sinr[own] * problem.decoding)
         return too_weak | link.falls_short(reach, self.min_rf_power[own])
+
+    def upkeep(self, members: Indices) -> Reals:
+        """These users' watts of load, leakage and pilots, over the time that the pilots leave."""
+        users, duration = self._deployment.network.users, self._rules.block_duration
+        watts = [users[index].upkeep(duration, self.pilot_energy[index]) for index in members.tolist()]
+        return np.asarray(watts / self.airtime[self._deployment.home[members]].clip(1e-9))
 
     def _ask(self, cell: Cell) -> CellState:
         """Have the policy set the cell's targets, and the scheduler choose who decodes."""
@@ -92,6 +101,7 @@ class BlockPlan:
             throughput=deployment.throughput[own],
             element_amplitude=cell.amplitudes,
             memory=cell.memory,
+            bandwidth=deployment.network.bandwidth,
             _sections=cell.sections,
         )
         targets, source = rules.policy.targets(state), type(rules.policy).__name__
@@ -100,7 +110,9 @@ class BlockPlan:
             for name in ("min_sinr", "min_harvest")
         )
         self.served[own] = True
-        self.decoding[own], self.wants_data[own] = _scheduled(rules.scheduler, state)
+        if rules.frame.has_turns:  # one that is harvest_only has a turn, but no target
+            self.min_sinr[own] *= 1 - state.each("harvest_only")
+        self.decoding[own], self.wants_data[own] = _scheduled(rules, state)
         return state
 
     def _hold(self, cell: Cell, channels: Channels, behind: Flags | None) -> Channels:
@@ -117,8 +129,9 @@ class BlockPlan:
         for index, user in compress(enumerate(self._deployment.network.users), self.here & ~self.served):
             demand = user.min_harvest if user.powered else max(user.min_harvest, user.demand_while_out)
             self.min_harvest[index], self.min_rf_power[index] = demand, rf_needed(user.harvester, demand)
-            self.wants_data[index], self.min_sinr[index] = user.wants_data, user.min_sinr
-            self.left_out[index] = user.wants_data and user.powered
+            self.wants_data[index] = wants = self._rules.wants_rate(user)
+            self.min_sinr[index] = user.min_sinr * (not user.harvest_only)
+            self.left_out[index] = wants and user.powered
 
     def _pay_pilots(self, index: int) -> float:
         """Set what the cell's pilots cost in energy and in time. Returns its airtime."""
@@ -156,6 +169,7 @@ class BlockPlan:
             min_rf_power=np.maximum(asked - counted, 0.0),
             decoding=self.decoding[own],
             interference=deployment.interference[own],
+            upkeep=self.upkeep(own) if self._rules.frame.has_turns else 0.0,
             block=self.number,
             previous=cell.previous(),
             stored_energy=state.each("stored_energy"),
@@ -165,9 +179,9 @@ class BlockPlan:
         )
 
 
-def _scheduled(scheduler: Scheduler, state: CellState) -> tuple[Flags, Flags]:
+def _scheduled(rules: Rules, state: CellState) -> tuple[Flags, Flags]:
     """Who decodes, and who wants data without waiting for a turn."""
-    wants = state.each("wants_data") > 0
+    scheduler, wants = rules.scheduler, np.array(list(map(rules.wants_rate, state.users)), bool)
     ready, decoding = wants & (state.each("powered") > 0), np.zeros(len(wants), dtype=bool)
     allowed = np.flatnonzero(ready)
     selected = scheduler.select(state, allowed)

@@ -103,13 +103,13 @@ def evaluate(
     gradient, on_paths, on_covariance = to_variables(on)
     stiffness = parts_like(rows, prices.penalties * setting.weight**2)
     noisy = block._replace(receivers=block.receivers._replace(noise=noise))
-    of_main = (_of_phase(form, each, 0) for each in (on_rows, stiffness))
+    of_main = _of_phase(form, on_rows, 0), _of_phase(form, stiffness, 0)
     curvature = _curvature(noisy, setting, x, phases.main, on.main, *of_main, steering)
     if form.limits:  # they may press the energy signal far harder than the budget does
         pressed = 2 * block.max_power * jnp.maximum(on_covariance.diagonal().real, 0.0)
         curvature = curvature._replace(energy=curvature.energy + pressed)
     if phases.energy is not None:
-        of_energy = (_of_phase(form, each, 1) for each in (on_rows, stiffness))
+        of_energy = _of_phase(form, on_rows, 1), _of_phase(form, stiffness, 1)
         curvature = curvature._replace(phase_energy=_of_energy(block, phases.energy, on.energy, *of_energy))
     if x.shares.size:
         curvature = curvature._replace(shares=_of_shares(form, phases.shares, on.shares, on_rows, stiffness))

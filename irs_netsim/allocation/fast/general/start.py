@@ -118,8 +118,8 @@ def _cascade(setup: Setup, coefficients: Tensor, controls: Reals) -> Cascade:
     if setup.form.layout is None:
         return cascades_of(setup.form, setup.block, coefficients, controls)[0]
     with own_settings():  # a user's kind calls jax.numpy
-        found: Cascade = cascades_of(setup.form, setup.block, coefficients, controls)[0]
-        found = jax.tree.map(np.asarray, found)
+        cascade = cascades_of(setup.form, setup.block, coefficients, controls)[0]
+    found: Cascade = jax.tree.map(np.asarray, cascade)
     return found
 
 

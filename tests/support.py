@@ -53,6 +53,26 @@ def small_network(users=2, element="ideal", **user_changes):
     )
 
 
+def fixed_channel(gains, station, user):
+    """A network with no fading, whose users have these power gains and the parameters `user`."""
+    users = [ns.User(position=(0, 1), **user) for _ in gains]
+    free_space = (299_792_458 / 915e6 / (4 * np.pi)) ** 2
+    links = [
+        ns.Link(between=("base_station_0", f"user_{index}"), extra_loss=free_space / gain)
+        for index, gain in enumerate(gains)
+    ]
+    channel = {"direct": {"rician_factor": 1e30}}
+    return ns.Network([station], [], users, links=links, carrier=915e6, channel=channel)
+
+
+def ledger_error(result):
+    """The most by which a store differs from the sum of its flows, over the most that passed through it."""
+    data = result.data
+    flows = data["harvested_energy"] - data["consumed_energy"] - data["leaked_energy"] - data["spilled_energy"]
+    error = data["initial_energy"] + flows.cumsum("slot") - data["stored_energy"]
+    return float(np.abs(error).max() / (data["initial_energy"] + data["harvested_energy"].sum("slot")).max())
+
+
 def at(simulation, slot, action):
     """Call `action` from a SimPy process that is due at `slot`."""
 

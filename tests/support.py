@@ -68,7 +68,9 @@ def fixed_channel(gains, station, user):
 def ledger_error(result):
     """The most by which a store differs from the sum of its flows, over the most that passed through it."""
     data = result.data
-    flows = data["harvested_energy"] - data["consumed_energy"] - data["leaked_energy"] - data["spilled_energy"]
+    flows = (
+        data["harvested_energy"] - data["consumed_energy"] - data["leaked_energy"] - data["spilled_energy"]
+    )
     error = data["initial_energy"] + flows.cumsum("slot") - data["stored_energy"]
     return float(np.abs(error).max() / (data["initial_energy"] + data["harvested_energy"].sum("slot")).max())
 

@@ -14,7 +14,9 @@ TURNS = {"frame": "harvest_then_transmit", "objective": "sum_rate"}
 def line(gains, station=None, **user):
     """One antenna, and users whose channels have exactly these power gains."""
     values = {"harvester": "linear", "min_sinr": 0, "store": {"capacity": "1 J"}} | user
-    return fixed_channel(gains, ns.BaseStation(position=(0, 0), antennas=1, noise=NOISE, **station or {}), values)
+    return fixed_channel(
+        gains, ns.BaseStation(position=(0, 0), antennas=1, noise=NOISE, **station or {}), values
+    )
 
 
 @pytest.mark.parametrize("demand", [1e-6, 1e-4, 4e-4])
@@ -82,7 +84,9 @@ def test_a_turn_spends_no_more_than_is_stored_and_nothing_while_browned_out():
     simulation = ns.Simulation(network, **TURNS, knowledge={"pilot_energy": "1.2 uJ"})
     at(simulation, 10, lambda: network.users[0].spend(network.users[0].stored_energy))
     result = simulation.run(40)
-    powered, spent, rate = (result.data[name].values[:, 0] for name in ("powered", "uplink_energy", "uplink_throughput"))
+    powered, spent, rate = (
+        result.data[name].values[:, 0] for name in ("powered", "uplink_energy", "uplink_throughput")
+    )
     assert ledger_error(result) < 1e-9
     assert result.data["stored_energy"].min() >= 0
     assert (spent[powered == 0] == 0).all()
@@ -159,12 +163,25 @@ def test_turns_of_two_cells_disturb_each_other_where_they_overlap():
     ("changes", "words"),
     [
         ({"frame": "harvest_then_transmit"}, "no user has an uplink"),
-        ({"frame": "harvest_then_transmit", "users.sensors.uplink": ["radio", "none", "none"]}, "sensors_1.uplink"),
+        (
+            {"frame": "harvest_then_transmit", "users.sensors.uplink": ["radio", "none", "none"]},
+            "sensors_1.uplink",
+        ),
         *(
-            ({"frame": "harvest_then_transmit", "users.sensors.uplink": "radio", f"users.sensors.{key}": value}, key)
+            (
+                {
+                    "frame": "harvest_then_transmit",
+                    "users.sensors.uplink": "radio",
+                    f"users.sensors.{key}": value,
+                },
+                key,
+            )
             for key, value in {"reports": {}, "decoding_load": "1 nW", "max_rate": 1e3}.items()
         ),
-        ({"frame": "harvest_then_transmit", "users.sensors.uplink": "radio", "irs.architecture": "active"}, "active"),
+        (
+            {"frame": "harvest_then_transmit", "users.sensors.uplink": "radio", "irs.architecture": "active"},
+            "active",
+        ),
         ({"frame": "time_switching", "allocator": "fixed_split"}, "fixed_split"),
         ({"frame": "time_switching", "allocator": "sdr"}, "sdr"),
         ({"frame": "time_switching", "allocator.fast.engine": "kernel"}, "kernel"),

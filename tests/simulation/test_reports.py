@@ -18,7 +18,10 @@ class Steady(ns.ResourceAllocator):
         self.split, self.data = split, data
 
     def allocate(self, problem):
-        beams, covariance = np.zeros(problem.channels.direct.shape), np.zeros((problem.channels.antennas,) * 2)
+        beams, covariance = (
+            np.zeros(problem.channels.direct.shape),
+            np.zeros((problem.channels.antennas,) * 2),
+        )
         beams[0, 0], covariance[0, 0] = np.sqrt(self.data), problem.max_power - self.data
         return ns.Allocation(beams, None, self.split * problem.decoding, covariance)
 
@@ -26,11 +29,15 @@ class Steady(ns.ResourceAllocator):
 def run(gains, slots, station=None, allocator=None, settings=None, **user):
     values = {"harvester": "linear", "harvest_only": True, "store": FULL, "uplink": "radio"} | user
     network = fixed_channel(gains, ns.BaseStation(position=(0, 0), antennas=1, **station or {}), values)
-    return ns.Simulation(network, allocator or Steady(), **{"slots_per_block": 100} | (settings or {})).run(slots)
+    return ns.Simulation(network, allocator or Steady(), **{"slots_per_block": 100} | (settings or {})).run(
+        slots
+    )
 
 
 def unaccounted(data):
-    made, *gone = (data[f"reports_{name}"].cumsum("slot") for name in ("made", "delivered", "lost", "dropped"))
+    made, *gone = (
+        data[f"reports_{name}"].cumsum("slot") for name in ("made", "delivered", "lost", "dropped")
+    )
     return np.nanmax(np.abs(made - sum(gone) - data["reports_waiting"]).values)
 
 
@@ -121,7 +128,13 @@ def test_reports_in_another_cell_interfere_on_the_same_radio_channel(channels, d
 
 def test_a_surface_that_is_set_for_each_turn_brings_more_reports_in():
     def delivered(surface):
-        user = {"uplink": ns.Radio(power="3 nW"), "reports": {}, "store": FULL, "min_harvest": 0, "min_sinr": 0}
+        user = {
+            "uplink": ns.Radio(power="3 nW"),
+            "reports": {},
+            "store": FULL,
+            "min_harvest": 0,
+            "min_sinr": 0,
+        }
         simulation = ns.Simulation(small_network(3, **user), Steady(), access=ns.TurnsAccess(surface=surface))
         data = simulation.run(50).data
         assert simulation.network.surfaces[0].reflection is None
@@ -137,7 +150,10 @@ def test_energy_and_reports_are_all_accounted_for(seed):
     reports |= {"interval": rng.uniform(0.01, 0.05)} if seed % 3 else {}
     uplink = ns.Backscatter(circuit_power="5 uW") if seed % 2 else ns.Radio(power="1 uW", efficiency=0.1)
     network = small_network(4, uplink=uplink, reports=reports, min_sinr=0.1, min_harvest="6 uW")
-    settings = {"access": "aloha" if seed > 3 else "turns", "knowledge": {"pilot_energy": "2 nJ", "pilot_time": "1 us"}}
+    settings = {
+        "access": "aloha" if seed > 3 else "turns",
+        "knowledge": {"pilot_energy": "2 nJ", "pilot_time": "1 us"},
+    }
     simulation = ns.Simulation(network, seed=seed, **settings)
     for slot, name, key, value in [(33, "user_0", "present", False), (71, "user_0", "present", True)]:
         at(simulation, slot, lambda name=name, key=key, value=value: setattr(network[name], key, value))
@@ -159,7 +175,13 @@ def test_thinning_changes_no_summary_of_reports():
 
     whole = summary(1)
     for thinned in map(summary, (20, 200)):
-        for key in ("mean_age", "report_interval", "worst_report_interval", "report_loss", "uplink_throughput"):
+        for key in (
+            "mean_age",
+            "report_interval",
+            "worst_report_interval",
+            "report_loss",
+            "uplink_throughput",
+        ):
             assert thinned[key] == pytest.approx(whole[key])
 
 
@@ -176,7 +198,11 @@ def test_a_sensor_that_falls_silent_has_a_long_interval():
         ({"reports": {"energy": "2 J"}}, {}, "costs 2 J .* holds at most 1 J"),
         ({"reports": {"energy": "0.6 J", "reserve": "0.6 J"}}, {}, "must leave 600 mJ"),
         ({"reports": {"size": "2 Mbit"}}, {}, "takes 2 s, and a block has 1 s"),
-        ({"reports": {"size": "20 kbit"}}, {"access": "aloha"}, "takes 20 ms, and a slot of access aloha has 10 ms"),
+        (
+            {"reports": {"size": "20 kbit"}},
+            {"access": "aloha"},
+            "takes 20 ms, and a slot of access aloha has 10 ms",
+        ),
         ({"reports": {"interval": "1 ms"}}, {}, "shorter than a slot"),
         ({"reports": {}, "uplink": "none"}, {}, "need an uplink"),
         ({"reports": {"first": "1 s"}}, {}, "needs an interval"),
@@ -224,7 +250,9 @@ def test_real_receivers():
     signal, noise = 0.5 * 0.25e-4, 0.5e-10 + 1e-8
     assert decoded()["sinr"].item() == pytest.approx(signal / noise)
     assert decoded(cancels_energy_signal=False)["sinr"].item() == pytest.approx(signal / (noise + 3 * signal))
-    assert decoded(noise_figure="10 dB", antenna_noise=0)["sinr"].item() == pytest.approx(signal / 4.004e-14, rel=1e-3)
+    assert decoded(noise_figure="10 dB", antenna_noise=0)["sinr"].item() == pytest.approx(
+        signal / 4.004e-14, rel=1e-3
+    )
     assert decoded(max_rate="50 kbit/s")["throughput"].item() == pytest.approx(50e3)
     rates = [{"sinr": f"{level} dB", "rate": f"{level} kbit/s"} for level in (30, 10, 31)]
     assert decoded(rates=rates)["throughput"].item() == pytest.approx(30e3)  # the SINR is 30.9 dB
@@ -233,9 +261,17 @@ def test_real_receivers():
 
 def test_a_scenario_with_the_new_keys_is_written_out_and_read_again():
     rates = [{"sinr": "5 dB", "rate": "250 kbit/s"}, {"sinr": "9 dB", "rate": "500 kbit/s"}]
-    own = {"rates": rates, "noise_figure": "8 dB", "uplink": "radio", "uplink.radio.power": "1 uW", "reports.size": 64}
+    own = {
+        "rates": rates,
+        "noise_figure": "8 dB",
+        "uplink": "radio",
+        "uplink.radio.power": "1 uW",
+        "reports.size": 64,
+    }
     changes = {f"users.sensors.{key}": value for key, value in own.items()}
-    scenario = ns.Scenario.load("sensor_room").replace(changes | {"access": "aloha", "frame": "time_switching"})
+    scenario = ns.Scenario.load("sensor_room").replace(
+        changes | {"access": "aloha", "frame": "time_switching"}
+    )
     assert ns.Scenario.from_toml(scenario.to_toml()).to_toml() == scenario.to_toml()
     assert [len(user.rates) for user in scenario.build().network.users] == [2] * 4
 
@@ -249,7 +285,11 @@ def test_a_process_spends_and_charges_inside_the_ledger():
     at(simulation, 2, lambda: seen.append(user.charge(12e-6)))
     result = simulation.run(4)
     assert seen == [False, True, pytest.approx(1e-6), pytest.approx(9e-6)]
-    for name, values in {"consumed": [3, 0, 0, 0], "harvested": [0, 0, 12, 0], "spilled": [0, 0, 3, 0]}.items():
+    for name, values in {
+        "consumed": [3, 0, 0, 0],
+        "harvested": [0, 0, 12, 0],
+        "spilled": [0, 0, 3, 0],
+    }.items():
         assert result.data[f"{name}_energy"].values[:, 0] * 1e6 == pytest.approx(values)
     assert ledger_error(result) < 1e-9
     for energy in (-1e-6, "3 uW", float("nan")):

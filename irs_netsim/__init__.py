@@ -30,6 +30,7 @@ from .network.motion import Motion, RandomWaypoint, StraightLine, Waypoints
 from .network.network import Network
 from .network.placement import Disc, Grid, Rectangle
 from .network.reports import Reports
+from .network.supply import SurfaceSupply
 from .network.traffic import PacketTraffic, PeriodicTraffic, PoissonTraffic
 from .network.user import User
 from .physics.channels import Channels
@@ -66,6 +67,7 @@ from .studies.coverage import coverage_map
 from .studies.coverage_map import CoverageMap
 from .studies.fitting import HarvesterFit, fit_harvester
 from .studies.placement import rank_positions
+from .studies.region import RateEnergyRegion, rate_energy_region
 from .studies.reproduction import reproduce
 from .studies.sweeps.study import Study
 from .studies.sweeps.sweep import sweep
@@ -132,6 +134,7 @@ __all__ = [
     "ProportionalFairScheduler",
     "Radio",
     "RandomWaypoint",
+    "RateEnergyRegion",
     "Rectangle",
     "Reports",
     "ResourceAllocator",
@@ -148,6 +151,7 @@ __all__ = [
     "StarSurface",
     "StraightLine",
     "Study",
+    "SurfaceSupply",
     "TableElement",
     "TableHarvester",
     "Targets",
@@ -164,6 +168,7 @@ __all__ = [
     "fit_harvester",
     "make_allocator",
     "rank_positions",
+    "rate_energy_region",
     "reproduce",
     "sweep",
     "write_report",

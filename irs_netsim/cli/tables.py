@@ -1,6 +1,7 @@
 """Summaries as text, on standard output."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 from rich import box
@@ -8,13 +9,25 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..results.wording import amount, headlines, health, level, percent
+from ..results.wording import amount, headlines, health, level, percent, ranking
 from ..studies.link_budget import LinkBudget
 from ..units import decibels, readable
 from .terminal import printable
 
 Row = TypeVar("Row")
 MOST_ROWS, WORST_ROWS = 24, 10  # a table with more users shows only the worst
+_USER_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "throughput": ("throughput", partial(amount, unit="bit/s")),
+    "uplink_throughput": ("uplink", partial(amount, unit="bit/s")),
+    "report_interval": ("reports\nevery", partial(amount, unit="s")),
+    "mean_age": ("mean\nage", partial(amount, unit="s")),
+    "harvested_power": ("harvest", partial(amount, unit="W")),
+    "final_energy": ("final\nenergy", partial(amount, unit="J")),
+    "uptime": ("uptime", percent),
+    "brownouts": ("brown-\nouts", str),
+    "sinr_outage": ("SINR\noutage", percent),
+    "harvest_outage": ("harvest\noutage", percent),
+}
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], numbers: bool = True) -> None:
@@ -38,33 +51,16 @@ def show_summary(summary: Mapping[str, Any], objective: str) -> None:
         sep="\n",
         end="\n\n",
     )
-    users = _worst(
-        list(summary["users"].items()), lambda item: health(item[1]), "uptime, outages and least energy"
-    )
-    headers = [
-        "throughput",
-        "harvest",
-        "final\nenergy",
-        "uptime",
-        "brown-\nouts",
-        "SINR\noutage",
-        "harvest\noutage",
-    ]
+    everyone = summary["users"]
+    users = _worst(list(everyone.items()), lambda item: health(item[1]), ranking(everyone))
+    unused = {"throughput", "sinr_outage"} if "mean_age" in summary and not summary["throughput"] else set()
+    unused |= {"uplink_throughput"} if "mean_age" in summary else set()
+    unused |= {"throughput"} if "uplink_throughput" in summary and not summary["throughput"] else set()
+    of_uplink = {"uplink_throughput", "report_interval", "mean_age"}
+    keys = [key for key in _USER_COLUMNS if key not in unused and (key in summary or key not in of_uplink)]
     show_table(
-        ["user", *headers],
-        (
-            [
-                name,
-                amount(user["throughput"], "bit/s"),
-                amount(user["harvested_power"], "W"),
-                amount(user["final_energy"], "J"),
-                percent(user["uptime"]),
-                str(user["brownouts"]),
-                percent(user["sinr_outage"]),
-                percent(user["harvest_outage"]),
-            ]
-            for name, user in users
-        ),
+        ["user", *(_USER_COLUMNS[key][0] for key in keys)],
+        ([name, *(_USER_COLUMNS[key][1](user[key]) for key in keys)] for name, user in users),
     )
 
 
@@ -101,6 +97,9 @@ def show_budget(budget: LinkBudget) -> None:
     )
     print("\nUsers share the budget, so one that is served alone may still fall short beside the others.")
     print("The last column is the load that all users of a cell could sustain at once.")
+    if budget.idealisations:
+        print("\nIdealisations that matter at these numbers, and the key that removes each:")
+        print(*(printable(f"- {one.effect} ({one.key})") for one in budget.idealisations), sep="\n")
 
 
 def _worst(users: list[Row], merit: Callable[[Row], Any], by: str) -> list[Row]:

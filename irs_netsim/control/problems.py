@@ -71,7 +71,7 @@ def signal_budget(station: BaseStation, surfaces: Sequence[IRS]) -> float | None
     """The watts of `max_supply_power` that circuits and control leave to all amplifiers, if it is set."""
     if station.max_supply_power is None:
         return None
-    control = sum(surface.tuning_power for surface in surfaces if surface.enabled)
+    control = sum(surface.mains_power for surface in surfaces if surface.enabled)
     if station.circuit_power + control >= station.max_supply_power:
         raise InputError(
             f"{station.name} has a max_supply_power of {readable(station.max_supply_power, 'W')}, and "

@@ -48,20 +48,21 @@ class StatisticalSurfaces:
     def __init__(self, truth: TrueChannels, rules: Rules, seed: int) -> None:
         self._truth, self._rules, self._seed = truth, rules, seed
         self._allocator = FastAllocator()
-        self._designs: dict[Cell, tuple[int, Responses | None]] = {}
+        self._designs: dict[object, tuple[int, Responses | None]] = {}
 
     def set(self, cell: Cell) -> None:
         """It designs again only if a node or a link has changed."""
-        if self._designs.get(cell, [None])[0] != self._truth.revision:
-            self._designs[cell] = self._truth.revision, self._design(cell)
-        responses = self._designs[cell][1]
+        key = cell, *(surface.is_on for surface in cell.surfaces)
+        if self._designs.get(key, [None])[0] != self._truth.revision:
+            self._designs[key] = self._truth.revision, self._design(cell)
+        responses = self._designs[key][1]
         for surface, section in zip(cell.surfaces, cell.sections, strict=True):
             surface.respond(Coefficients.of(responses).wanted_of(section) if responses else None)
 
     def _design(self, cell: Cell) -> Responses | None:
         station, surfaces = cell.base_station, cell.surfaces
         moments = Moments.of(self._truth, station, surfaces, cell.members)
-        if not cell.users or not any(surface.enabled and surface.elements for surface in surfaces):
+        if not cell.users or not any(surface.is_on and surface.elements for surface in surfaces):
             return None
         behind = self._truth.snapshot().behind(station, surfaces, cell.members)
         generator = stream(self._seed, "statistics", station.name)

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 import xarray as xr
 
-from ..allocation.objectives import EFFICIENCY, described
+from ..allocation.objectives import EFFICIENCY, MAX_HARVEST, described
 from ..physics.link import Flags, Reals
 from ..results.outages import outage_flags
 from ..results.summary import least_efficiency, objective_name, summarise
@@ -87,10 +87,14 @@ class Timelines:
         self.panels: dict[str, Callable[[], Curves | Strip]] = {
             "stored_energy": self._stored_energy,
             "throughput": self._throughput,
+            **({"uplink_throughput": self._uplink_throughput} if "uplink_throughput" in data else {}),
+            **({"age_of_information": self._age} if "age_of_information" in data else {}),
             **({"delay": self._delay, "queue": self._queue} if packets else {}),
             "energy_efficiency": self._efficiency,
             **({"objective": self._objective} if "feasible_objective" in data else {}),
             "transmit_power": self._transmit_power,
+            **({"energy_share": self._energy_share} if "energy_share" in data else {}),
+            **({"surface_energy": self._surface_energy} if "surface_powered" in data else {}),
             **({"eirp": self._eirp} if "eirp" in data else {}),
             **({"surface_power": self._surface_power} if "surface_power" in data else {}),
             **({"surface_eirp": self._surface_eirp} if "surface_eirp" in data else {}),
@@ -104,12 +108,15 @@ class Timelines:
         rows, objective = self._rows, objective_name(self._data)
         needed = {
             "stored_energy": (rows("stored_energy") > 0).any(),
-            "throughput": self._full_buffers.any(),
+            "throughput": self._full_buffers.any() and "turn_share" not in self._data,
+            "uplink_throughput": "turn_share" in self._data,  # of reports, the age says more
             "energy_efficiency": objective == EFFICIENCY.name and (rows("wants_data") > 0).any(),
             "objective": objective != "min_power",  # that is the next panel
             "eirp": "max_eirp" in self._data,
             "outage_share": self.many and self._troubled.any(),
         }
+        if "age_of_information" in self.panels:  # the least harvest over demand is then only a means
+            needed["objective"] &= objective != MAX_HARVEST.name
         if "delay" in self.panels:
             waiting = self.means.least(rows("queued_bits")) > 0
             needed["delay"] = (rows("delivered_packets") > 0).any()
@@ -150,6 +157,24 @@ class Timelines:
     def _throughput(self) -> Curves:
         means = self.means.mean(self._rows("throughput"), self._rows("present"))
         return Curves("Throughput", "bit/s", 2.2, self.means.edges, self._of_users(means))
+
+    def _uplink_throughput(self) -> Curves:
+        means = self.means.mean(self._rows("uplink_throughput"), self._rows("present"))
+        return Curves("Uplink throughput", "bit/s", 2.2, self.means.edges, self._of_users(means))
+
+    def _age(self) -> Curves:
+        means = self.means.mean(self._rows("age_of_information"), self._rows("present"))
+        return Curves("Age of information", "s", 2.6, self.means.edges, self._of_users(means))
+
+    def _energy_share(self) -> Curves:
+        means = 100 * self.means.mean(self._rows("energy_share"))
+        return Curves("Energy phase", "%", 1.6, self.means.edges, self._of_cells(means))
+
+    def _surface_energy(self) -> Curves:
+        """The sum over the surfaces that have a store."""
+        joules = np.nansum(self.means.mean(self._rows("surface_stored_energy")), axis=1)
+        total = Series("all surfaces", GREY, joules, key=False)
+        return Curves("Stored by surfaces", "J", 1.8, self.means.edges, [total])
 
     def _delay(self) -> Curves:
         means = self.means.ratio(self._rows("total_delay"), self._rows("delivered_packets"))

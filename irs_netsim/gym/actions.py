@@ -10,9 +10,10 @@ from pydantic import Field
 
 from ..allocation.allocation import Allocation
 from ..allocation.fast.allocator import FastAllocator, solve
+from ..allocation.frames.kinds import FRAMES
 from ..allocation.problem import Problem
+from ..choices import choice_name
 from ..errors import InputError
-from ..network.network import Network
 from ..network.user import User
 from ..parameters import Power, Settings, Whole
 from ..physics.link import Reals, beam_powers
@@ -21,6 +22,7 @@ from ..simulation.simulation import Simulation
 from .places import Sizes, places
 
 USUAL_DEMAND = 5e-6  # watts, for a user whose settings suggest none
+USUAL_INTERVAL = 10.0  # seconds, for reports that have none
 
 
 class GymSettings(Settings):
@@ -44,7 +46,7 @@ class Mode(ABC):
     shapes: dict[str, tuple[int, ...]]
 
     @abstractmethod
-    def __init__(self, network: Network, settings: GymSettings) -> None: ...
+    def __init__(self, simulation: Simulation, settings: GymSettings) -> None: ...
 
     @abstractmethod
     def allocations(
@@ -64,9 +66,9 @@ class Mode(ABC):
 class WholeAllocation(Mode):
     """A direction and a share of the budget for each beam, a phase for each element, and the splits."""
 
-    def __init__(self, network: Network, settings: GymSettings) -> None:
-        _check_phases_suffice(network, settings)
-        sizes = Sizes.of(network)
+    def __init__(self, simulation: Simulation, settings: GymSettings) -> None:
+        _check_phases_suffice(simulation, settings)
+        sizes = Sizes.of(simulation.network)
         self.shapes = {
             "beams": (sizes.users, sizes.antennas, 2),
             "energy_beams": (settings.energy_beams, sizes.antennas, 2),
@@ -101,9 +103,9 @@ class WholeAllocation(Mode):
 class SurfacePhases(Mode):
     """A phase for each element. `fast` finds the beams and splits."""
 
-    def __init__(self, network: Network, settings: GymSettings) -> None:
-        _check_phases_suffice(network, settings)
-        self.shapes = {"phases": (Sizes.of(network).elements,)}
+    def __init__(self, simulation: Simulation, settings: GymSettings) -> None:
+        _check_phases_suffice(simulation, settings)
+        self.shapes = {"phases": (Sizes.of(simulation.network).elements,)}
 
     def allocations(
         self, action: Reals, simulation: Simulation, problems: Sequence[Problem]
@@ -119,9 +121,11 @@ class SurfacePhases(Mode):
 class Demands(Mode):
     """A harvest demand for each user, in place of the policy's. `fast` finds the allocation."""
 
-    def __init__(self, network: Network, settings: GymSettings) -> None:
+    def __init__(self, simulation: Simulation, settings: GymSettings) -> None:
+        network = simulation.network
         self.shapes = {"demands": (len(network.users),)}
-        self.most = np.array([settings.max_demand or 2 * _need(user) for user in network.users])
+        needs = (_need(user, network.bandwidth) for user in network.users)
+        self.most = np.array([settings.max_demand or 2 * need for need in needs])
 
     def allocations(
         self, action: Reals, simulation: Simulation, problems: Sequence[Problem]
@@ -136,8 +140,13 @@ class Demands(Mode):
 MODES: dict[str, type[Mode]] = {"allocation": WholeAllocation, "surface": SurfacePhases, "demands": Demands}
 
 
-def _check_phases_suffice(network: Network, settings: GymSettings) -> None:
-    for surface in network.surfaces:
+def _check_phases_suffice(simulation: Simulation, settings: GymSettings) -> None:
+    if simulation.frame.is_divided:
+        raise InputError(
+            f"an action of the mode {settings.mode} holds one setting of the surface, so it cannot serve the "
+            f"frame {choice_name(simulation.frame, FRAMES)}; use the mode demands"
+        )
+    for surface in simulation.network.surfaces:
         if surface.architecture != PASSIVE:
             raise InputError(
                 f"an action of the mode {settings.mode} holds only phases, so it cannot set the architecture "
@@ -149,5 +158,7 @@ def _share(action: Reals) -> Reals:
     return (action + 1) / 2
 
 
-def _need(user: User) -> float:
-    return max(user.min_harvest, user.load + user.decoding_load + user.store.leakage) or USUAL_DEMAND
+def _need(user: User, bandwidth: float) -> float:
+    interval = user.reports and (user.reports.interval or USUAL_INTERVAL)
+    drain = user.load + user.decoding_load + user.store.leakage
+    return max(user.min_harvest, drain + user.report_cost(bandwidth) / (interval or 1.0)) or USUAL_DEMAND

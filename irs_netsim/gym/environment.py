@@ -62,10 +62,11 @@ class SwiptEnv(gymnasium.Env[Observation, NDArray[np.float32]]):
         self.blocks = self.settings.blocks or math.ceil(timing.run_length(None) / timing.slots_per_block)
         self.simulation.check(self.blocks * timing.slots_per_block)
         self.problems: list[Problem] = []
-        self._sizes, self._mode = Sizes.of(network), MODES[self.settings.mode](network, self.settings)
+        self._sizes = Sizes.of(network)
+        self._mode = MODES[self.settings.mode](self.simulation, self.settings)
         self.action_parts = dict(self._mode.shapes)
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (self._mode.size,))
-        self.observation_space = observation_space(self._sizes)
+        self.observation_space = observation_space(network, self._sizes)
         self._steps_left = 0
 
     def reset(

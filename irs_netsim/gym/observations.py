@@ -25,13 +25,15 @@ def _channel_shapes(sizes: Sizes) -> dict[str, tuple[int, int]]:
     }
 
 
-def observation_space(sizes: Sizes) -> spaces.Space[Any]:
+def observation_space(network: Network, sizes: Sizes) -> spaces.Space[Any]:
     users = (sizes.users,)
     boxes = {name: spaces.Box(-1.0, 1.0, (*shape, 2)) for name, shape in _channel_shapes(sizes).items()}
     boxes["log_scale"] = spaces.Box(-DECADES, DECADES, (3,))
     boxes |= {f"log_{name}": spaces.Box(-DECADES, DECADES, users) for name in _LOGARITHMS}
     boxes |= {name: spaces.Box(0.0, 1.0, users) for name in ("charge", "powered", "decoding")}
     boxes["serving_cell"] = spaces.Box(0.0, 1.0, (sizes.users, sizes.cells))
+    if _has_reports(network):
+        boxes["log_age"] = spaces.Box(-DECADES, DECADES, users)
     return spaces.Dict(list(boxes.items()))
 
 
@@ -57,12 +59,18 @@ def observe(network: Network, sizes: Sizes, problems: Sequence[Problem]) -> Obse
     seen["charge"] = charges(network)
     seen["powered"] = [user.powered for user in network.users]
     seen |= {"decoding": per_user["decoding"], "serving_cell": serving}
+    if _has_reports(network):
+        seen["log_age"] = _logarithm(np.nan_to_num([user.age_of_information for user in network.users]))
     return {name: np.array(values, dtype=np.float32) for name, values in seen.items()}
 
 
 def charges(network: Network) -> Reals:
     """Each user's stored energy, as a share of its capacity."""
     return np.array([user.stored_energy / (user.store.in_joules().capacity or 1.0) for user in network.users])
+
+
+def _has_reports(network: Network) -> bool:
+    return any(user.reports for user in network.users)
 
 
 def _logarithm(values: ArrayLike) -> Reals:

@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from ..channels.models.arrays import SPEED_OF_LIGHT, Array, Panel
 from ..choices import one_of
-from ..errors import InputError
+from ..errors import InputError, Mistake
 from ..parameters import Direction, Length, Name, Point, Power, Ratio, Share, Whole, pair_of
 from ..physics.channels import check_coupled_size
 from ..physics.elements import ELEMENTS, Element, IdealElement
@@ -21,7 +21,9 @@ from ..physics.surfaces.blocks import dense
 from ..physics.surfaces.cascade import Section
 from ..physics.surfaces.coupling import COUPLINGS, Coupling, NoCoupling, Ports
 from ..physics.surfaces.kinds import ARCHITECTURES, PASSIVE
+from ..units import readable
 from .part import Part
+from .supply import SupplyState, SurfaceSupply
 from .surface_state import Setting, SurfaceState
 
 MOST_ELEMENTS = 2**20
@@ -88,6 +90,11 @@ class IRS(Part):
     control_power: Power = Field(
         default=0.25e-3, ge=0, description="drawn by each tunable part while it reflects, for bits per joule"
     )
+    supply: SurfaceSupply | None = Field(
+        default=None,
+        frozen=True,
+        description="a harvester and a store for its control; the mains if not given",
+    )
 
     _never_reopened: ClassVar = {"facing": "expected a direction"}
 
@@ -130,9 +137,39 @@ class IRS(Part):
             )
         return value
 
+    @field_validator("supply")
+    @classmethod
+    def _suits_supply(cls, supply: SurfaceSupply | None, info: ValidationInfo) -> SurfaceSupply | None:
+        conflicts = {
+            "the architecture active, whose amplifiers need the mains": isinstance(
+                info.data.get("architecture"), ActiveSurface
+            ),
+            "coupling, which leaves out the harvester's load": not isinstance(
+                info.data.get("coupling"), NoCoupling | None
+            ),
+        }
+        for other in (other for other, applies in conflicts.items() if applies and supply):
+            raise ValueError(f"it does not work with {other}")
+        return supply
+
     @cached_property
     def _state(self) -> SurfaceState:
         return SurfaceState()
+
+    @cached_property
+    def supply_state(self) -> SupplyState | None:
+        """Internal: the charge of its own store, if it has one."""
+        return SupplyState(self.supply) if self.supply else None
+
+    @property
+    def is_on(self) -> bool:
+        """Whether it is enabled, and its own supply, if it has one, has not browned out."""
+        return self.enabled and (self.supply_state is None or self.supply_state.powered)
+
+    @property
+    def scattered_share(self) -> float:
+        """Internal: of the incident power, what its harvester leaves."""
+        return 1 - self.supply.share if self.supply else 1.0
 
     @property
     def elements(self) -> int:
@@ -172,7 +209,7 @@ class IRS(Part):
     def response(self) -> Response | None:
         """Internal: what it does now, or `None` while there is no reflected path."""
         response, backoff = self._state.response, self._state.backoff
-        if response is None or not self.enabled:
+        if response is None or not self.is_on:
             return None
         return response if backoff == 1 else response.scaled(backoff)
 
@@ -217,11 +254,32 @@ class IRS(Part):
         """Internal: the watts that its control draws while it reflects."""
         return self.control_power * self.elements * self.architecture.tunable_parts
 
+    @property
+    def mains_power(self) -> float:
+        """Internal: those of them that its base station's supply pays."""
+        return 0.0 if self.supply else self.tuning_power
+
     def supply_power(self, airtime: float) -> float:
-        """Internal: watts drawn now, if the base station sends for this share of the time."""
+        """Internal: watts drawn from the mains now, if the base station sends for this share of the time."""
         kind = self.architecture
         amplifier = self.output_power * airtime / kind.efficiency if isinstance(kind, ActiveSurface) else 0.0
-        return 0.0 if self.response is None else self.tuning_power + amplifier
+        return 0.0 if self.response is None else self.mains_power + amplifier
+
+    def check(self, slot_duration: float) -> None:
+        if self.supply_state is None:
+            return
+        mistakes, store = [], self.supply_state.store
+        if (cost := (self.tuning_power + store.leakage) * slot_duration) > store.restart_level * (1 + 1e-9):
+            problem = (
+                f"one slot of its {self.elements} elements costs {readable(cost, 'J')}, more than its "
+                f"supply's restart level of {readable(store.restart_level, 'J')}; raise that level"
+            )
+            mistakes.append(Mistake("control_power", problem, readable(self.control_power, "W")))
+        if self.when_off == "mirror":
+            problem = "it does not work with a supply, whose harvester takes all the power while it is off"
+            mistakes.append(Mistake("when_off", problem, '"mirror"'))
+        if mistakes:
+            raise InputError(f"invalid surface {self.name}", mistakes)
 
     def panel(self, wavelength: float) -> Panel:
         """Internal: the rectangle that it fills."""

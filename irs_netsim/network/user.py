@@ -1,21 +1,20 @@
 """The user: a power-splitting receiver, a harvester, a store and a load."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from ..channels.models.arrays import Array
 from ..choices import one_of
 from ..errors import InputError, Mistake
 from ..parameters import BitRate, EnergyPerBit, Name, Number, Point, Power, Ratio, show
-from ..physics.harvesters import HARVESTERS, Harvester, SigmoidHarvester
+from ..physics.harvesters import Harvester, HarvesterChoice, SigmoidHarvester
 from ..physics.receivers import THERMAL_NOISE, RateTable
-from ..physics.storage import Capacitor, EnergyStore, Ledger
+from ..physics.storage import EnergyStore, Ledger, Store
 from ..physics.uplink import NO_UPLINK, UPLINKS, Sender, Uplink
 from ..units import ENERGY, readable, reading_text, to_si
 from .motion import MOTIONS, Motion, Still
@@ -25,22 +24,6 @@ from .reports import Outbox, Reports
 from .traffic import TRAFFICS, FullBuffer, PacketTraffic, Queue, Tally, Traffic
 
 DECODER_NOISE = 1e-8  # watts, as in the paper
-
-
-def _store(value: object) -> object:
-    if isinstance(value, EnergyStore | Capacitor):
-        return value
-    if not isinstance(value, Mapping):
-        raise ValueError("expected a table with a capacity, or with a capacitance and its voltages")
-    in_volts = [key for key in value if key in Capacitor.model_fields and key != "leakage"]
-    in_joules = [key for key in value if key in EnergyStore.model_fields and key != "leakage"]
-    if in_volts and in_joules:
-        raise ValueError(f"give it in joules ({in_joules[0]}) or as a capacitor ({in_volts[0]}), not both")
-    return Capacitor(**value) if in_volts else EnergyStore(**value)
-
-
-HarvesterChoice = Annotated[Harvester, one_of(Harvester, HARVESTERS)]
-Store = Annotated[EnergyStore | Capacitor, BeforeValidator(_store)]
 
 
 @dataclass(slots=True)

@@ -3,12 +3,13 @@
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
+from ..choices import one_of
 from ..errors import InputError, Mistake
 from ..files.reading import InputFile
 from ..files.selection import WHERE, Where
@@ -231,3 +232,4 @@ HARVESTERS: dict[str, type[Harvester]] = {
     "saturating_linear": SaturatingLinearHarvester,
     "table": TableHarvester,
 }
+HarvesterChoice = Annotated[Harvester, one_of(Harvester, HARVESTERS)]

@@ -1,8 +1,9 @@
 """Energy stores. They hold no charge themselves, so users may share one description."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Annotated, NamedTuple
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from ..parameters import Capacitance, Energy, Power, Settings, Voltage
 from ..units import readable
@@ -96,3 +97,18 @@ class Capacitor(Settings):
             restart_energy=self.energy(self.restart_voltage),
             leakage=self.leakage,
         )
+
+
+def _store(value: object) -> object:
+    if isinstance(value, EnergyStore | Capacitor):
+        return value
+    if not isinstance(value, Mapping):
+        raise ValueError("expected a table with a capacity, or with a capacitance and its voltages")
+    in_volts = [key for key in value if key in Capacitor.model_fields and key != "leakage"]
+    in_joules = [key for key in value if key in EnergyStore.model_fields and key != "leakage"]
+    if in_volts and in_joules:
+        raise ValueError(f"give it in joules ({in_joules[0]}) or as a capacitor ({in_volts[0]}), not both")
+    return Capacitor(**value) if in_volts else EnergyStore(**value)
+
+
+Store = Annotated[EnergyStore | Capacitor, BeforeValidator(_store)]

@@ -14,7 +14,7 @@ from ..figures.timelines import MOST_USERS
 from ..results.outages import slots_present
 from ..results.summary import objective_name
 from ..results.windows import by_row
-from ..results.wording import amount, headlines, health, number, percent
+from ..results.wording import amount, headlines, health, number, percent, ranking
 from ..simulation.result import Result
 from .outage_tables import Users, outage_parts
 from .parts import Code, Facts, Fold, Image, Page, Part, Text, counted, seconds, table_of
@@ -87,6 +87,11 @@ def _users(data: xr.Dataset, users: Users) -> list[Part]:
         "rate_outage": ("Rate outage", percent),
         "mean_delay": ("Mean delay", lambda value: amount(value, "s")),
         "dropped_share": ("Dropped", percent),
+        "uplink_throughput": ("Uplink", lambda value: amount(value, "bit/s")),
+        "reports_delivered": ("Reports", str),
+        "report_interval": ("Report interval", lambda value: amount(value, "s")),
+        "report_loss": ("Reports lost", percent),
+        "mean_age": ("Mean age", lambda value: amount(value, "s")),
         "handovers": ("Handovers", str),
     }
     # A column that is 0 or empty for everyone says nothing that the summary has not.
@@ -107,7 +112,7 @@ def _users(data: xr.Dataset, users: Users) -> list[Part]:
         return table_of(rows)
     spread = Spread(users)
     images: list[Part] = [Image.of("Distributions over the users", spread)] if spread.samples else []
-    return [*images, Text("The worst first, by uptime, outages and least energy."), *table_of(rows)]
+    return [*images, Text(f"The worst first, by {ranking(users)}."), *table_of(rows)]
 
 
 def _cells(data: xr.Dataset) -> list[dict[str, str]]:
@@ -135,8 +140,8 @@ def _cells(data: xr.Dataset) -> list[dict[str, str]]:
 
 
 def _surfaces(data: xr.Dataset) -> list[dict[str, str]]:
-    """Nothing for passive ones whose EIRP was not recorded."""
-    if "surface_kind" not in data and "surface_eirp" not in data:
+    """Nothing for passive ones on the mains, whose EIRP was not recorded."""
+    if not any(name in data for name in ("surface_kind", "surface_eirp", "surface_powered")):
         return []
     rows, slots = [], data["slot_count"].values
     for index, name in enumerate(data["surface"].values):
@@ -148,6 +153,9 @@ def _surfaces(data: xr.Dataset) -> list[dict[str, str]]:
         }
         if "surface_power" in own:
             row["Amplifier's output"] = amount(np.average(own["surface_power"].values, weights=slots), "W")
+        if "surface_powered" in own:
+            watts = own["surface_harvested_energy"].values.sum() / (slots.sum() * data.attrs["slot_duration"])
+            row["Own harvest"] = amount(None if np.isnan(watts) else watts, "W")
         if "surface_eirp" in own:
             row["Peak EIRP"] = amount(own["surface_eirp"].values.max(), "W")
         rows.append(row)

@@ -52,7 +52,7 @@ def as_netcdf(data: xr.Dataset, compressed: bool = True) -> bytes:
     ]
     encoding = {name: {"zlib": True, "complevel": 1} for name in numbers}
     # Beside a Dask client, `to_netcdf` asks the scheduler for a lock, which fails for a file in memory.
-    with using_netcdf, H5NetCDFStore.open(content, mode="w", lock=False) as store:  # type: ignore[no-untyped-call]
+    with using_netcdf, H5NetCDFStore.open(content, mode="w", lock=False) as store:
         stored.dump_to_store(store, encoding=encoding)
     return content.getvalue()
 

@@ -14,6 +14,7 @@ class Variable(NamedTuple):
 OF_OBJECTIVE = "the objective's"  # in a result, the unit itself
 _SLOT_USER = ("slot", "user")
 _SLOT_CELL = ("slot", "cell")
+_SLOT_SURFACE = ("slot", "surface")
 _BLOCK_USER = ("block", "user")
 _BLOCK_CELL = ("block", "cell")
 
@@ -59,12 +60,16 @@ VARIABLES = {
     "supplied_energy": Variable(_SLOT_CELL, "J", "drawn by amplifier, circuits and surfaces"),
     "slot_count": Variable(("slot",), "1", "slots in the row"),
     "block_count": Variable(("block",), "1", "blocks in the row"),
-    "surface_enabled": Variable(("slot", "surface"), "1", "the surface was switched on"),
+    "surface_enabled": Variable(_SLOT_SURFACE, "1", "the surface was switched on, and not browned out"),
     "surface_kind": Variable(("surface",), "1", "its architecture, and whether it has coupling"),
-    "surface_power": Variable(("slot", "surface"), "W", "sent out by an active surface; 0 for any other"),
-    "surface_eirp": Variable(
-        ("slot", "surface"), "W", "scattered in its strongest direction; 0 while it is off"
-    ),
+    "surface_power": Variable(_SLOT_SURFACE, "W", "sent out by an active surface; 0 for any other"),
+    "surface_eirp": Variable(_SLOT_SURFACE, "W", "scattered in its strongest direction; 0 while it is off"),
+    "surface_stored_energy": Variable(_SLOT_SURFACE, "J", "in its own store; NaN for one on the mains"),
+    "surface_harvested_energy": Variable(_SLOT_SURFACE, "J", "out of its harvester"),
+    "surface_consumed_energy": Variable(_SLOT_SURFACE, "J", "paid for its control"),
+    "surface_leaked_energy": Variable(_SLOT_SURFACE, "J", "lost to leakage"),
+    "surface_spilled_energy": Variable(_SLOT_SURFACE, "J", "lost because its store was full"),
+    "surface_powered": Variable(_SLOT_SURFACE, "1", "it was not browned out"),
     "status": Variable(_BLOCK_CELL, "1", "what the allocator reported"),
     "feasible": Variable(_BLOCK_CELL, "1", "no target or limit was missed in any slot, on the true channel"),
     "solve_time": Variable(_BLOCK_CELL, "s", "wall-clock time of the allocator"),
@@ -146,6 +151,7 @@ _REPORT_SUMS = (
     *("reports_made", "reports_sent", "reports_delivered", "reports_lost", "reports_dropped"),
     *("report_gaps", "total_report_gap"),
 )
+_SUPPLY_SUMS = tuple(f"surface_{flow}_energy" for flow in ("harvested", "consumed", "leaked", "spilled"))
 
 # Variables that are logged only with a feature, or when `simulation.record` names them.
 ON_REQUEST = {
@@ -173,6 +179,7 @@ ON_REQUEST = {
     "connected controls": ("scattering",),
     "other kinds of surface": ("surface_kind",),
     "active surfaces": ("surface_power",),
+    "a surface's supply": ("surface_stored_energy", *_SUPPLY_SUMS, "surface_powered"),
     "surface_eirp": ("surface_eirp",),
     "channels": ("direct", "bs_irs", "irs_user"),
     "positions": ("position",),
@@ -199,8 +206,9 @@ THINNING = {
             *("radiated_energy", "supplied_energy", "arrived_bits", "delivered_bits", "dropped_bits"),
             *("delivered_packets", "total_delay", "brownouts", "handovers"),
             *("slot_count", "block_count", "status_count", SPAN, "uplink_energy", *_REPORT_SUMS),
+            *_SUPPLY_SUMS,
         ),
-        "last": ("stored_energy", "queued_bits", "reports_waiting", "serving_cell"),
+        "last": ("stored_energy", "surface_stored_energy", "queued_bits", "reports_waiting", "serving_cell"),
         "min": ("min_stored_energy",),
         "max": ("max_stored_energy", "max_delay", "status", "eirp", "max_eirp", "surface_eirp"),
         "first": RECORDED,

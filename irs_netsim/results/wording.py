@@ -28,6 +28,19 @@ def headlines(summary: Mapping[str, Any], name: str) -> dict[str, str]:
         "Transmit power": f"{amount(summary['transmit_power'], 'W')}, {radiated} in all{peak}",
         "Whole system": amount(summary["bits_per_joule"], "bit/J"),
     }
+    if "uplink_throughput" in summary and not summary["throughput"]:
+        del lines["Throughput"]
+    if "uplink_throughput" in summary:
+        lines["Uplink"] = amount(summary["uplink_throughput"], "bit/s")
+    if "mean_age" in summary:
+        each, worst = (amount(summary[f"{which}report_interval"], "s") for which in ("", "worst_"))
+        arriving = f"every {each}, for the worst user every {worst}; {percent(summary['report_loss'])} lost"
+        lines["Reports"] = "none arrived" if summary["report_interval"] is None else arriving
+        lines["Age of the data"] = f"{amount(summary['mean_age'], 's')} on average"
+    if "energy_share" in summary:
+        lines["Energy phase"] = f"{percent(summary['energy_share'])} of the time that the pilots left"
+    if "surface_uptime" in summary:
+        lines["Surfaces' uptime"] = percent(summary["surface_uptime"])
     if "limit_outage_share" in summary:
         lines["Own limits"] = f"broken for {percent(summary['limit_outage_share'])} of the time"
     if "mean_delay" in summary:
@@ -38,12 +51,20 @@ def headlines(summary: Mapping[str, Any], name: str) -> dict[str, str]:
 
 
 def health(user: Mapping[str, Any]) -> tuple[float, ...]:
-    """Sorts a summary's users, worst first: by uptime, outages and least energy. An absent one is last."""
-    return (
-        (2.0, 0.0)
-        if user["uptime"] is None
-        else (user["uptime"], -user["sinr_outage"] - user["harvest_outage"], user["min_energy"])
-    )
+    """Sorts a summary's users, worst first: by uptime, age of data, outages and least energy.
+
+    An absent one is last.
+    """
+    if user["uptime"] is None:
+        return 2.0, 0.0
+    outages = user["sinr_outage"] + user["harvest_outage"]
+    return user["uptime"], -(user.get("mean_age") or 0.0), -outages, user["min_energy"]
+
+
+def ranking(users: Mapping[str, Mapping[str, Any]]) -> str:
+    """What `health` sorts these users by, in words."""
+    age = "age of data, " * any("mean_age" in user for user in users.values())
+    return f"uptime, {age}outages and least energy"
 
 
 def amount(value: float | None, unit: str) -> str:

@@ -20,6 +20,8 @@ BY_NAME = (
     "policy",
     "scheduler",
     "element",
+    "architecture",
+    "coupling",
     "harvester",
     "believed_harvester",
     "motion",

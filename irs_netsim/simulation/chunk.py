@@ -20,6 +20,8 @@ LEDGER = [*(f"{flow}_energy" for flow in Ledger._fields[:-1]), "powered"]
 class Chunk:
     """`queued` and `reporting` list the users that have a queue, and reports.
 
+    `self_powered` marks the surfaces that have a supply of their own.
+
     `powered_before` is the slot before the first.
     """
 
@@ -30,6 +32,7 @@ class Chunk:
         objective: Objective,
         queued: list[int],
         reporting: list[int],
+        self_powered: list[bool],
         powered_before: Reals,
     ) -> None:
         self.slots = 0
@@ -37,6 +40,7 @@ class Chunk:
         self.reports, self._reporting = array("d"), reporting
         self.uplinks = array("d")  # the same: joules and bit/s
         self.listening = array("d")  # cell by cell: the uplink's share, and the watts that it adds
+        self.supplies, self._self_powered = array("d"), self_powered  # a ledger for each such surface
         self.blocks: list[dict[str, Any]] = []
         self._block_length, self._duration = block_length, slot_duration
         self._objective, self._queued, self._powered_before = objective, queued, powered_before
@@ -69,6 +73,8 @@ class Chunk:
             slots |= self._uplinks(first, 0 * powered)
         if self.listening:
             self._give_way(first, slots, home, blocks["airtime"][block_of_slot])
+        if self.supplies:
+            slots |= self._supplies(first)
         if self._queued:
             slots |= self._queues(first, slots["throughput"])
         slots["brownouts"] = (np.diff(powered, axis=0, prepend=self._powered_before[None]) < 0) + 0 * powered
@@ -126,6 +132,13 @@ class Chunk:
             for values, tally in zip(columns.values(), tallies, strict=True):
                 values[:, self._reporting] = tally
         return columns | {"uplink_energy": energy, "uplink_throughput": throughput}
+
+    def _supplies(self, first: int) -> Columns:
+        values = np.full((len(LEDGER), self.slots - first, len(self._self_powered)), np.nan)
+        values[..., self._self_powered] = self._cut(
+            self.supplies, first, sum(self._self_powered), len(LEDGER)
+        )
+        return {f"surface_{name}": column for name, column in zip(LEDGER, values, strict=True)}
 
     def _give_way(self, first: int, slots: Columns, home: Indices, airtime: Reals) -> None:
         """Take the reports' time from the downlink, and count their carriers."""

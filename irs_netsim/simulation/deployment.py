@@ -27,6 +27,7 @@ class Deployment:
 
     Attributes:
         amplifiers: the active surfaces.
+        supplies: the state of each surface's own supply, by its position in the network's list.
         home: (users,), the cell that serves each. One that none serves counts against the nearest.
         throughput: (users,), the mean bit/s of the last block.
         interference: (users,), watts from other cells, as last judged; likewise `foreign_rf_power`.
@@ -75,6 +76,9 @@ class Deployment:
             for station in network.base_stations
         ]
         self.amplifiers = [irs for irs in network.surfaces if isinstance(irs.architecture, ActiveSurface)]
+        self.supplies = {
+            index: irs.supply_state for index, irs in enumerate(network.surfaces) if irs.supply_state
+        }
         self._associate()
         channels = radio_channels(network, association.radio_channels)
         for cell in self.cells:
@@ -90,6 +94,11 @@ class Deployment:
         self.estimator.watch(slot)
         for surface in self.amplifiers:
             surface.amplify(1.0, 0.0)
+        for index, supply in self.supplies.items():
+            supply.restart()
+            supply.powered &= supply.can_pay(
+                self.network.surfaces[index].tuning_power, self._settings.slot_duration
+            )
         if self.truth.revision != self._revision:
             self._associate()
         knowledge, block = self.rules.knowledge, slot // self._settings.slots_per_block

@@ -39,6 +39,7 @@ class Carrier(NamedTuple):
     eirp: float
     harvested: Reals  # (users,), also of the other cells' signals; 0 outside its cell
     reflecting: Reals  # the same, for a user while it reflects
+    surface_harvest: Reals  # (surfaces,)
 
 
 @dataclass(eq=False)
@@ -59,7 +60,8 @@ class Listening(NamedTuple):
 
     Attributes:
         share: (cells,), of the time that the pilots leave.
-        harvested: (users,) watts from the carriers, as a mean over that time; likewise `sent`, (cells,).
+        harvested: (users,) watts from the carriers, as a mean over that time; likewise `sent`, (cells,), and
+            `surface_harvest`, (cells, surfaces).
         eirp: (cells,), of the strongest carrier.
         energy: (users,) joules paid for reports.
         bits: (users,) that arrived.
@@ -71,6 +73,7 @@ class Listening(NamedTuple):
     eirp: Reals
     energy: Reals
     bits: Reals
+    surface_harvest: Reals
 
 
 class Medium:
@@ -109,7 +112,9 @@ class Medium:
     def run(self, slot: int) -> Listening:
         """Before the users live this slot."""
         users, cells = len(self._plan.here), len(self._plan.cells)
-        self._slot = Listening(*map(np.zeros, (cells, users, cells, cells, users, users)))
+        surfaces = np.zeros((cells, len(self._deployment.network.surfaces)))
+        (share, sent, eirp), (harvested, energy, bits) = np.zeros((3, cells)), np.zeros((3, users))
+        self._slot = Listening(share, harvested, sent, eirp, energy, bits, surfaces)
         ready = [reporter for reporter in self.reporters if self._is_ready(reporter, slot * self._duration)]
         if isinstance(self._access, AlohaAccess):
             self._contend(ready, slot, self._access.probability)
@@ -188,6 +193,7 @@ class Medium:
         slot.sent[cell] += share * sent.watts
         slot.eirp[cell] = max(slot.eirp[cell], sent.eirp * (share > 0))
         slot.harvested[:] += share * sent.harvested
+        slot.surface_harvest[cell] += share * sent.surface_harvest
 
     def _conclude(self, one: Transmission) -> None:
         (index, _, reports, outbox, airtime), cell = one.reporter, one.signal.arrival.cell
@@ -244,14 +250,19 @@ class Medium:
         """Of the hardware as it is set now."""
         deployment, cell = self._deployment, self._deployment.cells[number]
         harvested, reflecting = np.zeros((2, len(self._plan.here)))
-        station = cell.base_station
+        station, at_surfaces = cell.base_station, np.zeros(len(deployment.network.surfaces))
         if station.transmit_power or len(deployment.cells) > 1:
-            found = downlink(deployment, self._plan, np.zeros(len(harvested))).cells[number]
+            heard = downlink(deployment, self._plan, np.zeros(len(harvested)))
+            found, at_surfaces = heard.cells[number], heard.surface_harvest
             harvested[cell.members] = found.harvested_power
             reflecting[cell.members] = [
                 user.harvester((1 - user.uplink.reflected_share) * watts)
                 for user, watts in zip(cell.users, found.rf_power.tolist(), strict=True)
             ]
         return Carrier(
-            station.transmit_power, station.eirp(deployment.network.wavelength), harvested, reflecting
+            station.transmit_power,
+            station.eirp(deployment.network.wavelength),
+            harvested,
+            reflecting,
+            at_surfaces,
         )

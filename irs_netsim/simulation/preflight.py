@@ -26,9 +26,9 @@ MOST_NAMED = 8
 
 
 def check_parts(network: Network, timetable: Sequence[Event], slot_duration: float) -> list[Event]:
-    """The users as they start, and every part as the events will leave it. Returns the events to apply."""
-    for user in network.users:
-        user.check(slot_duration)
+    """The nodes as they start, and every part as the events will leave it. Returns the events to apply."""
+    for part in (*network.surfaces, *network.users):
+        part.check(slot_duration)
     rehearsal = Rehearsal(slot_duration)
     events = [rehearsal.play(event, network[event.target])[0] for event in timetable]
     for event in events:

@@ -85,9 +85,9 @@ class Recorder:
     def add_verdict(self, plan: BlockPlan, judgement: Judgement) -> None:
         """The state of the links and the hardware from the next slot on."""
         duration, deployment, cells = self._settings.slot_duration, self._deployment, self._deployment.cells
-        (verdict, attainments, surface_power), surfaces = judgement, self._network.surfaces
+        (verdict, attainments, surface_power, _), surfaces = judgement, self._network.surfaces
         hardware: dict[str, Any] = {
-            "surface_enabled": [surface.enabled for surface in surfaces],
+            "surface_enabled": [surface.is_on for surface in surfaces],
             "radiated_energy": plan.airtime * [one.sent for one in attainments] * duration,
             "supplied_energy": [one.supplied * duration for one in attainments],
         }
@@ -189,6 +189,7 @@ class Recorder:
             "connected controls": any(kind.block_size > 1 for kind in kinds),
             "other kinds of surface": any(irs.kind != PASSIVE.title for irs in network.surfaces),
             "active surfaces": bool(self._deployment.amplifiers),
+            "a surface's supply": bool(self._deployment.supplies),
             "positions": not {"positions", "channels"}.isdisjoint(self._settings.record),
             "traffic": any(user.queue is not None for user in network.users),
             "frames": rules.frame.is_divided,
@@ -218,6 +219,7 @@ class Recorder:
             objective,
             self._queued,
             self._reporting,
+            [surface.supply is not None for surface in self._network.surfaces],
             powered,
         )
 

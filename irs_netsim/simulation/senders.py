@@ -37,7 +37,7 @@ def notes(deployment: Deployment) -> Iterator[str]:
     rules, network = deployment.rules, deployment.network
     sending = [user for user in network.users if user.reports or rules.frame.has_turns]
     idle = [user.name for user in network.users if isinstance(user.uplink, Sender) and user not in sending]
-    if idle and not getattr(rules.knowledge, "pilot_power", None):
+    if idle and not rules.knowledge.pilot_power:
         yield f"the uplink of {idle[0]} has nothing to send: give it reports, or use {TURNS}"
     if rules.access != TurnsAccess() and not any(user.reports for user in network.users):
         yield "access has no effect, since no user has reports"

@@ -74,13 +74,14 @@ class Slots:
                 self._duties = None
             deployment.estimator.watch(slot)
             self.admit_packets(slot, new_block=False)
+            self._cut_unpaid_surfaces()
         duties = self._judge() if self._duties is None else self._duties
         # One slot of each block, in turn, since the later ones have the larger errors.
         if deployment.rules.knowledge.outage_target and within == block % settings.slots_per_block:
             calibrate(deployment, self._plan, self._verdict)
-        sent = self._sent
+        sent, listening = self._sent, None
         if self._medium:
-            duties, sent = self._with_reports(self._medium, self._medium.run(slot), slot)
+            duties, sent = self._with_reports(self._medium, listening := self._medium.run(slot), slot)
         elif deployment.rules.frame.has_turns:
             self._take_turns()
         for user, (here, harvested_power, rate) in zip(self._network.users, duties, strict=True):
@@ -95,10 +96,29 @@ class Slots:
                 chunk.tallies.extend(tally)
             if was_powered and not ledger.paid:
                 self._note_brownout(user, rate)
+        if deployment.supplies:
+            self._run_supplies(listening)
         for station, watts in zip(self._network.base_stations, sent, strict=True):
             station.radiate(watts * duration)
         chunk.slots += 1
         return settings.stop_when if settings.stop_when and self._should_stop() else ""
+
+    def _cut_unpaid_surfaces(self) -> None:
+        for index, supply in self._deployment.supplies.items():
+            surface = self._network.surfaces[index]
+            if surface.response and not supply.can_pay(surface.tuning_power, self._settings.slot_duration):
+                supply.powered, self._duties = False, None
+
+    def _run_supplies(self, listening: Listening | None) -> None:
+        """Like a user, a surface harvests in the time that its own cell's pilots and reports leave."""
+        for index, supply in self._deployment.supplies.items():
+            surface, watts = self._network.surfaces[index], self._surface_harvest[index]
+            cell = next(number for number, cell in enumerate(self._plan.cells) if surface in cell.surfaces)
+            if listening:
+                watts = watts * max(1 - listening.share[cell], 0.0) + listening.surface_harvest[cell, index]
+            draw = surface.tuning_power * (surface.response is not None)
+            ledger = supply.live_slot(watts * self._plan.airtime[cell], draw, self._settings.slot_duration)
+            self._recorder.chunk.supplies.extend(ledger)
 
     def _with_reports(
         self, medium: Medium, listening: Listening, slot: int
@@ -150,7 +170,7 @@ class Slots:
     def _judge(self) -> list[Duty]:
         deployment, plan, users = self._deployment, self._plan, self._network.users
         plan.here &= np.array([user.present for user in users], dtype=bool)
-        verdict, attainments, _ = judgement = judge(deployment, plan)
+        verdict, attainments, _, self._surface_harvest = judgement = judge(deployment, plan)
         self._recorder.add_verdict(plan, judgement)
         self._sent = (plan.airtime * [attainment.sent for attainment in attainments]).tolist()
         if self._medium:

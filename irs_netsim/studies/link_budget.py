@@ -1,7 +1,7 @@
 """The link budget: could each user be served if it had the cell to itself?"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 
@@ -10,6 +10,7 @@ import numpy as np
 from ..allocation.problem import Problem
 from ..allocation.registry import make_allocator
 from ..channels.links.scene import Scene
+from ..control.association import gain
 from ..control.demands import rf_to_ask
 from ..control.policies import FixedPolicy
 from ..control.problems import signal_budget
@@ -18,7 +19,7 @@ from ..network.base_station import BaseStation
 from ..network.irs import IRS
 from ..network.network import Network
 from ..network.user import User
-from ..physics.link import Reals, Tensor
+from ..physics.link import Flags, Reals, Tensor
 from ..physics.radiation import best_received
 from ..physics.surfaces.kinds import PASSIVE
 from ..scenario.scenario import Scenario
@@ -26,6 +27,7 @@ from ..simulation.panels import crossings
 from ..simulation.simulation import Simulation
 from ..units import readable
 from .alone import received_alone
+from .idealisations import Idealisation, Received, idealisations
 
 DRAWS = 40
 SOLVED_DRAWS = 10  # for the load that users could sustain, and for surfaces that only a solve can align
@@ -84,6 +86,7 @@ class LinkBudget:
     users: list[UserBudget]
     warnings: list[str]
     surfaces: list[SurfaceBudget] = field(default_factory=list)
+    idealisations: list[Idealisation] = field(default_factory=list)
 
 
 def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
@@ -111,7 +114,7 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
             received[draw, own], surface_noise[draw, own] = received_alone(problem)
             received_direct[draw, own] = _without_surfaces(simulation, problem)
             if own and draw < SOLVED_DRAWS:
-                common = _common_harvest(problem, [network.users[number] for number in own])
+                common = _sustainable(problem, [network.users[number] for number in own])
                 harvests[draw, own] = common * _airtime(built, problem)
         simulation.finish_block([problem.silence() for problem in problems])
     budgets = []
@@ -135,6 +138,7 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
         for surface in network.surfaces
         if not surface.enabled
     ]
+    notes += _starved_surfaces(built)
     notes += (
         crossings(Scene(network.copy(), built.settings.seed))
         if not trace or trace.holds != "channels"
@@ -152,12 +156,15 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
         _conducted(one, [irs for irs in network.surfaces if nodes[irs.name]["cell"] == one.name])
         for one in network.base_stations
     ]
+    peak_eirp = max(
+        min(one.usable_power, budget) * one.antennas * one.antenna_gain
+        for one, budget in zip(network.base_stations, budgets_of_cells, strict=True)
+    )
+    alone = {one.name: Received(one.received, one.received_direct) for one in budgets}
     return LinkBudget(
         max_power=max(budgets_of_cells),
-        peak_eirp=max(
-            min(one.usable_power, budget) * one.antennas * one.antenna_gain
-            for one, budget in zip(network.base_stations, budgets_of_cells, strict=True)
-        ),
+        peak_eirp=peak_eirp,
+        idealisations=idealisations(built, alone, peak_eirp),
         draws=draws,
         users=budgets,
         warnings=notes,
@@ -175,7 +182,7 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
 
 
 def _at_rest(built: Simulation) -> Simulation:
-    """The same network, with every user present, powered and wanting data, and with independent fading."""
+    """The same network, with independent fading, all nodes powered, and all users there and wanting data."""
     network = built.network
     untroubled = {"present": True, "traffic": "full_buffer", "load": 0.0, "decoding_load": 0.0}
     untroubled |= {"weight": 1.0, "circuit_power": 1.0}  # the objective plays no part here
@@ -187,17 +194,35 @@ def _at_rest(built: Simulation) -> Simulation:
         )
         for user in network.users
     ]
+    surfaces = [
+        irs.model_copy(update={"control_power": 0.0}) if irs.supply else irs for irs in network.surfaces
+    ]
     radio = dict(network.settings)
     radio["channel"] = network.channel.model_copy(update={"time_correlation": "none", "coherence_time": None})
     radio |= {"links": network.links, "walls": network.walls}
     return Simulation(
-        Network(network.base_stations, network.surfaces, users, **radio),
+        Network(network.base_stations, surfaces, users, **radio),
         scheduler=built.scheduler,
         association=built.association,
         slot_duration=1e-6,
         slots_per_block=1,
         seed=built.settings.seed,
     )
+
+
+def _starved_surfaces(simulation: Simulation) -> Iterator[str]:
+    """By a bound: all base stations aim at it, and each adds its antennas in phase."""
+    network = simulation.network
+    for irs in (irs for irs in network.surfaces if irs.supply):
+        incident = irs.elements * sum(
+            station.usable_power * station.antennas * gain(network, station.name, irs.name)
+            for station in network.base_stations
+        )
+        if irs.supply and (most := irs.supply.harvest(incident, reflects=True)) < irs.tuning_power:
+            yield (
+                f"{irs.name} will brown out: its control draws {readable(irs.tuning_power, 'W')}, and even "
+                f"in the main beam it harvests about {readable(most, 'W')}"
+            )
 
 
 def _conducted(station: BaseStation, surfaces: Sequence[IRS]) -> float:
@@ -225,17 +250,19 @@ def _airtime(built: Simulation, problem: Problem) -> float:
     return max(1 - seconds / (settings.slot_duration * settings.slots_per_block), 0.0)
 
 
-def _common_harvest(problem: Problem, users: list[User]) -> Reals:
-    """(users,): the most watts that all of a cell's users can harvest at once, under their SINR targets.
-
-    Left out, with 0, are one that cannot reach its threshold, and beside others one that needs no power.
-    """
+def _sustainable(problem: Problem, users: list[User]) -> Reals:
+    """(users,) watts. Left out, with 0, are one under its threshold, and beside others one with no needs."""
     needy = np.array([user.load + user.min_harvest > 0 for user in users])
     counted = (needy | ~needy.any()) & (problem.reach() > problem.rf_threshold)
+    return np.where(counted, common_harvest(problem, users, counted), 0.0)
+
+
+def common_harvest(problem: Problem, users: Sequence[User], counted: Flags) -> float:
+    """The most watts that the `counted` ones of a cell's users can harvest at once, under their targets."""
     harvesters = [user.harvester for user in compress(users, counted)]
     allocator, demands, best = (
         make_allocator("fast", objective="max_harvest"),
-        counted * problem.max_power,
+        np.where(counted, problem.max_power, 0.0),
         0.0,
     )
     # Unlike harvesters need unlike RF power for one harvest, which takes a few rounds to find.
@@ -245,7 +272,7 @@ def _common_harvest(problem: Problem, users: list[User]) -> Reals:
         harvests = [float(harvester(power)) for harvester, power in zip(harvesters, rf_power, strict=True)]
         best = max(best, min(harvests))
         demands[counted] = [rf_to_ask(one, min(harvests) or 1e-3 * max(harvests)) for one in harvesters]
-    return np.where(counted, best, 0.0)
+    return best
 
 
 def needed_power(user: User, surface_noise: Tensor = 0.0) -> Tensor:
@@ -282,8 +309,8 @@ def _warnings(user: User, budget: UserBudget, fixed_demands: bool) -> list[str]:
             f"only {readable(budget.sustainable_load, 'W')}"
         )
     if not user.powered:
-        gain = max(user.min_harvest, user.recovery_harvest or 0.0) - store.leakage
+        net = max(user.min_harvest, user.recovery_harvest or 0.0) - store.leakage
         missing = store.restart_level - store.initial_energy
-        wait = f"after about {missing / gain:.3g} s" if gain > 0 else "only by luck"
+        wait = f"after about {missing / net:.3g} s" if net > 0 else "only by luck"
         notes.append(f"{user.name} starts browned out, since it cannot pay for one slot, and restarts {wait}")
     return notes

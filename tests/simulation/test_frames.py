@@ -99,7 +99,7 @@ def test_backscatter_counts_the_channel_twice_and_hears_its_own_base_station():
     network = line([gain], {"self_interference": "-90 dB"}, uplink=tag)
     data = ns.Simulation(network, **TURNS).run(10).data
     reflected = 10**-0.6
-    # It harvests 500 uW in the energy phase, and in its own turn what it does not reflect: more than it needs.
+    # In its own turn it harvests what it does not reflect, which is more than it needs.
     assert data["turn_share"].item() > 0.995
     sinr = reflected * gain**2 / (NOISE + 1e-9)
     assert data["uplink_throughput"].values == pytest.approx(1e6 * np.log2(1 + sinr), rel=5e-3)

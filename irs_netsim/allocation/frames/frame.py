@@ -52,6 +52,10 @@ class Frame(Settings):
         """The measures of the whole block. A solver gets them `smooth`."""
         return phases.main
 
+    def tightened(self, phases: Phases, demands: Tensor) -> Tensor:
+        """Shares with the shortest energy phase that gives these harvests, in watts."""
+        return phases.shares
+
     def check_answer(self, allocation: Allocation, name: str) -> None:
         """Raise an `AllocationError` for phases that this frame, of this `name`, does not have."""
         if allocation.energy_phase is not None and not self.has_energy_phase:

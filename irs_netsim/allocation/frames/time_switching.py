@@ -5,6 +5,8 @@ from typing import ClassVar
 import numpy as np
 
 from ...errors import AllocationError
+from ...physics import link
+from ...physics.link import Tensor
 from ..allocation import Allocation
 from ..measures import Measures
 from .frame import Frame, Phases, averaged
@@ -26,6 +28,13 @@ class TimeSwitching(Frame):
         if phases.energy is None:
             return phases.main
         return averaged(phases.main, (phases.energy, phases.main), phases.shares)
+
+    def tightened(self, phases: Phases, demands: Tensor) -> Tensor:
+        assert phases.energy is not None
+        xp, in_data = link.namespace(demands), phases.main.harvested_power
+        gained = xp.maximum(phases.energy.harvested_power - in_data, 0.0)
+        share = link.ratio(xp.maximum(demands - in_data, 0.0), gained).max().clip(max=1.0)
+        return xp.stack([share, 1 - share])
 
     def check_answer(self, allocation: Allocation, name: str) -> None:
         super().check_answer(allocation, name)

@@ -39,7 +39,7 @@ class Moments:
         feeds, root = {path.receiver.name: path for path in truth.feeds(station)}, None
         for surface in surfaces:
             span, last = slice(last, last + surface.elements), last + surface.elements
-            if surface.enabled and surface.name in feeds:
+            if surface.is_on and surface.name in feeds:
                 feed, onward = feeds[surface.name].statistics(), _to_users(truth, surface, members)
                 bs_irs.mean[span], bs_irs.deviation[span] = feed.mean, feed.deviation
                 irs_user.mean[:, span], irs_user.deviation[:, span] = onward.mean, onward.deviation

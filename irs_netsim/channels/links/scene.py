@@ -90,12 +90,17 @@ class Scene:
         return np.asarray(self.panel(surface).local(places)[:, 2] >= 0)
 
     def loss(self, sender: Node, receiver: Node, settings: Propagation) -> float:
-        """Of walls, panels and shadowing, over the antenna's gain. Neighbours share a sender's shadows."""
+        """Of walls, panels, a surface's harvester and shadowing, over the antenna's gain.
+
+        Neighbours share a sender's shadows.
+        """
         start, end = place(sender), place(receiver)
         loss = math.prod(wall.loss for wall in self.network.walls if wall.separates(start, end))
         loss *= math.prod(irs.shadow_loss for irs in self.crossed(sender, receiver, self._shading))
         if isinstance(sender, BaseStation):
             loss /= sender.antenna_gain
+        elif isinstance(sender, IRS):
+            loss /= sender.scattered_share
         if settings.shadowing is None:
             return loss
         if sender.name not in self._fields:

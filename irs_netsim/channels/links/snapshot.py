@@ -103,9 +103,7 @@ class Snapshot:
     def heard(self, station: BaseStation, surfaces: Sequence[IRS], own: Indices) -> tuple[Indices, Complexes]:
         """Its `own` users and all others that hear `station`, and their channels through `surfaces`."""
         direct = self.to_user[station.name]
-        lit = [
-            (irs, self.to_user[irs.name]) for irs in surfaces if irs.enabled and (irs.response or irs.ports)
-        ]
+        lit = [(irs, self.to_user[irs.name]) for irs in surfaces if irs.is_on and (irs.response or irs.ports)]
         users = np.unique(np.concatenate([own, direct.users, *(reach.users for _, reach in lit)]))
         channel = direct.of(users)
         for irs, reach in lit:
@@ -157,7 +155,7 @@ def at_ports(direct: Complexes, bs_irs: Complexes, irs_user: Complexes, surfaces
 
 def switched(irs_user: Complexes, surfaces: Sequence[IRS]) -> Complexes:
     """A surface that is off keeps its place, with no path to the users."""
-    if all(surface.enabled for surface in surfaces):
+    if all(surface.is_on for surface in surfaces):
         return irs_user
-    enabled = np.repeat([surface.enabled for surface in surfaces], [surface.elements for surface in surfaces])
+    enabled = np.repeat([surface.is_on for surface in surfaces], [surface.elements for surface in surfaces])
     return np.where(enabled, irs_user, 0.0)

@@ -43,7 +43,7 @@ class Patterns:
     """
 
     def __init__(self, antennas: int, surfaces: Sequence[IRS], given: int | None) -> None:
-        lit = [surface for surface in surfaces if surface.enabled]
+        lit = [surface for surface in surfaces if surface.is_on]
         length, count = pattern_count(lit, given), sum(surface.group_count for surface in lit)
         self.needed = pattern_count(lit, None)
         self.are_shared, codes = length < self.needed, estimation.codes(length, count, _any_phase(lit))
@@ -51,12 +51,12 @@ class Patterns:
         labels, first = [np.full(antennas, -1)], 0
         for surface in surfaces:
             own, label = np.zeros((length, surface.elements), complex), np.full(surface.elements, -1)
-            if surface.enabled:
+            if surface.is_on:
                 label, first = first + surface.groups, first + surface.group_count
                 one, other = (1, -1) if surface.states is None else estimation.farthest_apart(surface.states)
                 own = (one + other) / 2 + (one - other) / 2 * codes[:, label]
                 label = label if one != other else np.full(surface.elements, -1)
-            faulty, stuck = own.copy(), surface.stuck if surface.enabled else {}
+            faulty, stuck = own.copy(), surface.stuck if surface.is_on else {}
             faulty[:, list(stuck)] = list(stuck.values())
             label[list(stuck) if surface.stuck_known else []] = -1
             true.append(faulty)
@@ -124,7 +124,7 @@ class Sounder:
         """The estimate from one pilot for each pattern."""
         if self._blind:  # one pilot through whatever it picks, whose error is the same for every pick
             return true[0] + self._noise(station, members, 1)[..., 0], true[1]
-        key = tuple(surface.enabled for surface in surfaces)
+        key = tuple(surface.is_on for surface in surfaces)
         if self._patterns.get(station.name, [None])[0] != key:
             self._patterns[station.name] = key, Patterns(station.antennas, surfaces, self._count)
         patterns, bs_irs = self._patterns[station.name][1], seen.to_surfaces(station, surfaces)
@@ -213,7 +213,7 @@ def _in_the_way(seen: Snapshot, station: BaseStation, surfaces: Sequence[IRS]) -
     return [
         (irs, slice(end - irs.elements, end))
         for irs, end in zip(surfaces, ends, strict=True)
-        if irs.enabled and irs.elements and irs.name in seen.to_surface[station.name]
+        if irs.is_on and irs.elements and irs.name in seen.to_surface[station.name]
     ]
 
 

@@ -27,6 +27,7 @@ class Downlink(NamedTuple):
         stray_harvest: of a user that no cell serves.
         supply_power: (cells,), drawn by base station and surfaces.
         surface_power: (surfaces,), sent out by the active ones.
+        surface_harvest: (surfaces,), of those with a supply of their own.
     """
 
     cells: list[Measures]
@@ -35,6 +36,7 @@ class Downlink(NamedTuple):
     stray_harvest: Reals
     supply_power: Reals
     surface_power: Reals
+    surface_harvest: Reals
 
 
 def downlink(deployment: Deployment, plan: BlockPlan, split: Reals) -> Downlink:
@@ -72,7 +74,24 @@ def downlink(deployment: Deployment, plan: BlockPlan, split: Reals) -> Downlink:
     ]
     supply = np.array(list(map(Cell.supply_power, plan.cells, plan.airtime.tolist())))
     outputs = np.array([surface.output_power for surface in network.surfaces])
-    return Downlink(cells, interference, (1 - split) * foreign, stray, supply, outputs)
+    return Downlink(
+        cells, interference, (1 - split) * foreign, stray, supply, outputs, _surface_harvest(deployment)
+    )
+
+
+def _surface_harvest(deployment: Deployment) -> Reals:
+    """From every base station in reach."""
+    network, watts = deployment.network, np.zeros(len(deployment.network.surfaces))
+    for index in deployment.supplies:
+        surface, feeds = network.surfaces[index], deployment.truth.snapshot().to_surface
+        incident = sum(
+            link.received_power(feeds[one.name][surface.name], one.beams, one.energy_covariance).sum()
+            for one in network.base_stations
+            if surface.name in feeds[one.name]
+        )
+        assert surface.supply is not None
+        watts[index] = surface.supply.harvest(float(incident), surface.response is not None)
+    return watts
 
 
 def mean_downlink(main: Downlink, each: Sequence[Downlink], shares: Reals) -> Downlink:

@@ -68,11 +68,12 @@ class Attainment(NamedTuple):
 
 
 class Judgement(NamedTuple):
-    """`surface_power` is (surfaces,), the watts that the active ones send out."""
+    """The last two are as in `Downlink`."""
 
     verdict: Verdict
     attainments: list[Attainment]
     surface_power: Reals
+    surface_harvest: Reals
 
 
 def judge(deployment: Deployment, plan: BlockPlan) -> Judgement:
@@ -125,7 +126,7 @@ def judge(deployment: Deployment, plan: BlockPlan) -> Judgement:
         turn_power=airtime * turn_power,
     )
     verdict = verdict if plan.here.all() else Verdict(*np.where(plan.here, verdict, np.nan))
-    return Judgement(verdict, attainments, heard.surface_power)
+    return Judgement(verdict, attainments, heard.surface_power, heard.surface_harvest)
 
 
 def _over_phases(deployment: Deployment, plan: BlockPlan, split: Reals) -> tuple[Downlink, Reals | float]:

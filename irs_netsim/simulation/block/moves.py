@@ -30,7 +30,7 @@ def _described(plan: BlockPlan, index: int, asked: Allocation) -> str:
     wanted = asked.coefficients if plan.sets_surface else None
     if wanted is None or (got := problem.realise(asked).coefficients) is None:
         return ""
-    in_use = np.repeat([irs.enabled for irs in cell.surfaces], [irs.elements for irs in cell.surfaces])
+    in_use = np.repeat([irs.is_on for irs in cell.surfaces], [irs.elements for irs in cell.surfaces])
     count = len(in_use)
     through = [np.zeros(count) if one.transmission is None else one.transmission for one in (wanted, got)]
     apart = np.abs(wanted.reflection - got.reflection)

@@ -136,7 +136,7 @@ class BlockPlan:
     def _pay_pilots(self, index: int) -> float:
         """Set what the cell's pilots cost in energy and in time. Returns its airtime."""
         cell, rules, knowledge = self.cells[index], self._rules, self._rules.knowledge
-        each = rules.pilots(surface for surface in cell.surfaces if surface.enabled and self.sets_surface)
+        each = rules.pilots(surface for surface in cell.surfaces if surface.is_on and self.sets_surface)
         sending = [user.powered or not knowledge.stale_when_unpowered for user in cell.users]
         self.pilot_energy[cell.members] = each * np.multiply(
             sending, list(map(knowledge.pilot_cost, cell.users))

@@ -37,7 +37,7 @@ def surface_eirp(deployment: Deployment, surface: IRS) -> float:
             sides[not is_behind].append(seen.transmission[:, None] * falling)
     noise = kind.output(response, 0.0) if isinstance(kind, ActiveSurface) else 0.0
     panel, array = surface.panel(wavelength), surface.array(wavelength)
-    return max(
+    return surface.scattered_share * max(
         (_peak(panel, array, np.hstack(waves), noise, wavelength) for waves in sides if waves), default=0.0
     )
 

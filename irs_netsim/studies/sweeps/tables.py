@@ -24,8 +24,8 @@ def table_of(
     for index, row in zip(np.ndindex(means.mean.shape), study.summary(), strict=True):
         places = {axis.key: place for axis, place in zip(study.axes, index, strict=True)}
         values = [axis.labels[places[axis.key]] for axis in study.varied]
-        mean = _interval(means, index, factor)
-        difference = "" if places[compared.key] == start else _interval(differences, index, factor, "+")
+        mean = interval(means, index, factor)
+        difference = "" if places[compared.key] == start else interval(differences, index, factor, "+")
         feasible = percent(row["feasible_share"] if row["done"] else None)
         rows.append([*values, mean, feasible, *[difference] * paired, _notes(row, metric)])
     caption = f"{title}{f' in {unit}' * bool(unit)}: {study.sampling}.{_rule(study, metric)}"
@@ -46,7 +46,7 @@ def as_text(caption: str, headers: list[str], rows: list[list[str]]) -> str:
     return "\n".join([caption, *lines])
 
 
-def _interval(found: Estimate, index: tuple[int, ...], factor: float, sign: str = "") -> str:
+def interval(found: Estimate, index: tuple[int, ...], factor: float, sign: str = "") -> str:
     mean, low, high = (float(array[index]) / factor for array in found[:3])
     if math.isnan(mean):
         return "-"

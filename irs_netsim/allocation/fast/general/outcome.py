@@ -12,6 +12,7 @@ import numpy as np
 from ....physics import link
 from ....physics.link import Tensor
 from ...measures import Measures
+from ..engine import MARGIN
 from .elements import Held
 from .lagrangian import coefficients_of
 from .model import (
@@ -59,10 +60,15 @@ def finish(
     cascades = cascades_of(form, block, jnp.where(ideal, jnp.exp(1j * x.angles), coefficients), x.controls)
     signal, _ = signal_of(block, setting, x, cascades)
     ways, end = (_ways_of_phases if form.frame.is_divided else _ways)(form, block, setting, signal, prefer)
+    harvests = (block.harvest(setting.demand) if block.harvest else setting.demand) * (1 + MARGIN / 2)
 
     def keep_best(turn: Tensor, best: Finished) -> Finished:
-        sent = end(turn)
-        rows = jnp.concatenate(rows_of(form, block, setting, phases_of(form, block, sent)))
+        sent = end(turn % ways)
+        phases = phases_of(form, block, sent)
+        if form.frame.has_energy_phase:  # the objective hardly feels a short one, so try the least too
+            shares = jnp.where(turn < ways, sent.shares, form.frame.tightened(phases, harvests))
+            sent, phases = sent._replace(shares=shares), phases._replace(shares=shares)
+        rows = jnp.concatenate(rows_of(form, block, setting, phases))
         met = ((rows >= setting.least) | setting.in_goal | (setting.weight == 0)).all()
         merit = jnp.where(setting.in_goal, setting.weight * rows, jnp.inf).min()
         other = Finished(jnp.where(met & (merit > -jnp.inf), merit, -jnp.inf), sent, rows)
@@ -70,7 +76,7 @@ def finish(
         return chosen
 
     nothing = Finished(jnp.array(0.0), signal, jnp.zeros(setting.weight.shape))
-    best: Finished = jax.lax.fori_loop(0, ways, keep_best, nothing)
+    best: Finished = jax.lax.fori_loop(0, ways * form.settings, keep_best, nothing)
     return best
 
 

@@ -1,0 +1,165 @@
+"""The rate-energy region: what a cell's users can decode, for each harvest that they all get."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+
+from ..allocation.fast.allocator import FastAllocator
+from ..allocation.frames.frame import Frame
+from ..allocation.frames.kinds import FRAMES
+from ..allocation.problem import Problem
+from ..choices import choose
+from ..control.demands import rf_to_ask
+from ..errors import InputError
+from ..figures.region_figure import RegionFigure
+from ..files.writing import PathLike
+from ..parameters import Settings, Whole
+from ..physics.link import Reals
+from ..physics.uplink import Sender
+from ..results.wording import scaled
+from ..scenario.scenario import Scenario
+from ..threads import importing
+from .link_budget import common_harvest
+from .sweeps.statistics import Estimate, estimate
+from .sweeps.tables import as_text, interval
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ..figures.picture import Panels, SomePanels
+
+NEARLY_ALL = 0.98  # of the largest harvest; the boundary is vertical there, and leaves a solver no room
+
+
+class _Sizes(Settings):
+    points: Whole = Field(ge=2, le=1000)
+    seeds: Whole = Field(ge=1, le=10**6)
+
+
+class RateEnergyRegion:
+    """What `rate_energy_region` returns.
+
+    Attributes:
+        data: an `xarray.Dataset`. `harvest`, on (share, seed), is the watts that every user must get.
+            `rate`, on (frame, share, seed), is the sum in bit/s; 0 where a frame cannot give that harvest.
+    """
+
+    def __init__(self, data: xr.Dataset) -> None:
+        self.data = data
+
+    def table(self) -> str:
+        """Text to print: means with 95 % intervals, and each frame less the first, seed by seed."""
+        harvest, rate, frames = self._estimates()
+        less = estimate(self.data["rate"].values - self.data["rate"].values[0])
+        (watts, of_watts), (bits, of_bits) = scaled("W", harvest.mean), scaled("bit/s", rate.mean)
+        rows = [
+            [
+                interval(harvest, (point,), of_watts),
+                *(interval(rate, (frame, point), of_bits) for frame in range(len(frames))),
+                *(interval(less, (frame, point), of_bits, "+") for frame in range(1, len(frames))),
+            ]
+            for point in range(len(harvest.mean))
+        ]
+        headers = [f"Harvest ({watts})", *frames, *(f"{name} less {frames[0]}" for name in frames[1:])]
+        return as_text(f"Sum rate in {bits}: {self._sampling}.", headers, rows)
+
+    def plot(self, *, axes: SomePanels | None = None) -> Panels:
+        """Draw in a new pyplot figure, or in `axes`, and return the axes."""
+        return self._figure().plot(axes)
+
+    def save_figure(self, path: PathLike) -> None:
+        """Write the figure as PNG, PDF or SVG, or its numbers as CSV."""
+        self._figure().save(path)
+
+    def _estimates(self) -> tuple[Estimate, Estimate, list[str]]:
+        harvest, rate = (estimate(self.data[name].values) for name in ("harvest", "rate"))
+        return harvest, rate, self.data["frame"].values.tolist()
+
+    def _figure(self) -> RegionFigure:
+        harvest, rate, frames = self._estimates()
+        title = f"{self.data.attrs['scenario_name']}\n{self._sampling}"
+        return RegionFigure(title, frames, np.array(harvest[:3]), np.array(rate[:3]))
+
+    @property
+    def _sampling(self) -> str:
+        return f"means of {self.data.sizes['seed']} seeds, with 95 % intervals"
+
+    def __repr__(self) -> str:
+        return f"<RateEnergyRegion of {self.data.attrs['scenario_name']}, {self.data.sizes['seed']} seeds>"
+
+
+def rate_energy_region(
+    scenario: Scenario,
+    frames: str | Sequence[str] = ("power_splitting", "time_switching"),
+    *,
+    points: int = 6,
+    seeds: int = 10,
+) -> RateEnergyRegion:
+    """For each frame, the largest sum rate while every user harvests at least a given power.
+
+    Each seed gives one block, as its allocator would see it. The harvest runs from 0 to 98 % of the most
+    that all users can have at once in that block. It replaces their demands, and their SINR targets are
+    dropped. The scenario's limits and surfaces hold; its objective, policy, stores and pilots play no part.
+
+    Args:
+        scenario: with one cell.
+        frames: by name. Under `harvest_then_transmit` the rates are the uplink's.
+        points: on each boundary.
+        seeds: how many, counted from the scenario's own.
+    """
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"expected a Scenario, found {type(scenario).__name__}")
+    sizes, names = _Sizes(points=points, seeds=seeds), [frames] if isinstance(frames, str) else list(frames)
+    if not names or len(set(map(str, names))) < len(names):
+        raise InputError(f"frames is {names}; expected some of {', '.join(FRAMES)}, each once")
+    chosen: list[Frame] = [choose(name, Frame, FRAMES) for name in names]
+    shares, first = np.linspace(0, NEARLY_ALL, sizes.points), scenario.build().settings.seed
+    numbers = list(range(first, first + sizes.seeds))
+    harvests, rates = zip(*(_boundaries(scenario, seed, chosen, shares) for seed in numbers), strict=True)
+    with importing:
+        import xarray as xr
+
+    variables: dict[str, Any] = {
+        "harvest": (("share", "seed"), np.stack(harvests, axis=-1), {"units": "W"}),
+        "rate": (("frame", "share", "seed"), np.stack(rates, axis=-1), {"units": "bit/s"}),
+    }
+    coordinates: dict[str, Any] = {"frame": names, "share": shares, "seed": numbers}
+    return RateEnergyRegion(xr.Dataset(variables, coordinates, {"scenario_name": scenario.name}))
+
+
+def _boundaries(scenario: Scenario, seed: int, frames: list[Frame], shares: Reals) -> tuple[Reals, Reals]:
+    """(points,) watts, and (frames, points) bit/s."""
+    simulation = scenario.build(seed, "fast")
+    problem, *others = simulation.begin_block()
+    if others:
+        raise InputError(f"a rate-energy region is that of one cell, and this scenario has {1 + len(others)}")
+    users = [simulation.network[name] for name in problem.user_names]
+    nobody, zeros = np.zeros(len(users), bool), np.zeros(len(users))
+    free = replace(problem, min_sinr=zeros, weights=zeros + 1, upkeep=zeros, previous=None)
+    only_energy = replace(free, frame=choose("power_splitting", Frame, FRAMES), decoding=nobody)
+    harvests = shares * common_harvest(replace(only_energy, objective="max_harvest"), users, ~nobody)
+    rates = np.zeros((len(frames), len(shares)))
+    for row, frame in zip(rates, frames, strict=True):
+        decoding = np.array(
+            [isinstance(user.uplink, Sender) if frame.has_turns else not user.harvest_only for user in users]
+        )
+        if not decoding.any():
+            lacking = "an uplink" if frame.has_turns else "data to decode: all are harvest_only"
+            raise InputError(f"there is no rate to trade, since no user of {problem.cell} has {lacking}")
+        posed = replace(free, frame=frame, objective="sum_rate", decoding=decoding)
+        row[:] = [_sum_rate(posed, watts) for watts in harvests.tolist()]
+    # What gives more harvest also gives less.
+    return harvests, simulation.network.bandwidth * np.maximum.accumulate(rates[:, ::-1], axis=1)[:, ::-1]
+
+
+def _sum_rate(problem: Problem, harvest: float) -> float:
+    """In bit/s/Hz. A turn cannot spend the harvest that is asked for."""
+    demands = np.array([rf_to_ask(harvester, harvest) for harvester in problem.harvesters or ()])
+    problem = replace(problem, min_rf_power=demands, upkeep=np.full(len(demands), harvest))
+    found = problem.evaluate(FastAllocator().allocate(problem))
+    return found.value if found.feasible else 0.0

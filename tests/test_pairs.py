@@ -1,8 +1,9 @@
 """Two features work together, or `check` names both; and the manual's tables say which."""
 
 import pytest
-from pairs import COLUMNS, DOCS, GOALS, HEADER, ROWS, TABLES, keeps_goal, keeps_kind, outcome, word
+from pairs import COLUMNS, DOCS, HEADER, ROWS, TABLES, keeps_goal, keeps_kind, keeps_sensors, outcome, word
 
+KEEPS = {"goals.md": keeps_goal, "surfaces.md": keeps_kind, "sensors.md": keeps_sensors}
 PAIRS = [
     (page, goal, other)
     for page, (columns, rows) in TABLES.items()
@@ -28,5 +29,5 @@ def test_a_pair(page, goal, other):
         assert COLUMNS[goal][1] in str(found)
         assert ROWS[other][1] in str(found)
     else:
-        assert keeps_goal(goal, found) if goal in GOALS else keeps_kind(goal, found)
+        assert KEEPS[page](goal, found)
         assert set(found.summary()["status"]) <= {"converged", "unreported"}

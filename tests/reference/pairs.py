@@ -1,4 +1,4 @@
-"""Each kind of goal or surface with each other feature, in a short run. As a script, write the tables."""
+"""Each kind of goal, surface or sensor with each other feature, in a short run. As a script, write the tables."""
 
 import tempfile
 import warnings
@@ -122,14 +122,37 @@ OF_SURFACES = {
     "`element_gain = aperture`": ({"irs.element_gain": "aperture"}, "aperture"),
     "coupling": SURFACES["coupling"],
 }
+RADIO = {f"{USERS}.uplink": ns.Radio(power="10 uW")}
+SENSORS = {
+    "`time_switching`": ({"frame": "time_switching"}, "time_switching"),
+    "`harvest_then_transmit`": ({"frame": "harvest_then_transmit"} | RADIO, "harvest_then_transmit"),
+    "reports": ({f"{USERS}.reports": {"interval": "10 ms"}} | RADIO, "reports"),
+    "`pilot_power`": ({"knowledge.pilot_power": "1 mW", "knowledge.pilot_time": "10 us"}, "pilot_power"),
+    "`statistics`": ({"knowledge.surface": "statistics", "knowledge.surface_draws": 2}, "statistics"),
+}
+SUPPLY = {"irs.supply": {"store": {"capacity": "1 J", "initial_energy": "1 J"}}}
+OF_SENSORS = {
+    "your objective and limit, and `max_eirp`": (
+        GOALS["your objective"][0] | GOALS["your limit"][0] | GOALS["`max_eirp`"][0],
+        "",
+    ),
+    **{name: SURFACES[name] for name in ("`active`", "`star`", "coupling")},
+    "a surface's `supply`": (SUPPLY, "supply"),
+    **{name: SENSORS[name] for name in list(SENSORS)[2:]},
+}
+OF_SURFACES["a surface's `supply`"] = SUPPLY, "supply"
 # Each page ends with its table: the columns, and the rows.
-TABLES = {"goals.md": (GOALS, OF_GOALS | OTHERS), "surfaces.md": (SURFACES, OF_SURFACES | OTHERS)}
-COLUMNS, ROWS = GOALS | SURFACES, OF_GOALS | OF_SURFACES | OTHERS
+TABLES = {
+    "goals.md": (GOALS, OF_GOALS | OTHERS),
+    "surfaces.md": (SURFACES, OF_SURFACES | OTHERS),
+    "sensors.md": (SENSORS, OF_SENSORS | OTHERS),
+}
+COLUMNS, ROWS = GOALS | SURFACES | SENSORS, OF_GOALS | OF_SURFACES | OF_SENSORS | OTHERS
 
 
 def outcome(goal, other):
     """The result of two blocks, or the error with which `check` refuses the pair."""
-    changes = {f"{USERS}.min_harvest": "0.1 uW"} if goal in SURFACES else {}  # it binds, so an error shows
+    changes = {f"{USERS}.min_harvest": "0.1 uW"} if goal not in GOALS else {}  # it binds, so an error shows
     for key, value in (ROWS[other][0] | COLUMNS[goal][0]).items():
         if other == "several cells" and key.startswith("base_station."):
             changes |= {key.replace("base_station", f"base_stations.{name}"): value for name in "ab"}
@@ -183,6 +206,21 @@ def keeps_kind(kind, result):
         is_possible &= data["surface_power"].values.max() < 0.01 * (1 + 1e-6)
     is_used = (power.max() > (1.1 if kind == "`active`" else 0.5)) != (data.attrs["allocator"] == "no_irs")
     return is_possible and is_used and ("rate_outage" in data or data["feasible"].values.all())
+
+
+def keeps_sensors(feature, result):
+    """Whether the feature left its mark in the log, and every store is the sum of its flows."""
+    data = result.data
+    spent = data["consumed_energy"] + data["leaked_energy"] + data["spilled_energy"]
+    stored = data["initial_energy"] + (data["harvested_energy"] - spent).cumsum("slot")
+    marks = {
+        "`time_switching`": lambda: np.isin(data["split"], (0, 1)).all() and (data["energy_share"] < 1).all(),
+        "`harvest_then_transmit`": lambda: data["uplink_throughput"].any() and not data["throughput"].any(),
+        "reports": lambda: data["reports_delivered"].any(),
+        "`pilot_power`": lambda: (data["airtime"] < 1).all(),
+        "`statistics`": lambda: (data["reflection"][0] == data["reflection"][1]).all(),
+    }
+    return marks[feature]() and np.allclose(stored, data["stored_energy"], rtol=1e-9, atol=0)
 
 
 if __name__ == "__main__":

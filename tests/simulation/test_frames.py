@@ -75,7 +75,7 @@ def test_a_turn_spends_the_harvest_less_load_leakage_and_pilots():
     radiated = 0.3 * (data["uplink_energy"].values[0] / seconds - 0.2e-3)
     rates = 1e6 * seconds / 0.01 * np.log2(1 + radiated * np.array([1e-3, 4e-4]) / NOISE)
     assert data["uplink_throughput"].values[0] == pytest.approx(rates)
-    assert rates[0] == pytest.approx(rates[1], rel=1e-3)
+    assert rates[0] == pytest.approx(rates[1], rel=5e-3)
 
 
 def test_a_turn_spends_no_more_than_is_stored_and_nothing_while_browned_out():

@@ -1,4 +1,4 @@
-"""Each kind of goal, surface or sensor with each other feature, in a short run. As a script, write the tables."""
+"""Each goal, surface or sensor with each other feature, in a short run. As a script, write the tables."""
 
 import tempfile
 import warnings

@@ -57,6 +57,7 @@ def test_every_promised_name_is_there(kept):
     assert not set((kept / "names.txt").read_text(encoding="utf-8").splitlines()) - promises()
 
 
+@pytest.mark.filterwarnings("ignore:the answer of allocator Matched is changed")
 def test_the_script_of_the_whole_api_runs(kept):
     script = kept / "whole_api.py"
     promised = re.findall(r"^python (\w+)$", (kept / "names.txt").read_text(encoding="utf-8"), re.MULTILINE)

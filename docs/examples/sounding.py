@@ -13,9 +13,10 @@ holds = {"2 s": {"simulation.slots_per_block": 2}, "10 s": {}}
 
 study = ns.sweep(
     ns.Scenario.load("battery_free_room"),
-    {"Surface": ways, "The channel holds for": holds},
+    {"The channel holds for": holds, "Surface": ways},
+    metric="report_interval",
     seeds=int(sys.argv[1]) if sys.argv[1:] else 10,
     slots=200,
 )
-study.save_figure("sounding.png", "report_interval", paired=True)
-print(study.table("report_interval"))
+study.save_figure("sounding.png", paired=True)
+print(study.table())

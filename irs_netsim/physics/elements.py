@@ -31,7 +31,8 @@ from .measurements import MOST_GAIN, SAME_FREQUENCY
 from .states import CONTROL, MOST_STATES, ElementStates, one_from_each, read_element
 
 REFERENCE_CARRIER = 2.4e9  # Hz; the default circuit was designed for it
-SAME_PHASE = 2e-3  # radians; a table of real and imaginary parts has equal phases only to its digits
+SAME_PHASE = 1e-5  # radians
+SAME_IN_A_TABLE = 2e-3  # one of real and imaginary parts has equal phases only to its digits
 
 
 class Element(Settings):
@@ -324,14 +325,11 @@ def _sorted(raw: bytes) -> tuple[Indices, Complexes, Indices, Reals, Indices | N
 
 def _of_equal_phase(states: Complexes) -> Indices | None:
     """(states, any): for each state, those with its phase. `None` if no phase has several amplitudes."""
-    phases = (np.angle(states) - SAME_PHASE) % (2 * np.pi)  # the cut passes between the usual phases
+    same = SAME_IN_A_TABLE if np.allclose(states, states.round(6), rtol=0, atol=1e-12) else SAME_PHASE
+    phases = (np.angle(states) - same) % (2 * np.pi)  # the cut passes between the usual phases
     order = np.argsort(phases, kind="stable")
-    runs = np.split(order, 1 + np.flatnonzero(np.diff(phases[order]) > SAME_PHASE))
-    runs = [
-        run
-        for run in runs
-        if len(run) > 1 and np.ptp(phases[run]) <= SAME_PHASE and np.ptp(np.abs(states[run])) > SAME_PHASE
-    ]
+    runs = np.split(order, 1 + np.flatnonzero(np.diff(phases[order]) > same))
+    runs = [run for run in runs if len(run) > 1 and np.ptp(phases[run]) <= same < np.ptp(np.abs(states[run]))]
     if not runs:
         return None
     table = np.repeat(np.arange(len(states))[:, None], max(map(len, runs)), axis=1)

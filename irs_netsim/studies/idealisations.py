@@ -10,7 +10,6 @@ from ..channels.links.scene import place
 from ..channels.models.propagation import LONGEST, SHORTEST, Propagation
 from ..network.user import User
 from ..physics.elements import IdealElement
-from ..physics.link import spectral_efficiency
 from ..results.wording import level
 from ..simulation.simulation import Simulation
 from ..units import decibels, readable
@@ -77,7 +76,7 @@ def _of_sensors(
         yield Idealisation(effect, "knowledge.pilot_power")
     decoders = [user for user in sensors if not (user.harvest_only or simulation.frame.has_turns)]
     for user in (user for user in decoders if not (user.energy_per_bit or user.decoding_load or user.queue)):
-        rate = min(network.bandwidth * float(spectral_efficiency(user.min_sinr)), user.max_rate or math.inf)
+        rate = min(network.bandwidth * math.log2(1 + user.min_sinr), user.max_rate or math.inf)
         if rate * BIT_ENERGY > NOTICEABLE * _lives_on(user):
             effect = (
                 f"Decoding is free: {readable(rate, 'bit/s')} at {readable(BIT_ENERGY, 'J')} a bit would "

@@ -77,7 +77,7 @@ def probe(block, wiring, request, start, offsets):
 
 
 def prober(problem, goal=OBJECTIVE, split=0.0):
-    links = vars(problem.channels).values()
+    links = problem.channels.direct, problem.channels.bs_irs, problem.channels.irs_user
     block = *links, problem.table, problem.max_power, problem.decoding, problem.min_rf_power
     wiring = Wiring(*tuning_of(problem.hardware).arrays)
     request = Request(goal, CONTINUOUS, split, 0.0, 1e-5, 30.0, np.inf, -np.inf, 100)

@@ -80,7 +80,8 @@ def test_bad_problems_are_named(change, message):
 @pytest.mark.parametrize("link", ["direct", "bs_irs", "irs_user"])
 @pytest.mark.parametrize("flaw", [np.nan, np.inf, complex(0, -np.inf), "flat", "short", "text"])
 def test_a_bad_channel_is_named(link, flaw):
-    links = {name: values.copy() for name, values in vars(random_problem().channels).items()}
+    channels = random_problem().channels
+    links = {name: getattr(channels, name).copy() for name in ("direct", "bs_irs", "irs_user")}
     if isinstance(flaw, str):
         links[link] = {"flat": links[link].ravel(), "short": links[link][:, :0], "text": "abc"}[flaw]
     else:

@@ -33,5 +33,5 @@ def main():
         ("120 sensors over 12, time", seconds / few_seconds, 15),
         ("the same, peak memory", most_bytes / few_bytes, 15),
     ]
-    cells = ((title, marked(f"{ratio:.1f}", ratio <= most), most) for title, ratio, most in rows)
+    cells = ((title, marked(f"{ratio:.1f}", ratio <= most), str(most)) for title, ratio, most in rows)
     return table(("measure", "ratio", "at most"), cells)

@@ -64,6 +64,7 @@ def test_matched_beams_age_between_the_slots_of_a_block_as_jakes_says():
     assert_allclose(power / power[0], j0(2 * np.pi * 3.05211 * 0.01 * np.arange(10)) ** 2, atol=0.035)
 
 
+@pytest.mark.filterwarnings("ignore:irs_0 can radiate more")
 @pytest.mark.parametrize("hop", ["bs_irs", "irs_user"])
 def test_fading_across_a_surface_has_the_sinc_correlation(hop):
     wavelength = 299_792_458 / 915e6
@@ -71,9 +72,10 @@ def test_fading_across_a_surface_has_the_sinc_correlation(hop):
     users = [ns.User(position=(5, index)) for index in range(4)]
     drawn = seen_channels(network(users, 4, [surface], **{hop: RAYLEIGH}, spatial_correlation=True), 600)[hop]
     rows = (drawn.transpose(0, 2, 1) if hop == "bs_irs" else drawn).reshape(-1, 6) * 4 * np.pi / wavelength
-    points = surface.array(wavelength).points
+    points, element_gain = surface.array(wavelength).points, 4 * np.pi / 5**2
     distance = np.linalg.norm(points[:, None] - points, axis=2)
-    assert_allclose(rows.T @ rows.conj() / len(rows), np.sinc(2 * distance / wavelength), atol=0.06)
+    found = rows.T @ rows.conj() / len(rows) / element_gain
+    assert_allclose(found, np.sinc(2 * distance / wavelength), atol=0.06)
 
 
 @pytest.mark.parametrize(

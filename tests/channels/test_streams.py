@@ -15,8 +15,8 @@ def twins(seed=0, **keywords):
     network = ns.Network(
         [ns.BaseStation(name=name, position=(0, 0), antennas=SIZE) for name in "ab"],
         [
-            ns.IRS(position=(5, 0), shape=(SIZE, 1), spacing=1e-3, controller=name, stuck_share=0.1)
-            for name in "ab"
+            ns.IRS(position=(x, 0), shape=(SIZE, 1), controller=name, stuck_share=0.1)
+            for name, x in (("a", 5), ("b", 6))
         ],
         [ns.User(cell=name, **user) for name in "ab"],
         channel=dict.fromkeys(("direct", "bs_irs", "irs_user"), RAYLEIGH),

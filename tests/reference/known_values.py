@@ -50,7 +50,7 @@ class EvenPhases(ns.ChannelModel):
 
 def run(users, channel, blocks=1, allocator=None, elements=0, element="ideal", carrier=915e6, **station):
     """The log of one cell, with a slot of 10 ms in each block."""
-    surfaces = [ns.IRS(position=(9, 0), shape=(elements, 1), spacing=1e-3, element=element)] * (elements > 0)
+    surfaces = [ns.IRS(position=(9, 0), shape=(elements, 1), element=element)] * (elements > 0)
     stations = [ns.BaseStation(**{"position": (0, 0), "antennas": 1} | station)]
     network = ns.Network(stations, surfaces, users, carrier=carrier, channel=channel)
     with warnings.catch_warnings():

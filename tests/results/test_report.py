@@ -147,6 +147,10 @@ def test_the_command_replaces_only_what_out_names(outage, tmp_path):
     assert report("run.nc").returncode == 0
     assert (tmp_path / "run.html").read_text() == "mine"
     assert "user_1" in (tmp_path / "run-2.html").read_text(encoding="utf-8")
-    for words, cause in [(["run.nc", "--out", "run.nc"], "ends in .html"), (["run.html"], "cannot read")]:
+    for words, cause in [
+        (["run.nc", "--out", "run.nc"], "overwrite"),
+        (["run.nc", "--out", "a.nc"], "ends in .html"),
+        (["run.html"], "cannot read"),
+    ]:
         done = report(*words)
         assert (done.returncode, cause in done.stderr, "Traceback" in done.stderr) == (2, True, False)

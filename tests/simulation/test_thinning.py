@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from irs_netsim.results.summary import MEASURES
 from irs_netsim.simulation import recorder
 
 SEEDS = range(24)
+SUPPLY = {"harvester": "linear", "store": {"capacity": "2 uJ", "initial_energy": "1 uJ"}}
 
 
 class Restless(MatchedBeams):
@@ -21,10 +23,15 @@ class Restless(MatchedBeams):
         if not problem.channels.users:
             return problem.silence()
         rng = np.random.default_rng(problem.block)
-        self.changes = {}
+        self.changes = {"status": "converged"}
         beams = super().allocate(problem).beams * rng.uniform(0.1, 1)
         self.changes = {"beams": beams, "status": str(rng.choice(["converged", "solver_error"]))}
-        return super().allocate(problem)
+        answer = super().allocate(problem)
+        if not problem.frame.has_energy_phase:
+            return answer
+        share = rng.uniform(0.1, 0.9)
+        energy = replace(problem.silence(), energy_covariance=beams.T @ beams.conj())
+        return replace(answer, split=answer.split > 0, energy_phase=energy, shares=(share, 1 - share))
 
 
 def random_run(seed, record_every):
@@ -35,8 +42,11 @@ def random_run(seed, record_every):
         return options[rng.integers(len(options))]
 
     block, slots = one_of(1, 4, 6, 10), int(rng.integers(5, 130))
+    frame = one_of("power_splitting", "power_splitting", "time_switching")
+    reports = ns.Reports(size=64, rate="20 kbit/s", energy="0.1 uJ", interval=one_of(None, "30 ms"))
     users = [
         ns.User(
+            **one_of({}, {"uplink": ns.Radio(power=one_of("1 uW", "10 uW")), "reports": reports}),
             position=(rng.uniform(1, 4), rng.uniform(0, 4)),
             traffic=one_of(
                 "full_buffer",
@@ -53,7 +63,9 @@ def random_run(seed, record_every):
         for _ in range(rng.integers(1, 5))
     ]
     stations = [ns.BaseStation(position=place, max_power=0.6) for place in [(0, 0), (4, 4.5)][: one_of(1, 2)]]
-    surfaces = [ns.IRS(position=(2, 5), shape=(2, 2), facing="-y")]
+    surfaces = [
+        ns.IRS(position=(2, 5), shape=(2, 2), facing="-y", control_power="1 uW", supply=one_of(None, SUPPLY))
+    ]
     events = []
     for time in rng.integers(0, slots, rng.integers(0, 9)) * 0.01:
         user = f"user_{rng.integers(len(users))}"
@@ -70,6 +82,8 @@ def random_run(seed, record_every):
         ns.Network(stations, surfaces, users),
         Restless(),
         events=events,
+        frame=frame,
+        access=one_of("turns", ns.AlohaAccess(probability=0.5)),
         objective=one_of("efficiency", "sum_rate", "min_power", "max_harvest"),
         limits=one_of([], [ns.AtMost(lambda measures: measures.transmit_power, 0.2)]),
         scheduler=one_of("everyone", ns.RoundRobinScheduler(users_per_block=1)),

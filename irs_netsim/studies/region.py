@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import Field
 
-from ..allocation.fast.allocator import FastAllocator
+from ..allocation.fast.allocator import FastAllocator, FastOptions, solve_beams
 from ..allocation.frames.frame import Frame
 from ..allocation.frames.kinds import FRAMES
 from ..allocation.problem import Problem
+from ..allocation.surfaces import Responses
 from ..choices import choose
 from ..control.demands import rf_to_ask
 from ..errors import InputError
@@ -142,7 +143,9 @@ def _boundaries(scenario: Scenario, seed: int, frames: list[Frame], shares: Real
     nobody, zeros = np.zeros(len(users), bool), np.zeros(len(users))
     free = replace(problem, min_sinr=zeros, weights=zeros + 1, upkeep=zeros, previous=None)
     only_energy = replace(free, frame=choose("power_splitting", Frame, FRAMES), decoding=nobody)
-    harvests = shares * common_harvest(replace(only_energy, objective="max_harvest"), users, ~nobody)
+    only_energy = replace(only_energy, objective="max_harvest")
+    harvests = shares * common_harvest(only_energy, users, ~nobody)
+    richest = problem.surfaces.realise(FastAllocator().allocate(_asking(only_energy, harvests[-1])))
     rates = np.zeros((len(frames), len(shares)))
     for row, frame in zip(rates, frames, strict=True):
         decoding = np.array(
@@ -152,14 +155,20 @@ def _boundaries(scenario: Scenario, seed: int, frames: list[Frame], shares: Real
             lacking = "an uplink" if frame.has_turns else "data to decode: all are harvest_only"
             raise InputError(f"there is no rate to trade, since no user of {problem.cell} has {lacking}")
         posed = replace(free, frame=frame, objective="sum_rate", decoding=decoding)
-        row[:] = [_sum_rate(posed, watts) for watts in harvests.tolist()]
+        row[:] = [_sum_rate(_asking(posed, watts), richest) for watts in harvests.tolist()]
     # What gives more harvest also gives less.
     return harvests, simulation.network.bandwidth * np.maximum.accumulate(rates[:, ::-1], axis=1)[:, ::-1]
 
 
-def _sum_rate(problem: Problem, harvest: float) -> float:
-    """In bit/s/Hz. A turn cannot spend the harvest that is asked for."""
+def _asking(problem: Problem, harvest: float) -> Problem:
+    """With these watts for every user. A turn cannot spend them."""
     demands = np.array([rf_to_ask(harvester, harvest) for harvester in problem.harvesters or ()])
-    problem = replace(problem, min_rf_power=demands, upkeep=np.full(len(demands), harvest))
+    return replace(problem, min_rf_power=demands, upkeep=np.full(len(demands), harvest))
+
+
+def _sum_rate(problem: Problem, richest: Responses | None) -> float:
+    """In bit/s/Hz. Near the largest harvest a solver may miss the few surfaces that give it, as `richest`."""
     found = problem.evaluate(FastAllocator().allocate(problem))
+    if not found.feasible:
+        found = problem.evaluate(solve_beams(problem, FastOptions(), richest))
     return found.value if found.feasible else 0.0

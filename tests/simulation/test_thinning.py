@@ -46,7 +46,7 @@ def random_run(seed, record_every):
     reports = ns.Reports(size=64, rate="20 kbit/s", energy="0.1 uJ", interval=one_of(None, "30 ms"))
     users = [
         ns.User(
-            **one_of({}, {"uplink": ns.Radio(power=one_of("1 uW", "10 uW")), "reports": reports}),
+            **one_of({}, {"uplink": ns.Radio(power=one_of("10 pW", "10 uW")), "reports": reports}),
             position=(rng.uniform(1, 4), rng.uniform(0, 4)),
             traffic=one_of(
                 "full_buffer",

@@ -58,6 +58,31 @@ def placement(study):
     assert best[1] > none[-2]
 
 
+def which_surface(study):
+    one_side, both_sides = means(study, "objective_value")
+    none, passive, active, star, connected = one_side
+    assert none < star < passive < connected < active
+    assert both_sides.argmax() == 3
+
+
+def rate_energy(region):
+    splitting, switching = region.data["rate"].mean("seed").values
+    assert splitting[0] == pytest.approx(switching[0], rel=0.01)
+    assert (splitting[-2:] > 1.5 * switching[-2:]).all()
+
+
+def report_interval(study):
+    worst, nearest = means(study, "worst_report_interval"), means(study, "nearest")
+    assert worst[0] > 3 * worst[2] > 3 * worst[3] > 2 * worst[2]
+    assert (nearest < worst / 2).all()
+
+
+def sounding(study):
+    short, (none, statistics, sounded) = means(study, "report_interval")
+    assert none > 1.5 * statistics > 1.5 * sounded
+    assert short[1] < short[2] < short[0]
+
+
 def own_allocator(study):
     own, penalty, fast = means(study)
     assert 0 < own < fast
@@ -72,6 +97,10 @@ FINDINGS = [
     how_often,
     harvester_model,
     placement,
+    which_surface,
+    rate_energy,
+    report_interval,
+    sounding,
     own_allocator,
 ]
 each_example = pytest.mark.parametrize("finding", FINDINGS, ids=lambda finding: finding.__name__)
@@ -92,6 +121,6 @@ def test_an_example_finds_what_the_manual_says(finding, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["example", "2"])
     study = runpy.run_path(str(FOLDER / f"{finding.__name__}.py"), run_name="__main__")["study"]
-    assert not study.failures
+    assert not getattr(study, "failures", None)
     assert (tmp_path / f"{finding.__name__}.png").stat().st_size > 10_000
     finding(study)

@@ -10,7 +10,8 @@ layouts = {"one side": {"users.back.position": [[-1.5, -2, 1], [1, -3.5, 1]]}, "
 
 study = ns.sweep(
     ns.Scenario.load("two_rooms"),
-    {"Surface": kinds, "Users": layouts},
+    {"Users": layouts, "Surface": kinds},
+    baseline="passive",
     seeds=int(sys.argv[1]) if sys.argv[1:] else 10,
     slots=100,
 )

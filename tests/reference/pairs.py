@@ -63,7 +63,7 @@ OTHERS = {
             f"{USERS}.traffic": "poisson",
             f"{USERS}.traffic.poisson.interval": "1 ms",
         },
-        "",
+        "traffic",
     ),
     "several cells": (SECOND_CELL, ""),
     "estimation error, and fixed rates": (
@@ -72,15 +72,15 @@ OTHERS = {
             "knowledge.rate_model": "fixed",
             "knowledge.outage_target": 0.05,
         },
-        "",
+        "estimation_error",
     ),
     "a surface that is set less often": ({"knowledge.surface_period": 2}, ""),
     "a `decoder_noise` of 0": ({f"{USERS}.decoder_noise": 0, f"{USERS}.min_harvest": 0}, ""),
     "`least_power`": ({"allocator.fast.least_power": True}, ""),
-    "`random_phases`": ({"allocator": "random_phases"}, ""),
+    "`random_phases`": ({"allocator": "random_phases"}, "random_phases"),
     "`no_irs`": ({"allocator": "no_irs"}, ""),
-    "`fixed_split`": ({"allocator": "fixed_split"}, ""),
-    "`replay`": ({"allocator": "replay"}, ""),
+    "`fixed_split`": ({"allocator": "fixed_split"}, "fixed_split"),
+    "`replay`": ({"allocator": "replay"}, "replay"),
     "`engine = kernel`": ({"allocator.fast.engine": "kernel"}, "kernel"),
     "a baseline's conic solver": ({"allocator": "no_irs", "allocator.no_irs.solver": "conic"}, "conic"),
     **{f"`{name}`": ({"allocator": name}, name) for name in ("penalty", "inner_approximation", "sdr")},
@@ -133,7 +133,7 @@ SENSORS = {
 SUPPLY = {"irs.supply": {"store": {"capacity": "1 J", "initial_energy": "1 J"}}}
 OF_SENSORS = {
     "your objective and limit, and `max_eirp`": (
-        GOALS["your objective"][0] | GOALS["your limit"][0] | GOALS["`max_eirp`"][0],
+        GOALS["your objective"][0] | GOALS["your limit"][0] | {"base_station.max_eirp": "36 dBm"},
         "",
     ),
     **{name: SURFACES[name] for name in ("`active`", "`star`", "coupling")},
@@ -152,7 +152,8 @@ COLUMNS, ROWS = GOALS | SURFACES | SENSORS, OF_GOALS | OF_SURFACES | OF_SENSORS 
 
 def outcome(goal, other):
     """The result of two blocks, or the error with which `check` refuses the pair."""
-    changes = {f"{USERS}.min_harvest": "0.1 uW"} if goal not in GOALS else {}  # it binds, so an error shows
+    demand = {f"{USERS}.min_harvest": "0.1 uW"} if goal not in GOALS else {}  # it binds, so an error shows
+    changes = dict(demand)
     for key, value in (ROWS[other][0] | COLUMNS[goal][0]).items():
         if other == "several cells" and key.startswith("base_station."):
             changes |= {key.replace("base_station", f"base_stations.{name}"): value for name in "ab"}
@@ -165,7 +166,7 @@ def outcome(goal, other):
         warnings.catch_warnings(action="error", category=ns.ModelWarning),
     ):
         if changes.get("allocator") == "replay":
-            ROOM.replace(COLUMNS[goal][0]).build().run(4).save(Path(folder, "run.nc"))
+            ROOM.replace(demand | COLUMNS[goal][0]).build().run(4).save(Path(folder, "run.nc"))
             changes["allocator.replay.file"] = str(Path(folder, "run.nc"))
         try:
             simulation = ROOM.replace(changes).build()
@@ -212,7 +213,7 @@ def keeps_sensors(feature, result):
     """Whether the feature left its mark in the log, and every store is the sum of its flows."""
     data = result.data
     spent = data["consumed_energy"] + data["leaked_energy"] + data["spilled_energy"]
-    stored = data["initial_energy"] + (data["harvested_energy"] - spent).cumsum("slot")
+    stored = (data["harvested_energy"] - spent).cumsum("slot") + data["initial_energy"]
     marks = {
         "`time_switching`": lambda: np.isin(data["split"], (0, 1)).all() and (data["energy_share"] < 1).all(),
         "`harvest_then_transmit`": lambda: data["uplink_throughput"].any() and not data["throughput"].any(),

@@ -10,6 +10,7 @@ from ..link import Reals, Tensor, namespace
 from .architecture import Architecture, Project, Response, strongest
 
 FIRST_SHARE = 0.7  # of the amplitude that the limits allow, where a search starts
+PACE = 0.2  # gains move slower than phases, or an element that starts out of phase would fade before it turns
 
 
 class ActiveSurface(Architecture):
@@ -38,7 +39,7 @@ class ActiveSurface(Architecture):
 
     def response(self, phases: Tensor, controls: Tensor, ideal: bool) -> Response:
         xp = namespace(controls)
-        return Response(self.max_amplitude * xp.exp(-xp.logaddexp(0.0, -controls[:, 0])) * phases[0])
+        return Response(self.max_amplitude * xp.exp(-xp.logaddexp(0.0, -PACE * controls[:, 0])) * phases[0])
 
     def nearest(self, wanted: Response, project: Project) -> Response:
         states = strongest(project, wanted.reflection)
@@ -47,7 +48,7 @@ class ActiveSurface(Architecture):
 
     def first_controls(self, incident: Reals, share_behind: float) -> Reals:
         share = FIRST_SHARE * self.even_amplitude(incident.sum(), len(incident)) / self.max_amplitude
-        return np.full((len(incident), 1), np.log(share / (1 - share)))
+        return np.full((len(incident), 1), np.log(share / (1 - share)) / PACE)
 
     def even_amplitude(self, incident: Tensor, elements: int) -> Tensor:
         return np.minimum(

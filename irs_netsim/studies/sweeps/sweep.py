@@ -200,7 +200,7 @@ class Sweep:
                     warned.add(run.point)
                     for message in entry["warnings"]:
                         warnings.warn(message, ModelWarning, stacklevel=5)
-                for notice in [notice for notice in outcome.notices if notice not in told]:
+                for notice in (notice for notice in outcome.notices if notice not in told):
                     told.add(notice)
                     _log.warning(notice)
                 advance(done)

@@ -29,7 +29,7 @@ class Response(NamedTuple):
 
     @property
     def diagonal(self) -> Tensor:
-        """(elements,): what each element reflects of the wave that falls on itself."""
+        """What each element reflects of the wave that falls on itself, of shape (elements,)."""
         return self.reflection if self.reflection.ndim == 1 else self.reflection.diagonal(0, 1, 2).ravel()
 
     def scaled(self, factor: float) -> "Response":

@@ -208,7 +208,8 @@ MUTATIONS = [Mutation(*row) for row in [
      "goals::the_antennas_gain_multiplies_every_path_and_the_eirp"),
     # Sensors
     ("uplink: the amplifier has no loss", "physics/uplink.py",
-     "self.power / self.efficiency +", "self.power +", "pilots::the_sender_pays"),
+     "self.power / self.efficiency +", "self.power +",
+     "reports::with_a_constant_net_harvest_the_interval_is_the_cost_over_it"),
     ("uplink: backscatter has no loss", "physics/uplink.py",
      "return received / self.reflection_loss", "return received",
      "frames::backscatter_counts_the_channel_twice_and_hears_its_own_base_station"),

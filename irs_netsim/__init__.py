@@ -42,6 +42,7 @@ from .physics.elements import (
     TableElement,
     VaractorElement,
 )
+from .physics.envelope import EnvelopeHarvester
 from .physics.harvesters import (
     Harvester,
     LinearHarvester,
@@ -101,6 +102,7 @@ __all__ = [
     "DiscreteElement",
     "Element",
     "EnergyStore",
+    "EnvelopeHarvester",
     "Evaluation",
     "Event",
     "FixedPolicy",

@@ -45,6 +45,8 @@ class Allocation:
         reflection: (elements,) complex, or `None` for no reflected path.
         split: (users,), the share of the received power sent to the decoder.
         energy_covariance: (antennas, antennas) complex, in watts; zeros by default.
+        tones: (antennas,) complex, for an energy signal of tones; or `None`. They take the place of
+            `energy_covariance`. In a wide band, these three arrays have a leading axis of subcarriers.
         transmission: (elements,) complex, to the far side of a STAR surface; or `None`.
         blocks: the scattering matrix of a connected surface, as arrays (groups, size, size) that follow one
             another along its diagonal; or `None`. Give it as `scattering`: one such array, or the whole
@@ -62,6 +64,7 @@ class Allocation:
     reflection: Complexes | None
     split: Reals
     energy_covariance: Complexes
+    tones: Complexes | None = field(repr=False)
     transmission: Complexes | None
     blocks: tuple[Complexes, ...] | None = field(repr=False)
     energy_phase: "Allocation | None" = field(repr=False)
@@ -78,6 +81,7 @@ class Allocation:
         split: ArrayLike,
         energy_covariance: ArrayLike | None = None,
         *,
+        tones: ArrayLike | None = None,
         transmission: ArrayLike | None = None,
         scattering: ArrayLike | None = None,
         blocks: Iterable[Complexes] | None = None,
@@ -91,8 +95,11 @@ class Allocation:
         if np.iscomplexobj(split):
             raise AllocationError("split is complex; expected real shares in [0, 1]")
         beams = _copy("beams", beams, complex)
+        if tones is not None:
+            tones = np.atleast_1d(_copy("tones", tones, complex))
+            energy_covariance = tones[..., None] * tones.conj()[..., None, :]
         if energy_covariance is None:
-            energy_covariance = np.zeros(beams.shape[-1:] * 2)
+            energy_covariance = np.zeros(beams.shape[:-2] + beams.shape[-1:] * 2)
         if scattering is not None:
             blocks = [_blocks(scattering)]
             reflection = blocks[0].diagonal(0, 1, 2).ravel()
@@ -102,6 +109,7 @@ class Allocation:
             reflection=reflection,
             split=_copy("split", split, float),
             energy_covariance=_copy("energy_covariance", energy_covariance, complex),
+            tones=tones,
             transmission=None if transmission is None else _copy("transmission", transmission, complex),
             blocks=None if blocks is None or reflection is None else _with_diagonal(blocks, reflection),
             energy_phase=energy_phase and _phase(energy_phase),
@@ -136,13 +144,14 @@ class Allocation:
         energy_phase, turns = self.energy_phase and change(self.energy_phase), tuple(map(change, self.turns))
         return replace(change(self), energy_phase=energy_phase, turns=turns)
 
-    def check(self, channels: Channels, max_power: float) -> None:
+    def check(self, channels: Channels, max_power: float, users: int) -> None:
         """Internal: raise an `AllocationError` unless this has the form of an answer for `channels`.
 
         Shapes must be exact: broadcasting would allow, say, one surface for each user.
         """
-        users, antennas = channels.direct.shape
-        shapes = {"beams": (users, antennas), "split": (users,), "energy_covariance": (antennas, antennas)}
+        *band, _, antennas = channels.direct.shape
+        shapes = {"beams": channels.direct.shape, "split": (users,), "tones": (*band, antennas)}
+        shapes["energy_covariance"] = (*band, antennas, antennas)
         if self.blocks is not None:
             if (size := sum(part.shape[0] * part.shape[1] for part in self.blocks)) != channels.elements:
                 raise AllocationError(f"scattering is for {size} elements; expected {channels.elements}")
@@ -163,9 +172,9 @@ class Allocation:
         if self.status not in STATUSES:
             raise AllocationError(f"status is {self.status!r}; expected one of {', '.join(STATUSES)}")
         covariance, allowance = self.energy_covariance, TOLERANCE * max_power
-        if np.abs(covariance - covariance.conj().T).max() > allowance:
+        if np.abs(covariance - covariance.conj().swapaxes(-1, -2)).max() > allowance:
             raise AllocationError("energy_covariance is not Hermitian")
-        if covariance.any() and np.linalg.eigvalsh(covariance)[0] < -allowance:
+        if covariance.any() and np.linalg.eigvalsh(covariance).min() < -allowance:
             raise AllocationError("energy_covariance is not positive semidefinite")
         shares, phases = self.shares.ravel().tolist(), self.phases
         if self.shares.shape != (len(phases),) or not (
@@ -173,9 +182,14 @@ class Allocation:
         ):
             raise AllocationError(f"shares is {self.shares}; expected {len(phases)} shares that sum to 1")
         for phase in (phase for phase in phases if phase is not self):
-            phase.check(channels, max_power)
+            phase.check(channels, max_power, users)
             if phase.beams.any() or phase.split.any() or len(phase.phases) > 1:
                 raise AllocationError("an energy phase or a turn has no beams, splits or phases of its own")
+
+
+def tones_of(phase: Allocation) -> Complexes:
+    """Zeros, if it has none."""
+    return np.zeros(phase.energy_covariance.shape[:-1], complex) if phase.tones is None else phase.tones
 
 
 def _phase(given: Any) -> Allocation:

@@ -12,6 +12,7 @@ from ..choices import choose
 from ..errors import InputError
 from ..physics.harvesters import HARVESTERS, Harvester
 from ..physics.link import Complexes, Flags, Reals
+from ..physics.streams import MOST_ANTENNAS, Counts
 from ..physics.uplink import UPLINKS, Uplink
 from .frames.frame import Frame
 from .frames.kinds import FRAMES
@@ -117,6 +118,22 @@ def harvesters_of(given: Any, users: int, needed: bool) -> tuple[Harvester, ...]
     except InputError as error:
         raise InputError("invalid Problem", error.under("harvesters")) from None
     return _Checked(chosen if several else chosen * users)
+
+
+def antenna_counts(given: Any, rows: int) -> Counts | None:
+    """`None` if every user has one."""
+    counts = np.asarray(given)
+    if (
+        counts.ndim != 1
+        or (counts.size and counts.dtype.kind not in "iu")
+        or not ((counts >= 1) & (counts <= MOST_ANTENNAS)).all()
+    ):
+        raise InputError(
+            f"user_antennas is {given!r}; expected a whole number from 1 to {MOST_ANTENNAS} for each user"
+        )
+    if counts.sum() != rows:
+        raise InputError(f"user_antennas has {counts.sum()} antennas in all; the channels have {rows} rows")
+    return None if len(counts) == rows else tuple(counts.tolist())
 
 
 def frame_of(given: Any) -> Frame:

@@ -5,22 +5,26 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from itertools import compress
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..choices import choice_name
-from ..errors import InputError, ModelWarning
+from ..errors import AllocationError, InputError, ModelWarning
 from ..physics import link, radiation
 from ..physics.channels import Channels
+from ..physics.dispersion import Band
+from ..physics.envelope import Rectifiers
 from ..physics.harvesters import Harvester, rf_needed
 from ..physics.link import Complexes, Flags, Reals
+from ..physics.streams import Counts, rows_of
 from ..physics.surfaces.answers import Coefficients
 from ..physics.surfaces.kinds import PASSIVE
 from ..physics.uplink import NO_AMPLIFIED_UPLINK, Sender, Uplink
 from . import inputs
-from .allocation import Allocation
+from .allocation import Allocation, tones_of
 from .diagnosis import Shortfall, Target
 from .evaluation import Evaluation
 from .frames.frame import Frame, Phases
@@ -28,10 +32,11 @@ from .frames.kinds import FRAMES, POWER_SPLITTING
 from .frames.turns import Turns
 from .hardware import Hardware, States
 from .limits import Limit, limits_of
-from .measures import NO_AMPLIFIERS, Measures, Receivers, harvest_with, measure
+from .measures import NO_AMPLIFIERS, Measures, Receivers, Waveform, harvest_with, measure, rectifiers_of
 from .objectives import DEFAULT_OBJECTIVE, EFFICIENCY, SUM_HARVEST, TOTAL_EFFICIENCY, Objective, objective_of
 from .surfaces import Architectures, Responses, Surfaces, with_responses
 
+MOST_IN_BAND = 2**22  # subcarriers times the square of the antennas at one end; a solve keeps 50 of such
 _STREAM_ON_FIRST_USE: Any = cached_property(lambda _: np.random.default_rng(0))  # seeding takes a while
 
 
@@ -51,11 +56,15 @@ class Problem:
             demand is the harvest that they would give if they came all the time.
         circuit_power: per user, the static watts in an energy efficiency.
         max_power: the base station's budget in watts.
+        user_antennas: for each user, how many consecutive rows of the channels are its own; 1 by default.
+            There is a beam for each row. A noise is that of one antenna, over the whole band.
+        energy_signal: `gaussian`; or `tones`, a steady one on each subcarrier.
         objective: a name such as `sum_rate`, or a function of the `Measures` whose least entry is
             maximised. By default the least energy efficiency, which is the paper's problem.
         weights: per user, in the objectives that have them.
         limits: each an `AtMost` or an `AtLeast`.
-        harvesters: one for all, or one for each user. They give `Measures.harvested_power`.
+        harvesters: one for all, or one for each user. They give `Measures.harvested_power`. The demand of
+            an `EnvelopeHarvester` is the harvest of a Gaussian signal with its `min_rf_power`.
         max_antenna_power: the most mean watts of each antenna.
         max_eirp: the most mean watts along each row of `steering`.
         steering: (directions, antennas) complex, with the antennas' gain.
@@ -95,6 +104,8 @@ class Problem:
     min_rf_power: Reals
     circuit_power: Reals
     max_power: float
+    user_antennas: Sequence[int] | None = None
+    energy_signal: Literal["gaussian", "tones"] = "gaussian"
     objective: str | Callable[[Measures], Any] = DEFAULT_OBJECTIVE
     weights: Reals = 1.0  # type: ignore[assignment]
     limits: Sequence[Limit] = ()
@@ -130,6 +141,11 @@ class Problem:
         default=None, repr=False
     )  # the same, for amplifiers that still draw power
     _turns: tuple[Allocation, ...] = field(default=(), repr=False)  # that are settled already
+    _bands: Sequence[Band] = field(default=(), repr=False)  # elements that follow the frequency
+    _coloured: Complexes | None = field(default=None, repr=False)  # noise of amplifiers that are held
+    users: int = field(init=False, repr=False)
+    counts: Counts | None = field(init=False, repr=False)  # `user_antennas`; `None` for the narrow link
+    rectifiers: Rectifiers | None = field(init=False, repr=False)  # where the waveform matters
     criterion: Objective = field(init=False, repr=False)  # what `objective` stands for
     hardware: Hardware = field(init=False, repr=False)  # `states` and `groups`, sorted by kind
     table: Reals = field(init=False, repr=False)  # the per-user noises, powers and targets
@@ -140,7 +156,11 @@ class Problem:
     def __post_init__(self) -> None:
         if not isinstance(self.channels, Channels):
             raise InputError("channels must be a Channels(direct=..., bs_irs=..., irs_user=...)")
-        users, fields = self.channels.users, vars(self)
+        fields = vars(self)
+        fields.update(users=self.channels.users, counts=None, rectifiers=None)
+        is_wide = self.user_antennas is not None or self.channels.direct.ndim == 3 or self.has_tones
+        is_wide = is_wide and self._read_waveform()
+        users = self.users
         table, positive, unweighted = inputs.table_of([fields[name] for name in inputs.TABLE], users)
         fields.update(zip(inputs.TABLE, table, strict=False), table=table, has_zeros=not positive)
         if fields["decoding"] is True:
@@ -178,6 +198,8 @@ class Problem:
         if self.harvesters is not None:
             needed = self.criterion.is_own or self.criterion is SUM_HARVEST or bool(self.limits)
             fields["harvesters"] = inputs.harvesters_of(self.harvesters, users, needed or is_divided)
+            if is_wide:
+                fields["rectifiers"] = rectifiers_of(self.harvesters, self.counts, self.has_tones)
         fields["hardware"] = Hardware.of(self.states, self.groups, self.channels.elements)
         if self.max_total_power is not None or self.amplifier_efficiency != 1:
             fields["max_total_power"], fields["amplifier_efficiency"] = inputs.joint_budget(
@@ -189,16 +211,62 @@ class Problem:
         further = (
             self.limits or self.max_antenna_power or self.max_eirp or self.has_zeros or not self.is_plain
         )
-        further = further or is_divided or self.cancels_energy_signal is not True
+        further = further or is_wide or is_divided or self.cancels_energy_signal is not True
         fields["is_usual"] = self.criterion is EFFICIENCY and unweighted and not further
         if self.has_zeros:
             self._check_optimum_exists()
         if self.frame.has_turns and self.surfaces.amplifiers:
             raise InputError(f"the frame {self.frame_name} {NO_AMPLIFIED_UPLINK}")
+        if is_wide:
+            self._check_waveform()
+
+    def _read_waveform(self) -> bool:
+        """Returns whether it has subcarriers, several antennas or tones."""
+        fields, rows = vars(self), self.channels.users
+        if self.energy_signal not in ("gaussian", "tones"):
+            raise InputError(f"energy_signal is {self.energy_signal!r}; expected gaussian or tones")
+        counts = None if self.user_antennas is None else inputs.antenna_counts(self.user_antennas, rows)
+        fields.update(user_antennas=counts, users=len(counts) if counts else rows)
+        fields["counts"] = counts or ((1,) * rows if self.channels.direct.ndim == 3 else None)
+        return self.counts is not None or self.has_tones
+
+    def _check_waveform(self) -> None:
+        if self.frame.has_turns:
+            raise InputError(
+                f"the frame {self.frame_name} cannot serve {' or '.join(self._waveform_features)}"
+            )
+        if self.rectifiers and self.has_tones and self.user_antennas:
+            for name in compress(self.user_names, self.rectifiers.is_shaped & (np.array(self.counts) > 1)):
+                raise InputError(
+                    f"{name} has several antennas and harvests from the envelope, which cannot work with tones"
+                )
+        size = self.channels.subcarriers * max(self.channels.users, self.channels.antennas) ** 2
+        if size > MOST_IN_BAND:
+            raise InputError(
+                f"{self.channels.subcarriers} subcarriers with {self.channels.users} receiving and "
+                f"{self.channels.antennas} sending antennas need matrices of {size:,} entries, and the limit "
+                f"is {MOST_IN_BAND:,}; use fewer subcarriers"
+            )
+
+    @property
+    def has_tones(self) -> bool:
+        """Internal: whether its energy signal has."""
+        return self.energy_signal != "gaussian"
+
+    @property
+    def plans_harvest(self) -> bool:
+        """Internal: whether the mean RF power does not tell the harvest, so that demands are on that."""
+        return self.frame.is_divided or self.rectifiers is not None
+
+    @property
+    def _waveform_features(self) -> list[str]:
+        features = ["subcarriers"] * (self.channels.direct.ndim == 3)
+        features += ["a user with several antennas"] * bool(self.user_antennas)
+        return features + ["an energy_signal of tones"] * self.has_tones
 
     def _read_frame(self) -> bool:
         """Returns whether it divides the block."""
-        users, fields = self.channels.users, vars(self)
+        users, fields = self.users, vars(self)
         fields["frame"] = frame = inputs.frame_of(self.frame)
         if frame.has_turns:
             fields["uplinks"] = inputs.uplinks_of(self.uplinks or "none", users)
@@ -222,7 +290,9 @@ class Problem:
     @cached_property
     def surfaces(self) -> Surfaces:
         """Internal: `architecture` and `behind`, with the channels and the elements."""
-        return Surfaces.of(self.channels, self.hardware, self.architecture, self.behind, self._held)
+        return Surfaces.of(
+            self.channels, self.hardware, self.architecture, self.behind, self._held, self.counts, self._bands
+        )
 
     @property
     def budget(self) -> float:
@@ -261,7 +331,9 @@ class Problem:
         noise = self.antenna_noise + self.interference
         of_users = self.decoder_noise, self.circuit_power, self.min_rf_power, self.decoding, self.weights
         cancels = self.cancels_energy_signal
-        return Receivers(noise, *of_users, 0.0, None if cancels is True else np.logical_not(cancels))
+        return Receivers(
+            noise, *of_users, 0.0, None if cancels is True else np.logical_not(cancels), self._coloured
+        )
 
     @property
     def frozen(self) -> Complexes:
@@ -275,6 +347,7 @@ class Problem:
         features += [f"the limit {limit}" for limit in self.limits]
         if (self.max_antenna_power or self.max_eirp) and len(self.probes):
             features += [name for name in ("max_antenna_power", "max_eirp") if getattr(self, name)]
+        features += self._waveform_features
         features += [] if self.is_plain else self.surfaces.features
         features += [f"the frame {self.frame_name}"] if self.frame.is_divided else []
         features += ["cancels_energy_signal = false"] * (self.cancels_energy_signal is not True)
@@ -296,7 +369,9 @@ class Problem:
         Amplifiers still limit the beams, so their elements stay, with no path to the users.
         """
         channels, (direct, noise) = self.channels, self.surfaces.cascade(responses)
-        changes: dict[str, Any] = {"antenna_noise": self.antenna_noise + noise}
+        changes: dict[str, Any] = {"_bands": ()}
+        changes |= {"antenna_noise": self.antenna_noise + noise} if np.ndim(noise) < 2 else {}
+        changes |= {"_coloured": self.receivers.with_noise(noise).coloured}
         if responses and self.surfaces.amplifiers:
             left = Channels(direct, channels.bs_irs, np.zeros(channels.irs_user.shape), channels.coupling)
             return replace(self, channels=left, _held=responses, **changes)
@@ -306,11 +381,15 @@ class Problem:
 
     def silence(self) -> Allocation:
         """The allocation that sends and reflects nothing."""
-        return Allocation(np.zeros(self.channels.direct.shape), None, np.zeros(self.channels.users))
+        return Allocation(np.zeros(self.channels.direct.shape), None, np.zeros(self.users))
 
     def check_answer(self, allocation: Allocation) -> None:
         """Internal: raise an `AllocationError` unless `allocation` has the form of an answer."""
-        allocation.check(self.channels, self.max_power)
+        allocation.check(self.channels, self.max_power, self.users)
+        for phase in allocation.phases:
+            if (phase.tones is None) == self.has_tones and phase.energy_covariance.any():
+                expected = "tones" if self.has_tones else "an energy_covariance, and no tones"
+                raise AllocationError(f"the energy_signal is {self.energy_signal}; expected {expected}")
         if self.frame.is_divided or len(allocation.shares) > 1:
             self.frame.check_answer(allocation, self.frame_name)
 
@@ -323,7 +402,7 @@ class Problem:
 
     def channel_of(self, phase: Allocation) -> tuple[Complexes, Complexes | None, Responses | None, Any]:
         """Internal: a phase's effective channel, its reflection, the responses, and the amplifiers' noise."""
-        if self.is_plain:
+        if self.is_plain and not self._bands:
             reflection = self.hardware.realise(phase.reflection)
             return self.channels.effective(reflection), reflection, None, 0.0
         responses = self.surfaces.realise(phase)
@@ -345,10 +424,11 @@ class Problem:
             phase.beams,
             phase.energy_covariance,
             phase.split * self.decoding,
-            receivers._replace(noise=receivers.noise + noise),
+            receivers.with_noise(noise),
             harvest_with(self.harvesters),
             self.user_names,
             NO_AMPLIFIERS if self.is_plain else self.surfaces.outputs(responses, phase),
+            Waveform(self.counts, self.rectifiers, tones_of(phase) if self.has_tones else None),
         )
 
     def realise(self, allocation: Allocation) -> Allocation:
@@ -359,7 +439,7 @@ class Problem:
 
     def _steady_rf_power(self, found: Measures) -> Reals:
         """(users,): the RF watts that would give the same harvest if they came all the time."""
-        if not self.frame.is_divided or self.harvesters is None:
+        if not self.plans_harvest or self.harvesters is None:
             return np.asarray(found.rf_power)
         steady = np.array(list(map(rf_needed, self.harvesters, found.harvested_power.tolist())))
         met = found.harvested_power >= harvest_with(self.harvesters)(self.min_rf_power)
@@ -411,7 +491,7 @@ class Problem:
                     f"budget of {self.max_total_power:.7g} W"
                 )
         if self.max_antenna_power is not None:
-            watts = (link.beam_powers(beams.T) + covariance.diagonal().real).max()
+            watts = link.covariance_of(beams, covariance).diagonal().real.max()
             if watts > self.max_antenna_power * allowed:
                 return (
                     f"an antenna sends {watts:.7g} W, above max_antenna_power, {self.max_antenna_power:.7g} W"
@@ -428,10 +508,12 @@ class Problem:
         Other kinds of surface have bounds of their own.
         """
         channels, power = self.channels, self._most_sent()
-        if not self.is_plain:
+        if not self.is_plain or self.counts is not None:
             bound: Reals = (
                 np.sqrt(power * link.beam_powers(channels.direct)) + self.surfaces.bound(power)
             ) ** 2
+            if self.counts is not None:  # all the power may go to its best subcarrier
+                bound = np.atleast_2d(bound @ rows_of(self.counts).member.T).max(axis=0)
             return bound
         paths = self.hardware.largest_amplitudes * np.sqrt(link.beam_powers(channels.bs_irs))
         norms = np.sqrt(link.beam_powers(channels.direct)) + np.abs(channels.irs_user) @ paths
@@ -442,17 +524,23 @@ class Problem:
         """Internal: (users,), a bound on each one's SINR at this `split`, from its `reach`."""
         if not self.frame.has_turns:
             noise = self.antenna_noise + self.interference + self.decoder_noise / split
-            return np.asarray(link.ratio(reach, noise))
+            streams = np.minimum(self.user_antennas or 1, self.channels.antennas)
+            snr = link.ratio(reach, noise)
+            return np.asarray(np.expm1(streams * np.log1p(snr / streams)) if self.user_antennas else snr)
         pairs = zip(self.uplinks, reach.tolist(), strict=True)
         radiated = [one.radiated(one.draw, watts) if isinstance(one, Sender) else 0.0 for one, watts in pairs]
         return np.asarray(radiated * reach / (self._most_sent() * self.uplink_noise))
+
+    def best_rf_power(self, reach: Reals) -> Reals:
+        """Internal: (users,), a bound on what counts towards each demand. Peaks can count for any power."""
+        return reach if self.rectifiers is None else np.where(self.rectifiers.is_shaped, np.inf, reach)
 
     def diagnose(self, allocation: Allocation) -> list[Shortfall]:
         """Every target that `allocation` misses on these channels, user by user; then the limits."""
         found, reach = self.measure(allocation), self.reach()
         targets: dict[Target, tuple[Reals, Reals, Reals]] = {
             "sinr": (self.min_sinr * self.decoding, found.sinr, self.best_sinr(reach)),
-            "rf_power": (self.min_rf_power, self._steady_rf_power(found), reach),
+            "rf_power": (self.min_rf_power, self._steady_rf_power(found), self.best_rf_power(reach)),
         }
         return [
             Shortfall(name, target, float(wanted[k]), float(delivered[k]), float(bound[k]))

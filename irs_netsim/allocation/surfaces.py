@@ -12,7 +12,9 @@ from ..choices import choose
 from ..errors import InputError
 from ..physics import link
 from ..physics.channels import Channels
+from ..physics.dispersion import Band, falling_on
 from ..physics.link import Complexes, Flags, Reals
+from ..physics.streams import Counts, in_band
 from ..physics.surfaces.active import ActiveSurface
 from ..physics.surfaces.answers import Coefficients
 from ..physics.surfaces.architecture import Architecture, Response
@@ -34,6 +36,8 @@ class Surfaces:
     Attributes:
         behind: (users, sections), who is on a section's far side; `None` if nobody is.
         held: the responses that stay as they are, and that the channels' `direct` holds already.
+        bands: the elements whose response changes across the band.
+        is_wide: whether the link needs `physics.streams`. Arrays over users are then over its rows.
     """
 
     channels: Channels
@@ -41,14 +45,24 @@ class Surfaces:
     sections: tuple[Section, ...]
     behind: Flags | None = None
     held: Responses | None = None
+    bands: Sequence[Band] = ()
+    is_wide: bool = False
 
     @classmethod
     def of(
-        cls, channels: Channels, hardware: Hardware, given: Any, behind: Any, held: Responses | None
+        cls,
+        channels: Channels,
+        hardware: Hardware,
+        given: Any,
+        behind: Any,
+        held: Responses | None,
+        counts: Counts | None = None,
+        bands: Sequence[Band] = (),
     ) -> "Surfaces":
         """From a problem's arguments, or an `InputError`."""
         sections = _sections(given, channels.elements)
-        sides = _sides(behind, channels.users, len(sections))
+        sides = _sides(behind, channels.users if counts is None else len(counts), len(sections))
+        sides = sides if sides is None or counts is None else sides.repeat(counts, axis=0)
         for kind, first, count in sections:
             span = slice(first, first + count)
             leader = hardware.leader[span]
@@ -64,7 +78,15 @@ class Surfaces:
         kept = [index for index, section in enumerate(sections) if section.elements]
         sides = sides[:, kept] if sides is not None and sides[:, kept].any() else None
         held = held if any(isinstance(one.kind, ActiveSurface) for one in sections) else None
-        return cls(channels, hardware, tuple(sections[index] for index in kept), sides, held)
+        return cls(
+            channels,
+            hardware,
+            tuple(sections[index] for index in kept),
+            sides,
+            held,
+            bands,
+            counts is not None,
+        )
 
     @cached_property
     def features(self) -> list[str]:
@@ -108,7 +130,7 @@ class Surfaces:
 
     def first_controls(self, max_power: float, most_output: float) -> list[Reals]:
         """Each section's, for a base station of this budget, and amplifiers with at most these watts."""
-        incident, found = max_power * link.beam_powers(self.channels.bs_irs), []
+        incident, found = max_power * link.beam_powers(in_band(self.channels.bs_irs)).mean(axis=0), []
         for index, section in enumerate(self.sections):
             kind = section.kind
             if isinstance(kind, ActiveSurface):
@@ -153,13 +175,16 @@ class Surfaces:
             wanted.following(leader), partial(self.hardware.project, span=section.span)
         )
 
-    def cascade(self, responses: Responses | None) -> tuple[Complexes, Reals]:
+    def cascade(self, responses: Responses | None) -> tuple[Complexes, Any]:
         """The effective channel, and the amplifiers' noise at each user."""
         channels = self.channels
         if responses is None:
-            return channels.direct, np.zeros(channels.users)
-        arrays = channels.direct, channels.bs_irs, channels.irs_user, channels.coupling
-        return cascade(*arrays, self.sections, responses, self.behind)
+            return channels.direct, 0.0 if self.is_wide else np.zeros(channels.users)
+        bs_irs = channels.bs_irs
+        if self.bands:
+            bs_irs = falling_on(bs_irs, self.bands, Coefficients.of(responses).reflection)
+        arrays = channels.direct, bs_irs, channels.irs_user, channels.coupling
+        return cascade(*arrays, self.sections, responses, self.behind, self.is_wide)
 
     def outputs(self, responses: Responses | None, allocation: Allocation) -> Reals:
         """The watts that each of the `amplifiers` sends out."""
@@ -171,31 +196,29 @@ class Surfaces:
 
     def bound(self, power: float) -> Reals:
         """(users,): an amplitude that the paths through them cannot exceed, when `power` watts are sent."""
-        channels, total = self.channels, np.zeros(self.channels.users)
+        channels, total = self.channels, np.zeros(self.channels.direct.shape[:-1])
         largest, towards = self.hardware.largest_amplitudes, link.power(channels.irs_user)
         falling = power * largest**2 * link.beam_powers(channels.bs_irs)
+        for band in self.bands:
+            strongest = np.abs(band.factors * band.states).max(axis=1) / np.abs(band.states).max()
+            falling[:, band.first : band.first + band.elements] *= np.maximum(strongest, 1.0)[:, None] ** 2
         if channels.coupling is not None and self.sections:
             most = max(
                 largest[section.span].max() * section.kind.largest_amplitude for section in self.sections
             )
             damping = 1 - largest.max() * np.linalg.norm(channels.coupling, 2)
-            gain = most * np.linalg.norm(channels.bs_irs, 2) / max(damping, LEAST_DAMPING)
-            total += gain * np.sqrt(power * towards.sum(axis=1))
+            gain = most * np.linalg.norm(channels.bs_irs, 2, axis=(-2, -1)) / max(damping, LEAST_DAMPING)
+            total += gain[..., None] * np.sqrt(power * towards.sum(axis=-1))
             return total
         for section in self.sections:
-            kind, span = section.kind, section.span
-            groups = (
-                towards[:, span]
-                .reshape(channels.users, section.elements // kind.block_size, kind.block_size)
-                .sum(axis=2)
+            kind, shape = section.kind, (section.elements // section.kind.block_size, section.kind.block_size)
+            groups, incident = (
+                part[..., section.span].reshape(*part.shape[:-1], *shape).sum(axis=-1)
+                for part in (towards, falling)
             )
-            bound = (
-                kind.largest_amplitude
-                * np.sqrt(groups)
-                @ np.sqrt(falling[span].reshape(-1, kind.block_size).sum(axis=1))
-            )
+            bound = kind.largest_amplitude * np.sqrt(groups * incident[..., None, :]).sum(axis=-1)
             if isinstance(kind, ActiveSurface):
-                bound = np.minimum(bound, np.sqrt(kind.max_power * groups.sum(axis=1)))
+                bound = np.minimum(bound, np.sqrt(kind.max_power * groups.sum(axis=-1)))
             total += bound
         return total
 

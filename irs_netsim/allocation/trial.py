@@ -56,17 +56,23 @@ def check_own_kinds(problem: Problem) -> None:
 
 def _trials(problem: Problem) -> Iterator[Measures]:
     """Regularised zero-forcing, even splits and a little energy signal, at some levels of power."""
-    users, antennas = problem.channels.direct.shape
+    *band, count, antennas = problem.channels.direct.shape
     reflection = np.exp(1j * np.arange(problem.channels.elements) ** 2)
     responses = problem.surfaces.with_phases(reflection, problem.first_controls())
-    channel = problem.surfaces.cascade(responses)[0]
-    rows = link.ratio(channel, np.sqrt(link.beam_powers(channel))[:, None]) * problem.decoding[:, None]
-    beams = np.linalg.solve(rows @ rows.conj().T + 0.01 * np.eye(users), rows).conj()
+    channel, decoding = problem.surfaces.cascade(responses)[0], problem.decoding.repeat(problem.counts or 1)
+    rows = link.ratio(channel, np.sqrt(link.beam_powers(channel))[..., None]) * decoding[:, None]
+    beams = np.linalg.solve(rows @ rows.conj().swapaxes(-1, -2) + 0.01 * np.eye(count), rows).conj()
     beams = link.ratio(beams, np.sqrt(link.transmit_power(beams, np.zeros((1, 1)))))
     for share in POWER_SHARES:
         watts = share * problem.max_power
-        covariance = 0.1 * watts / antennas * np.eye(antennas)
-        sent = Allocation(math.sqrt(watts) * beams, None, np.full(users, 0.5), covariance)
+        each = np.full((*band, antennas), 0.1 * watts / (antennas * problem.channels.subcarriers))
+        sent = Allocation(
+            math.sqrt(watts) * beams,
+            None,
+            np.full(problem.users, 0.5),
+            each[..., None] * np.eye(antennas),
+            tones=np.sqrt(each) if problem.has_tones else None,
+        )
         if problem.frame.is_divided:
             sent = _in_phases(problem, sent)
         yield problem.measure(sent.in_each_phase(lambda phase: with_responses(phase, responses)))
@@ -74,7 +80,7 @@ def _trials(problem: Problem) -> Iterator[Measures]:
 
 def _in_phases(problem: Problem, sent: Allocation) -> Allocation:
     """With equal shares."""
-    energy = replace(problem.silence(), energy_covariance=sent.energy_covariance)
+    energy = replace(problem.silence(), energy_covariance=sent.energy_covariance, tones=sent.tones)
     if problem.frame.has_turns:
         count = len(sent.split)
         return replace(energy, turns=(energy,) * count, shares=np.full(count + 1, 1 / (count + 1)))

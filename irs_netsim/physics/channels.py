@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from .link import TOLERANCE, Complexes, Tensor, effective_channel
+from .streams import MOST_SUBCARRIERS
 
 MOST_COUPLED = 2048  # elements; each step of a solve inverts a matrix of that size
 
@@ -17,6 +18,9 @@ class Channels:
 
     `direct` is (users, antennas), `bs_irs` is (elements, antennas) and `irs_user` is
     (users, elements). Leave out the last two for a cell with no surface.
+
+    In a wide band they have a leading axis of subcarriers; one that lacks it is the same on all. A user
+    with several antennas has a row for each, and `users` counts the rows.
 
     `coupling` is the (elements, elements) scattering matrix S between the elements' ports. The channels
     are then those at the ports, and the path through the surface is
@@ -36,43 +40,58 @@ class Channels:
         coupling: ArrayLike | None = None,
     ) -> None:
         direct = _matrix("direct", direct, "(users, antennas)")
-        users, antennas = direct.shape
+        users, antennas = direct.shape[-2:]
         if bs_irs is None and irs_user is None:
             bs_irs, irs_user = np.empty((0, antennas)), np.empty((users, 0))
-        vars(self).update(
-            direct=direct,
-            bs_irs=_matrix("bs_irs", bs_irs, "(elements, antennas)"),
-            irs_user=_matrix("irs_user", irs_user, "(users, elements)"),
-            coupling=None,
-        )
+        arrays = {
+            "direct": direct,
+            "bs_irs": _matrix("bs_irs", bs_irs, "(elements, antennas)"),
+            "irs_user": _matrix("irs_user", irs_user, "(users, elements)"),
+        }
+        vars(self).update(arrays, coupling=None)
         if antennas == 0:
             raise InputError(f"direct has shape {self.direct.shape}; expected at least one antenna")
-        if self.bs_irs.shape[1] != antennas:
+        if self.bs_irs.shape[-1] != antennas:
             raise InputError(
                 f"bs_irs has shape {self.bs_irs.shape}; expected (elements, {antennas} antennas)"
             )
-        if self.irs_user.shape != (users, self.elements):
+        if self.irs_user.shape[-2:] != (users, self.elements):
             raise InputError(
                 f"irs_user has shape {self.irs_user.shape}; "
                 f"expected ({users} users, {self.elements} elements)"
             )
+        if direct.ndim + self.bs_irs.ndim + self.irs_user.ndim > 6:
+            vars(self).update(_in_one_band(arrays))
         if coupling is not None:
             vars(self)["coupling"] = coupling_matrix(coupling, self.elements)
 
     @property
     def users(self) -> int:
         """How many there are."""
-        return len(self.direct)
+        return int(self.direct.shape[-2])
 
     @property
     def antennas(self) -> int:
         """How many the base station has."""
-        return int(self.direct.shape[1])
+        return int(self.direct.shape[-1])
 
     @property
     def elements(self) -> int:
         """How many there are, over all surfaces."""
-        return len(self.bs_irs)
+        return int(self.bs_irs.shape[-2])
+
+    @property
+    def subcarriers(self) -> int:
+        """How many there are; 1 in a narrow band."""
+        return len(self.direct) if self.direct.ndim == 3 else 1
+
+    def at_carrier(self, rows: Tensor = slice(None)) -> "Channels":
+        """Internal: these rows of the middle subcarrier."""
+        direct, bs_irs, irs_user = (
+            part[len(part) // 2] if part.ndim == 3 else part
+            for part in (self.direct, self.bs_irs, self.irs_user)
+        )
+        return Channels(direct[rows], bs_irs, irs_user[rows], self.coupling)
 
     def effective(self, reflection: Complexes | None) -> Complexes:
         """The (users, antennas) channel with the surface at `reflection`, or with none."""
@@ -81,6 +100,17 @@ class Channels:
             arriving = np.linalg.solve(np.eye(self.elements) - self.coupling * reflection, arriving)
         channel: Complexes = effective_channel(self.direct, arriving, self.irs_user, reflection)
         return channel
+
+
+def _in_one_band(arrays: dict[str, Complexes]) -> dict[str, Complexes]:
+    counts = {name: len(values) for name, values in arrays.items() if values.ndim == 3}
+    count = max(counts.values())
+    if not 1 <= min(counts.values()) <= count <= MOST_SUBCARRIERS or set(counts.values()) - {1, count}:
+        found = ", ".join(f"{name} has {length}" for name, length in counts.items())
+        raise InputError(
+            f"{found} along the first axis; expected one number of subcarriers, from 1 to {MOST_SUBCARRIERS}"
+        )
+    return {name: np.broadcast_to(values, (count, *values.shape[-2:])) for name, values in arrays.items()}
 
 
 def coupling_matrix(values: ArrayLike, elements: int, name: str = "coupling") -> Complexes:
@@ -112,7 +142,7 @@ def _matrix(name: str, values: ArrayLike | None, axes: str) -> Complexes:
         matrix = np.array(values, dtype=complex, order="C")
     except (TypeError, ValueError):
         raise InputError(f"{name} is not an array of numbers; expected shape {axes}") from None
-    if matrix.ndim != 2:
+    if matrix.ndim not in (2, 3):
         raise InputError(f"{name} has shape {matrix.shape}; expected {axes}")
     if b"\0" in np.isfinite(matrix).tobytes():  # several times faster than all(), on a small array
         raise InputError(f"{name} holds NaN or infinite values")

@@ -45,7 +45,7 @@ class Harvester(Settings):
 
         It is found by bisection in every block. Write it too, if there is a closed form.
         """
-        demand = _watts(harvested)
+        demand = in_watts(harvested)
         return np.reshape([_bisected(self, watts) for watts in demand.ravel().tolist()], demand.shape)[()]
 
 
@@ -69,7 +69,7 @@ class SigmoidHarvester(Harvester):
             single = self.steepness * max(rf_power - self.threshold, 0.0)
             softplus = _log_one_plus_exp(self.steepness * self.midpoint - single)
             return self.saturation * (-math.expm1(-single) * math.exp(-softplus))
-        drive = self.steepness * np.maximum(_watts(rf_power) - self.threshold, 0.0)
+        drive = self.steepness * np.maximum(in_watts(rf_power) - self.threshold, 0.0)
         return self.saturation * sigmoid_share(drive, self.steepness * self.midpoint)
 
     def inverse(self, harvested: ArrayLike) -> Any:
@@ -82,7 +82,7 @@ class SigmoidHarvester(Harvester):
                 return 0.0
             rise = _log_one_plus_exp(math.log(single) + self.steepness * self.midpoint)
             return self.threshold + (rise - math.log1p(-single)) / self.steepness
-        share = _watts(harvested) / self.saturation
+        share = in_watts(harvested) / self.saturation
         if not ((share >= 0) & (share < 1)).all():
             limit = readable(self.saturation, "W")
             raise InputError(f"a demand must be at least 0 and below the harvester's saturation, {limit}")
@@ -148,7 +148,7 @@ class TableHarvester(Harvester):
         return float(self._curve.harvested[-1])
 
     def __call__(self, rf_power: ArrayLike) -> Any:
-        return np.interp(_watts(rf_power), self._curve.rf_power, self._curve.harvested)
+        return np.interp(in_watts(rf_power), self._curve.rf_power, self._curve.harvested)
 
     def inverse(self, harvested: ArrayLike) -> Any:
         demand, inputs, outputs = (
@@ -196,7 +196,7 @@ def _bisected(harvester: Harvester, demand: float) -> float:
 def _ramp(rf_power: ArrayLike, threshold: float, efficiency: float, saturation: float) -> Any:
     if isinstance(rf_power, float):
         return min(efficiency * max(rf_power - threshold, 0.0), saturation)
-    return np.minimum(efficiency * np.maximum(_watts(rf_power) - threshold, 0.0), saturation)
+    return np.minimum(efficiency * np.maximum(in_watts(rf_power) - threshold, 0.0), saturation)
 
 
 def _ramp_inverse(harvested: ArrayLike, threshold: float, efficiency: float, saturation: float) -> Any:
@@ -208,7 +208,7 @@ def _demand(harvested: ArrayLike, saturation: float) -> Any:
     """Watts that a harvester which reaches its saturation can give."""
     if isinstance(harvested, float) and 0 <= harvested < saturation:
         return harvested
-    demand = _watts(harvested)
+    demand = in_watts(harvested)
     if not ((demand >= 0) & (demand <= saturation) & np.isfinite(demand)).all():
         limit = f"at most the harvester's saturation, {readable(saturation, 'W')}"
         raise InputError(f"a demand must be at least 0 and {limit if saturation < math.inf else 'finite'}")
@@ -219,7 +219,7 @@ def _log_one_plus_exp(exponent: float) -> float:
     return max(exponent, 0.0) + math.log1p(math.exp(-abs(exponent)))
 
 
-def _watts(power: ArrayLike) -> Reals:
+def in_watts(power: ArrayLike) -> Reals:
     try:
         return np.asarray(to_si(power, POWER) if isinstance(power, str) else power, dtype=float)
     except (TypeError, ValueError) as error:

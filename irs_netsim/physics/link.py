@@ -2,6 +2,7 @@
 
 The functions are pure, and take NumPy and JAX arrays alike. Channel rows multiply the signal as
 they stand (the paper's h^H), so no conjugate appears. K users, M antennas, N elements.
+But for a `Reception`, arrays may have a leading axis of subcarriers, over which powers are summed.
 """
 
 import math
@@ -117,22 +118,42 @@ class Reception(NamedTuple):
 
 def received_power(channel: Tensor, beams: Tensor, energy_covariance: Tensor) -> Tensor:
     """Watts of all beams and the energy signal at each row of `channel`, whoever the beams are for."""
-    return beam_powers(channel.dot(beams.T)) + _energy_power(channel, energy_covariance)
+    return over_band(
+        beam_powers(channel @ beams.swapaxes(-1, -2)) + _energy_power(channel, energy_covariance)
+    )
+
+
+def over_band(values: Tensor) -> Tensor:
+    """(any,), from that or from (subcarriers, any)."""
+    return values if values.ndim == 1 else values.sum(axis=0)
 
 
 def _energy_power(channel: Tensor, energy_covariance: Tensor) -> Tensor:
-    watts = (channel.dot(energy_covariance) * channel.conj()).real.sum(axis=1)
+    watts = (channel @ energy_covariance * channel.conj()).real.sum(axis=-1)
     return watts * (watts > 0)  # rounding can leave a null just below 0
 
 
 def beam_powers(beams: Tensor) -> Tensor:
     """|beams[k]|^2 in watts."""
-    return power(beams).sum(axis=1)
+    return power(beams).sum(axis=-1)
+
+
+def energy_power(energy_covariance: Tensor) -> Tensor:
+    """Watts of the energy signal."""
+    if energy_covariance.ndim == 2:
+        return energy_covariance.trace().real
+    return energy_covariance.trace(0, 1, 2).real.sum()
 
 
 def transmit_power(beams: Tensor, energy_covariance: Tensor) -> Tensor:
     """Conducted watts: all information beams and the energy signal."""
-    return namespace(beams).vdot(beams, beams).real + energy_covariance.trace().real
+    return namespace(beams).vdot(beams, beams).real + energy_power(energy_covariance)
+
+
+def covariance_of(beams: Tensor, energy_covariance: Tensor) -> Tensor:
+    """(M, M): of all that is sent, over the whole band."""
+    flat = beams.reshape(-1, beams.shape[-1])
+    return flat.T @ flat.conj() + energy_covariance.reshape(-1, *energy_covariance.shape[-2:]).sum(axis=0)
 
 
 def spectral_efficiency(sinr: Tensor) -> Tensor:
@@ -147,7 +168,7 @@ def sinr_for(rate: Tensor) -> Tensor:
 
 def energy_efficiency(rate: Tensor, beam_power: Tensor, energy_covariance: Tensor, circuit: Tensor) -> Tensor:
     """rate[k] / (beam_power[k] + trace(energy_covariance) + circuit[k]), in bit/s/Hz/W."""
-    return ratio(rate, beam_power + energy_covariance.trace().real + circuit)
+    return ratio(rate, beam_power + energy_power(energy_covariance) + circuit)
 
 
 def falls_short(value: Reals, target: Reals) -> Flags:

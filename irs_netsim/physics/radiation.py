@@ -53,8 +53,8 @@ def steering_of(antennas: int, spacing: float, gain: float) -> Complexes:
 
 def peak_eirp(beams: Complexes, energy_covariance: Complexes, spacing: float, gain: float) -> float:
     """Watts, in the strongest of all directions. `spacing` is in wavelengths."""
-    antennas, widest = len(energy_covariance), _widest(spacing)
-    covariance, count = beams.T @ beams.conj() + energy_covariance, SAMPLES * antennas
+    antennas, widest = beams.shape[-1], _widest(spacing)
+    covariance, count = link.covariance_of(beams, energy_covariance), SAMPLES * antennas
     # Rows of a wider matrix, read one entry short, have the diagonals of C as their columns.
     wide = np.zeros((antennas, 2 * antennas), complex)
     wide[:, :antennas] = covariance[::-1]

@@ -141,7 +141,7 @@ def _solve_as_it_is(problem: Problem, options: FastOptions, split: float) -> All
     if problem.is_usual and options.engine != "general":
         return solve_block(problem, options, split, _kernel())
     problem.warn_of_idle_weights()
-    if not problem.channels.users and _needs_general(problem, options):
+    if not problem.users and _needs_general(problem, options):
         return replace(problem.silence(), status="converged")
     check_own_kinds(problem)
     _check_frame(problem, options, split)

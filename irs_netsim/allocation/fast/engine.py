@@ -81,6 +81,7 @@ class Design(NamedTuple):
     responses: tuple[Response, ...] = ()
     energy_phase: Allocation | None = None
     shares: Reals | None = None
+    tones: Complexes | None = None
 
     @property
     def sinr_met(self) -> bool:

@@ -11,7 +11,7 @@ from ..allocation import Allocation
 from ..problem import Problem
 
 # No answer of `fast` depends on these. `hardware` stands for `states` and `groups`.
-_UNREAD = {"block", "previous", "stored_energy", "queued_bits", "rng", "states", "groups"}
+_UNREAD = {"block", "previous", "stored_energy", "queued_bits", "rng", "states", "groups", "rectifiers"}
 _READ = [field.name for field in fields(Problem) if field.name not in _UNREAD]
 
 

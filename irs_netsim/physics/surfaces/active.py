@@ -7,6 +7,7 @@ from ...errors import InputError
 from ...parameters import Number, Power, Share
 from .. import link
 from ..link import Reals, Tensor, namespace
+from ..streams import in_band
 from .architecture import Architecture, Project, Response, strongest
 
 FIRST_SHARE = 0.7  # of the amplitude that the limits allow, where a search starts
@@ -64,6 +65,9 @@ class ActiveSurface(Architecture):
         """Internal: the watts that it sends out, for `incident` watts at each element."""
         return (link.power(response.reflection) * (incident + self.noise)).sum()
 
-    def noise_at(self, scattered: Tensor) -> Tensor:
-        """Internal: (users,) watts, from their rows times the response."""
+    def noise_at(self, scattered: Tensor, coloured: bool = False) -> Tensor:
+        """Internal: (users,) watts, from their rows times the response; if `coloured`, their covariance."""
+        if coloured:
+            scattered = in_band(scattered)
+            return self.noise / len(scattered) * (scattered @ scattered.conj().swapaxes(1, 2))
         return self.noise * link.beam_powers(scattered)

@@ -41,8 +41,8 @@ class Response(NamedTuple):
         if self.reflection.ndim == 1:
             front = rows * self.reflection
         else:
-            grouped = rows.reshape(len(rows), *self.reflection.shape[:2], 1)
-            front = (grouped * self.reflection).sum(axis=2).reshape(rows.shape)
+            grouped = rows.reshape(*rows.shape[:-1], *self.reflection.shape[:2], 1)
+            front = (grouped * self.reflection).sum(axis=-2).reshape(rows.shape)
         if behind is None:
             return front
         back = 0.0 if self.transmission is None else rows * self.transmission

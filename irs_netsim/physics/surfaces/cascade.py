@@ -32,22 +32,23 @@ def cascade(
     sections: Sequence[Section],
     responses: Sequence[Response],
     behind: Tensor | None,
+    coloured: bool = False,
 ) -> tuple[Tensor, Tensor]:
     """The effective channel, (users, antennas), and the amplifiers' noise at each user, in watts.
 
     With R the response and S the `coupling`, the channel is direct + irs_user R (I - S R)^-1 bs_irs.
-    `behind` is (users, sections).
+    `behind` is (users, sections). A `coloured` noise is a covariance, as `physics.streams` takes it.
     """
-    noise, parts = np.zeros(len(direct)), []
+    noise, parts = 0.0 if coloured else np.zeros(direct.shape[-2]), []
     for index, (section, response) in enumerate(zip(sections, responses, strict=True)):
         parts.append(
-            response.scatter(irs_user[:, section.span], None if behind is None else behind[:, index])
+            response.scatter(irs_user[..., section.span], None if behind is None else behind[:, index])
         )
         if isinstance(section.kind, ActiveSurface):
-            noise = noise + section.kind.noise_at(parts[-1])
+            noise = noise + section.kind.noise_at(parts[-1], coloured)
     if not parts:
         return direct, noise
-    rows = namespace(parts[0]).concatenate(parts, axis=1)
+    rows = namespace(parts[0]).concatenate(parts, axis=-1)
     return link.effective_channel(direct, arriving(bs_irs, coupling, sections, responses), rows, 1.0), noise
 
 
@@ -59,7 +60,11 @@ def arriving(
         return bs_irs
     pairs = zip(sections, responses, strict=True)
     parts = [response.scatter(coupling[:, section.span]) for section, response in pairs]
-    return solve(np.eye(len(coupling)) - namespace(parts[0]).concatenate(parts, axis=1), bs_irs)
+    matrix, columns = (
+        np.eye(len(coupling)) - namespace(parts[0]).concatenate(parts, axis=1),
+        bs_irs.swapaxes(0, -2),
+    )
+    return solve(matrix, columns.reshape(len(coupling), -1)).reshape(columns.shape).swapaxes(0, -2)
 
 
 def amplifier_outputs(
@@ -71,7 +76,9 @@ def amplifier_outputs(
 ) -> list[Tensor]:
     """The watts that each active section sends out."""
     return [
-        section.kind.output(response, link.received_power(bs_irs[section.span], beams, energy_covariance))
+        section.kind.output(
+            response, link.received_power(bs_irs[..., section.span, :], beams, energy_covariance)
+        )
         for section, response in zip(sections, responses, strict=True)
         if isinstance(section.kind, ActiveSurface)
     ]

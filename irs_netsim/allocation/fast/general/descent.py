@@ -12,7 +12,7 @@ from ....physics.link import Tensor
 from ..engine import MARGIN
 from . import lbfgs
 from .elements import Held
-from .lagrangian import Prices, Slope, evaluate
+from .lagrangian import Prices, Slope, evaluate, no_covariance
 from .model import (
     TINY,
     Form,
@@ -174,7 +174,7 @@ def _minimised(
     found = lbfgs.minimise(
         at,
         flat,
-        Slope(now.prices.multipliers, jnp.zeros(block.direct.shape[1:] * 2, complex)),
+        Slope(now.prices.multipliers, no_covariance(block)),
         now.pairs,
         is_logarithm=np.concatenate(is_logarithm),
         tolerance=now.tolerance,
@@ -202,25 +202,28 @@ def _revived(
 
     The best direction is the lowest eigenvector of the derivative by the covariance.
     """
-    derivative = (slope.on_covariance.T + slope.on_covariance.conj()) / 2
-    shift, antennas = jnp.sqrt(link.power(derivative).sum()), np.arange(len(derivative))
+    derivative = (slope.on_covariance.swapaxes(-1, -2) + slope.on_covariance.conj()) / 2
+    shift = jnp.sqrt(link.power(derivative).sum(axis=(-2, -1)))[..., None]
 
     def iterate(_: Tensor, direction: Tensor) -> Tensor:
-        direction = shift * direction - derivative @ direction
-        return direction / (jnp.sqrt(link.power(direction).sum()) + TINY)
+        direction = shift * direction - (derivative * direction[..., None, :]).sum(axis=-1)
+        return direction / (jnp.sqrt(link.beam_powers(direction))[..., None] + TINY)
 
-    direction = jax.lax.fori_loop(0, 20, iterate, np.exp(1j * antennas**2))
+    first = np.broadcast_to(np.exp(1j * np.arange(derivative.shape[-1]) ** 2), derivative.shape[:-1])
+    direction = jax.lax.fori_loop(0, 20, iterate, first)
+    cost = (direction.conj()[..., None] * derivative * direction[..., None, :]).real.sum(axis=(-2, -1))
+    direction *= (cost == cost.min())[..., None] / jnp.sqrt((cost == cost.min()).sum())  # the best subcarrier
     lifted = REVIVED * link.transmit_power(signal.beams, signal.energy_covariance)
-    vanishing = signal.energy_covariance.trace().real < 0.1 * lifted
-    pays = (direction.conj() @ derivative @ direction).real < 0
+    vanishing = link.energy_power(signal.energy_covariance) < 0.1 * lifted
+    pays = cost.min() < 0
     if form.limits:  # one that holds now may have no room for so much
 
         def rows(covariance: Tensor) -> Tensor:
             phases = phases_of(form, block, signal._replace(energy_covariance=covariance))
             return rows_of(form, block, setting, phases).limits
 
-        after = rows(lifted * jnp.outer(direction, direction.conj()))
+        after = rows(lifted * direction[..., None] * direction.conj()[..., None, :])
         pays &= (after > jnp.minimum(rows(signal.energy_covariance), 0.0) - 1).all()
     beam = jnp.sqrt(lifted / block.max_power) * jnp.stack([direction.real, direction.imag])
-    first = (np.arange(len(setting.has_energy)) == 0) & setting.has_energy & vanishing & pays
-    return x._replace(energy=jnp.where(first[:, None], beam[:, None], x.energy))
+    is_lifted = (np.arange(len(setting.has_energy)) == 0) & setting.has_energy & vanishing & pays
+    return x._replace(energy=jnp.where(is_lifted[:, None], beam[..., None, :], x.energy))

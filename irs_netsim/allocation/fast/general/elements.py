@@ -49,7 +49,7 @@ class Held(NamedTuple):
 
 
 class Quantiser:
-    """`elements`, and the way between angles and states."""
+    """`elements`, and the way between angles and states. `stuck` has NaN for the other groups."""
 
     def __init__(self, tuning: Tuning) -> None:
         chosen = [index for index, curve in enumerate(tuning.curves) if len(curve.states) > 1]
@@ -57,7 +57,7 @@ class Quantiser:
         number = np.zeros(len(tuning.curves), np.intp)
         number[chosen] = 1 + np.arange(len(chosen))
         only = [curve.states[0] if len(curve.states) == 1 else np.nan for curve in tuning.curves]
-        self._stuck: Complexes = np.array(only, complex)[tuning.kind]
+        self.stuck: Complexes = np.array(only, complex)[tuning.kind]
         counts = np.array([len(curve.states) for curve in self._curves])
         sizes = np.bincount(tuning.group, minlength=len(tuning.kind))
         is_member = np.arange(sizes.max(initial=1)) < sizes[:, None]
@@ -68,7 +68,7 @@ class Quantiser:
             members=members,
             is_member=is_member,
             curve=number[tuning.kind],
-            is_stuck=~np.isnan(self._stuck),
+            is_stuck=~np.isnan(self.stuck),
             cubics=np.concatenate([curve.cubics for curve in self._curves]),
             states=np.array(
                 [np.pad(one.states, (0, counts.max() - len(one.states))) for one in self._curves]
@@ -80,7 +80,7 @@ class Quantiser:
     def held(self, angles: Reals) -> Held:
         """Each group at the state nearest to its angle."""
         elements, state = self.elements, np.zeros(len(angles), np.intp)
-        coefficients = np.where(elements.is_stuck, self._stuck, np.exp(1j * angles))
+        coefficients = np.where(elements.is_stuck, self.stuck, np.exp(1j * angles))
         for index, curve in enumerate(self._curves[1:], start=1):
             own = elements.curve == index
             state[own] = nearest_on_circle(curve.knots, angles[own] % TURN)

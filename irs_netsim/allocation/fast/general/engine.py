@@ -44,7 +44,7 @@ class GeneralEngine:
     def __init__(self, problem: Problem, tuning: Tuning) -> None:
         self._problem, self._quantiser = problem, quantiser_of(tuning)
         with compiled.own_settings():
-            self._setup = setup = Setup(problem, self._quantiser.elements)
+            self._setup = setup = Setup(problem, self._quantiser.elements, self._quantiser.stuck)
             self._program = self._compiled()
         self._sign = -1.0 if problem.criterion.minimised else 1.0
         self._packed, self._scales = pack(setup.block), Scales(problem, self._run)
@@ -86,7 +86,14 @@ class GeneralEngine:
         block, objective = setup.block, self._problem.criterion
         tables = [
             None if part is None else part.shape
-            for part in (*block.elements, block.frozen, block.probes, *(block.surface or ()))
+            for part in (
+                *block.elements,
+                block.frozen,
+                block.probes,
+                *(block.surface or ()),
+                block.receivers.coloured,
+                *(block.dispersion or ()),
+            )
         ]
         key = (
             None if objective.is_own else objective,
@@ -94,7 +101,10 @@ class GeneralEngine:
             tuple(limit.sign for limit in setup.form.limits),
             block.harvest is None,
             block.receivers.uncancelled is None,
+            block.rectifiers is None,
             type(setup.form.frame),
+            setup.form.counts,
+            setup.form.has_tones,
             setup.form.layout
             and tuple((type(kind), repr(kind), count) for kind, _, count in setup.form.layout.sections),
             setup.form.layout and setup.form.layout.ideal,
@@ -127,6 +137,7 @@ class GeneralEngine:
         change: float,
     ) -> Design:
         (x, held, (merit, signal, rows)), users = found.best, len(targets.decoding)
+        real = np.s_[..., : self._problem.channels.users, :]
         angles = x.angles if request.mode == CONTINUOUS else self._quantiser.angles_at(held.state, x.angles)
         target, rf_power = self._problem.min_sinr * targets.decoding, found.rf_power[:users]
         gaps = self._setup.parts((rows - setting.least) * (setting.weight > 0)).limits
@@ -135,6 +146,7 @@ class GeneralEngine:
         least, delivered, demand = self._setup.parts(setting.least), rf_power, targets.demand
         if frame.is_divided:
             power = self._problem.max_power * math.exp(-self._setup.parts(rows).power[0])
+        if self._problem.plans_harvest:
             demand = block.harvest(self._setup.padded(demand))[:users] if block.harvest else demand
             delivered, demand = found.harvested_power[:users], demand * np.exp(least.rf_power[:users])
             target = target * np.exp(least.sinr[:users].clip(0))
@@ -144,7 +156,7 @@ class GeneralEngine:
             change=change,
             iterate=Checkpoint(angles, x, found.prices, goal, setting.scale, signal.cascade.channel),
             reflection=signal.cascade.reflection[: self._problem.channels.elements],
-            beams=signal.beams[:users] if len(signal.beams) else np.zeros_like(block.direct[:users]),
+            beams=signal.beams[real] if signal.beams.size else np.zeros_like(block.direct[real]),
             energy_covariance=signal.energy_covariance,
             split=signal.split[:users],
             rf_power=rf_power,
@@ -152,13 +164,14 @@ class GeneralEngine:
             sinr_share=_least_share(found.sinr[:users], target),
             share=_least_share(delivered, demand),
             value=-power if void else self._sign * float(found.value),
-            reflected_share=_reflected_share(signal.cascade.channel[:users], self._problem.channels.direct),
+            reflected_share=_reflected_share(signal.cascade.channel[real], self._problem.channels.direct),
             relaxed=request.mode == CONTINUOUS,
             ended=bool(found.ended),
             evaluations=int(found.evaluations),
             least_rate=math.log2(1 + found.sinr[:users][targets.decoding].min(initial=math.inf)),
             missed_limit=int(self._setup.limit_of_row[gaps.argmin()]) if (gaps < 0).any() else None,
             responses=signal.cascade.responses,
+            tones=signal.tones,
             energy_phase=signal.energy_phase and self._as_allocation(signal.energy_phase),
             shares=signal.shares[: 1 + users * frame.has_turns + frame.has_energy_phase]
             if frame.is_divided
@@ -169,7 +182,12 @@ class GeneralEngine:
         """Of a phase with no beams."""
         problem, cascade = self._problem, phase.cascade
         reflection = cascade.reflection if problem.channels.elements else None
-        sent = replace(problem.silence(), reflection=reflection, energy_covariance=phase.energy_covariance)
+        sent = replace(
+            problem.silence(),
+            reflection=reflection,
+            energy_covariance=phase.energy_covariance,
+            tones=phase.tones,
+        )
         return with_responses(sent, cascade.responses) if cascade.responses else sent
 
 
@@ -188,4 +206,4 @@ def _least_share(delivered: Reals, wanted: Reals) -> float:
 
 def _reflected_share(channel: Complexes, direct: Complexes) -> float:
     reflected = link.beam_powers(channel - direct)
-    return float((reflected / (reflected + link.beam_powers(direct) + TINY)).sum() / max(len(direct), 1))
+    return float((reflected / (reflected + link.beam_powers(direct) + TINY)).sum() / max(reflected.size, 1))

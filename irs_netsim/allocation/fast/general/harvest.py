@@ -36,9 +36,9 @@ class HarvestTable(NamedTuple):
         )
 
     def __call__(self, rf_power: Tensor) -> Tensor:
-        """(K,) harvested watts."""
+        """(..., K) harvested watts."""
         xp, excess = namespace(rf_power), (rf_power - self.threshold) / self.lowest
         position = xp.log(xp.maximum(excess, 1.0)) * ((POINTS - 1) / (DECADES * np.log(10)))
-        below, users = xp.minimum(position.astype(int), POINTS - 2), np.arange(len(rf_power))
+        below, users = xp.minimum(position.astype(int), POINTS - 2), np.arange(len(self.lowest))
         low, high = self.logarithms[users, below], self.logarithms[users, below + 1]
         return xp.where(excess > 1, xp.exp(low + (position - below) * (high - low)), 0.0) + LEAK * rf_power

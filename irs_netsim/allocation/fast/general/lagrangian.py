@@ -28,6 +28,8 @@ from .model import (
     signal_of,
 )
 
+SHARED_PENALTY = 0.1  # a penalty bends along only one direction among a user's streams
+
 
 class Prices(NamedTuple):
     """A multiplier and a penalty for each row."""
@@ -74,6 +76,13 @@ def coefficients_of(block: PaddedProblem, setting: Setting, angles: Tensor, held
     return jnp.where(setting.moving, block.elements.on_curves(angles), held.coefficients)
 
 
+def angles_of(block: PaddedProblem, setting: Setting, angles: Tensor, held: Held) -> Tensor | None:
+    """Where the groups are on their curves, if that matters beside their coefficients."""
+    if block.dispersion is None:
+        return None
+    return jnp.where(setting.moving, angles, block.elements.knots[block.elements.curve, held.state])
+
+
 def evaluate(
     form: Form, block: PaddedProblem, setting: Setting, prices: Prices, held: Held, x: Variables
 ) -> tuple[Tensor, Variables, Variables, Slope]:
@@ -82,31 +91,35 @@ def evaluate(
     The chain rule is cut at the measures, whose derivatives show where the curvature comes from.
     """
 
-    def measured(x: Variables, more: Tensor, more_covariance: Tensor) -> tuple[Phases, tuple[Tensor, Tensor]]:
-        coefficients = coefficients_of(block, setting, x.angles, held)
+    def measured(x: Variables, more: Tensor, more_covariance: Tensor) -> tuple[Phases, tuple[Tensor, ...]]:
+        coefficients, angles = (of(block, setting, x.angles, held) for of in (coefficients_of, angles_of))
         if form.layout is None:
-            cascades = cascades_of(form, block, coefficients + more, x.controls)
+            cascades = cascades_of(form, block, coefficients + more, x.controls, angles)
         else:
-            cascades = cascades_of(form, block, coefficients, x.controls, 1 + more)
-        signal, steering = signal_of(block, setting, x, cascades)
+            cascades = cascades_of(form, block, coefficients, x.controls, angles, 1 + more)
+        signal, steering = signal_of(form, block, setting, x, cascades)
         signal = signal._replace(energy_covariance=signal.energy_covariance + more_covariance)
-        return phases_of(form, block, signal), (steering, receivers_of(block, cascades[0]).noise)
+        heard = steering, cascades[0].channel, receivers_of(block, cascades[0])
+        return phases_of(form, block, signal), heard
 
     # The derivatives by these two zeros are those by the paths through the surface, and by the covariance.
-    paths = len(x.angles) if form.layout is None else form.settings * len(block.bs_irs)
-    zeros = jnp.zeros(paths, complex), jnp.zeros(block.direct.shape[1:] * 2, complex)
-    phases, to_variables, (steering, noise) = jax.vjp(measured, x, *zeros, has_aux=True)
+    paths = len(x.angles) if form.layout is None else form.settings * block.bs_irs.shape[-2]
+    zeros = jnp.zeros(paths, complex), no_covariance(block)
+    phases, to_variables, (steering, channel, receivers) = jax.vjp(measured, x, *zeros, has_aux=True)
     rows, to_phases = jax.vjp(lambda phases: rows_of(form, block, setting, phases), phases)
     value, updated = lagrangian(setting, prices, jnp.concatenate(rows))
     on_rows = parts_like(rows, -setting.weight * updated)
     (on,) = finite(to_phases(on_rows))
     gradient, on_paths, on_covariance = to_variables(on)
     stiffness = parts_like(rows, prices.penalties * setting.weight**2)
-    noisy = block._replace(receivers=block.receivers._replace(noise=noise))
+    noisy = block._replace(receivers=receivers)
     of_main = _of_phase(form, on_rows, 0), _of_phase(form, stiffness, 0)
-    curvature = _curvature(noisy, setting, x, phases.main, on.main, *of_main, steering)
+    if form.counts is None or not x.own.size:
+        curvature = _curvature(noisy, setting, x, phases.main, on.main, *of_main, steering)
+    else:
+        curvature = _of_streams(form, noisy, setting, x, phases.main, on.main, *of_main, steering, channel)
     if form.limits:  # they may press the energy signal far harder than the budget does
-        pressed = 2 * block.max_power * jnp.maximum(on_covariance.diagonal().real, 0.0)
+        pressed = 2 * block.max_power * jnp.maximum(on_covariance.diagonal(0, -2, -1).real, 0.0)[..., None, :]
         curvature = curvature._replace(energy=curvature.energy + pressed)
     if phases.energy is not None:
         of_energy = _of_phase(form, on_rows, 1), _of_phase(form, stiffness, 1)
@@ -119,6 +132,11 @@ def evaluate(
         x,
     )
     return value, gradient, preconditioner, Slope(updated, on_covariance)
+
+
+def no_covariance(block: PaddedProblem) -> Tensor:
+    *band, _, antennas = block.direct.shape
+    return jnp.zeros((*band, antennas, antennas), complex)
 
 
 def _of_phase(form: Form, rows: RowParts[Tensor], index: int) -> RowParts[Tensor]:
@@ -232,4 +250,62 @@ def _curvature(
     of_odds = (stiffness.rf_power / (1 + odds) ** 2 + of_sinr * share**2) / 3
     of_odds += sinr_price * share + harvest_price * odds / (1 + odds) ** 2 + 1e-4
     free = 4 * budget * beam_price[: x.free.shape[1], None]
+    return Variables(None, None, own, leaks, free, energy, of_odds, 1.0, 1.0)
+
+
+def _of_streams(
+    form: Form,
+    block: PaddedProblem,
+    setting: Setting,
+    x: Variables,
+    m: Measures,
+    on: Measures,
+    on_rows: RowParts[Tensor],
+    stiffness: RowParts[Tensor],
+    steering: Tensor,
+    channel: Tensor,
+) -> Variables:
+    """As `_curvature`, for each row on each subcarrier. A user's penalties are shared among its streams."""
+    budget, power, receivers = block.max_power, m.transmit_power + TINY, block.receivers
+    subcarriers, owner = x.own.size // x.own.shape[-1], form.by_row(np.arange(len(m.rate)))
+    is_own, gain = owner == owner[:, None], link.power(channel @ m.beams.swapaxes(-1, -2))
+    signal, watts = (gain * is_own).sum(axis=-2), link.beam_powers(m.beams)
+    odds = setting.free_split * jnp.exp(x.odds)
+    after_splitter = receivers.decoder_noise / jnp.where(setting.free_split, 1 / (1 + odds), 1.0)
+    noise = (gain * ~is_own).sum(axis=-1) + (receivers.noise + after_splitter)[owner] / subcarriers + TINY
+    if receivers.coloured is not None:
+        noise += receivers.coloured.diagonal(0, 1, 2).real.reshape(noise.shape)
+
+    rate_slope = signal / (signal + noise) / (subcarriers * math.log(2)) + TINY  # d rate / d log(sinr)
+    whole_slope = form.by_user(rate_slope)
+    slope = whole_slope / (m.rate + whole_slope * 1e-9)  # d log(rate) / d log(power)
+    least_price = 0.2 * slope / whole_slope / jnp.maximum(setting.has_beam.sum(), 1)
+    rate_price = jnp.abs(on.rate + on.sinr * (1 + m.sinr) * math.log(2)) + least_price
+    sinr_price = rate_price[owner] * rate_slope
+    beam_price = (_per_watt(m, on, on_rows) + jnp.maximum(on.beam_power, 0.0))[owner]
+
+    of_goal = stiffness.objective.mean() * slope**2 if len(stiffness.objective) > 1 else 0.0
+    streams = jnp.maximum(whole_slope * math.log(2), 1.0)  # d log(2^rate - 1) / d log(power)
+    of_sinr = of_goal + stiffness.sinr * (on_rows.sinr < 0) * streams**2
+    of_power = (stiffness.power * (on_rows.power < 0)).max() * m.beam_power[owner] * watts / power**2
+    total = m.received_power + TINY
+    of_harvest = (stiffness.rf_power * form.by_user(signal) / total**2)[owner] * signal
+    penalties = (of_sinr / whole_slope)[owner] * rate_slope + of_harvest + of_power
+    bend = jnp.minimum(noise / (signal + noise) + slope[owner], 1.0)
+    own = 4 * (SHARED_PENALTY * penalties + beam_price * watts + sinr_price * bend) + 1e-30
+
+    # A leak into another of the user's own streams is decoded with it.
+    heard = sinr_price[..., None, :] / (noise[..., None, :] + is_own * signal[..., None, :])
+    at_users = (
+        heard * setting.has_beam[owner] + jnp.maximum(on.gain.T + on.received_power, 0.0)[owner][:, owner]
+    )
+    sent = beam_price[:, None] * link.beam_powers(steering)[..., None, :]
+    leaks = 2 * budget * (at_users / setting.scale[..., None, :] ** 2 + sent) + 1e-30
+
+    share = receivers.decoder_noise * odds / (form.by_user(noise) / form.by_user(np.ones(len(owner))))
+    harvest_price = jnp.abs(on.rf_power * m.rf_power + on.harvested_power * m.harvested_power)
+    of_odds = (stiffness.rf_power / (1 + odds) ** 2 + of_sinr * share**2) / 3
+    of_odds += rate_price * whole_slope * share + harvest_price * odds / (1 + odds) ** 2 + 1e-4
+    energy = _of_energy(block, m, on, on_rows, stiffness, m.gain.sum(axis=1))
+    free = 4 * budget * beam_price[: x.free.shape[-2], None]
     return Variables(None, None, own, leaks, free, energy, of_odds, 1.0, 1.0)

@@ -9,6 +9,9 @@ so the received amplitudes stay close to the aims as the surface moves. The free
 beams outside the span of the channels, where limits on radiation or a user's own can put the best.
 Where nobody has a beam, those variables are left out, and the work grows only in proportion to K.
 
+In a wide band, the beams' variables have a leading axis of subcarriers. They are for the rows of the
+channel, of which a user may have several.
+
 A frame adds the shares of its P phases. An energy phase has angles and controls of its own, after those
 of the main phase.
 """
@@ -20,15 +23,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ....physics import link
+from ....physics import link, streams
 from ....physics.algebra import solve
+from ....physics.envelope import Rectifiers
 from ....physics.link import Tensor
+from ....physics.streams import Counts
 from ...frames.frame import Frame, Phases
 from ...frames.turns import Turns
 from ...limits import Limit
-from ...measures import Measures, Receivers, measure
+from ...measures import Measures, Receivers, Waveform, measure
 from ...objectives import Objective
 from ...own_function import register_measures
+from .dispersion import Dispersion
 from .elements import Groups
 from .harvest import HarvestTable
 from .surface import NUMBERS, Cascade, Layout, SurfaceArrays
@@ -47,11 +53,21 @@ class Form(NamedTuple):
     user_names: tuple[str, ...]  # only a user's functions see them
     layout: Layout | None  # `None` for passive surfaces
     frame: Frame
+    counts: Counts | None = None  # each user's antennas, if the link needs `physics.streams`
+    has_tones: bool = False
 
     @property
     def settings(self) -> int:
         """Of the surface, which a solve chooses."""
         return 1 + self.frame.has_energy_phase
+
+    def by_row(self, values: Tensor) -> Tensor:
+        """From an entry for each user."""
+        return values if self.counts is None else values[streams.rows_of(self.counts).owner]
+
+    def by_user(self, watts: Tensor) -> Tensor:
+        """Summed over the band, and over each user's rows."""
+        return watts if self.counts is None else streams.rows_of(self.counts).total(watts)
 
 
 class Variables(NamedTuple):
@@ -83,6 +99,8 @@ class PaddedProblem(NamedTuple):
     max_power: Tensor
     probes: Tensor  # (probes, M) of the limits on radiation
     turns: Turns | None
+    rectifiers: Rectifiers | None
+    dispersion: Dispersion | None
 
 
 class RowParts(NamedTuple, Generic[Part]):
@@ -127,11 +145,13 @@ class Signal(NamedTuple):
     split: Tensor
     energy_phase: "Signal | None" = None
     shares: Tensor = None
+    tones: Tensor = None
 
     def scaled(self, factor: Tensor) -> "Signal":
         """With `factor` times the power in this phase."""
         covariance = self.energy_covariance * factor
-        return self._replace(beams=self.beams * jnp.sqrt(factor), energy_covariance=covariance)
+        tones = None if self.tones is None else self.tones * jnp.sqrt(factor)
+        return self._replace(beams=self.beams * jnp.sqrt(factor), energy_covariance=covariance, tones=tones)
 
 
 register_measures()
@@ -143,53 +163,64 @@ def joined(parts: Tensor) -> Tensor:
 
 def steer(channel: Tensor) -> Tensor:
     """(H H^H + I)^-1 H."""
-    return solve(channel @ channel.conj().T + np.eye(len(channel)), channel, least_pivot=1.0)
+    return solve(channel @ _adjoint(channel) + np.eye(channel.shape[-2]), channel, least_pivot=1.0)
 
 
 def cascades_of(
-    form: Form, block: PaddedProblem, coefficients: Tensor, controls: Tensor, factors: Tensor | None = None
+    form: Form,
+    block: PaddedProblem,
+    coefficients: Tensor,
+    controls: Tensor,
+    angles: Tensor | None = None,
+    factors: Tensor | None = None,
 ) -> list[Cascade]:
-    """For each setting, from the groups' coefficients. `factors` multiply what falls on each element."""
-    cascades = []
+    """For each setting, from the groups' coefficients. `factors` multiply what falls on each element.
+
+    The groups' `angles` tell how they follow the frequency; without them they are flat.
+    """
+    cascades, in_band = [], None
+    if block.dispersion is not None and angles is not None:
+        in_band = block.elements.reflection(block.dispersion.at(block.elements.curve, angles))
     for index in range(form.settings):
         shifters, own = (
             _part(form, values, index) for values in (block.elements.reflection(coefficients), controls)
         )
+        bs_irs = block.bs_irs if factors is None else block.bs_irs * _part(form, factors, index)[:, None]
+        bs_irs = bs_irs if in_band is None else bs_irs * _part(form, in_band, index).T[..., None]
         if form.layout is None or block.surface is None:
-            channel = link.effective_channel(block.direct, block.bs_irs, block.irs_user, shifters)
+            channel = link.effective_channel(block.direct, bs_irs, block.irs_user, shifters)
             cascades.append(Cascade(channel, shifters))
         else:
-            bs_irs = block.bs_irs if factors is None else block.bs_irs * _part(form, factors, index)[:, None]
             responses = form.layout.responses(block.surface, shifters, own)
-            cascades.append(
-                form.layout.cascade(block.surface, (block.direct, bs_irs, block.irs_user), responses)
-            )
+            arrays = block.direct, bs_irs, block.irs_user
+            cascades.append(form.layout.cascade(block.surface, arrays, responses, form.counts is not None))
     return cascades
 
 
 def signal_of(
-    block: PaddedProblem, setting: Setting, x: Variables, cascades: Sequence[Cascade]
+    form: Form, block: PaddedProblem, setting: Setting, x: Variables, cascades: Sequence[Cascade]
 ) -> tuple[Signal, Tensor]:
     """What the variables send through these effective channels; and the steering matrix S."""
     amplitude, energy = jnp.sqrt(block.max_power), joined(x.energy)
-    beams = steering = no_beams = jnp.zeros((0, energy.shape[1]), complex)
+    beams = steering = no_beams = jnp.zeros_like(block.direct[..., :0, :])
     if x.own.size:
-        scaled, own = cascades[0].channel * setting.scale[:, None], np.eye(len(setting.scale))
-        steering, aims = steer(scaled), joined(x.leaks) * (1 - own) + own * jnp.exp(x.own)
+        scaled, own = cascades[0].channel * setting.scale[..., None], np.eye(x.own.shape[-1])
+        steering, aims = steer(scaled), joined(x.leaks) * (1 - own) + own * jnp.exp(x.own)[..., None, :]
         if x.free.size:
             free = joined(x.free)
-            conjugates = (aims - free @ scaled.conj().T) @ steering + free
+            conjugates = (aims - free @ _adjoint(scaled)) @ steering + free
         else:
             conjugates = aims @ steering
-        beams = conjugates.conj() * (amplitude * setting.has_beam)[:, None]
+        beams = conjugates.conj() * (amplitude * form.by_row(setting.has_beam))[:, None]
         if block.receivers.uncancelled is not None:  # the energy beams keep their nulls as the surface moves
-            energy -= (energy @ scaled.T * (block.receivers.uncancelled & setting.has_beam)) @ steering.conj()
+            nulled = form.by_row(block.receivers.uncancelled & setting.has_beam)
+            energy -= (energy @ scaled.swapaxes(-1, -2) * nulled) @ steering.conj()
     split = jnp.where(setting.free_split, 1 / (1 + jnp.exp(x.odds)), setting.split)
-    signal = Signal(cascades[0], beams, _covariance(energy, amplitude * setting.has_energy), split)
+    signal = _sending(form, cascades[0], beams, energy * (amplitude * setting.has_energy)[:, None], split)
     if len(cascades) > 1:
-        covariance = _covariance(joined(x.phase_energy), amplitude * setting.has_phase_energy)
+        energy = joined(x.phase_energy) * (amplitude * setting.has_phase_energy)[:, None]
         signal = signal._replace(
-            energy_phase=Signal(cascades[1], no_beams, covariance, jnp.zeros_like(split))
+            energy_phase=_sending(form, cascades[1], no_beams, energy, jnp.zeros_like(split))
         )
     if x.shares.size:
         times = jnp.exp(x.shares) * setting.has_phase
@@ -200,7 +231,7 @@ def signal_of(
 def receivers_of(block: PaddedProblem, cascade: Cascade) -> Receivers:
     """With the amplifiers' noise."""
     receivers = block.receivers
-    return receivers if cascade.noise is None else receivers._replace(noise=receivers.noise + cascade.noise)
+    return receivers if cascade.noise is None else receivers.with_noise(cascade.noise)
 
 
 def phases_of(form: Form, block: PaddedProblem, signal: Signal) -> Phases:
@@ -220,7 +251,8 @@ def measures_of(form: Form, block: PaddedProblem, signal: Signal) -> Measures:
         outputs = form.layout.outputs(block.surface, block.bs_irs, reflection, *signal[1:3])
     reflection = reflection if reflection.size else block.frozen
     receivers = receivers_of(block, signal.cascade)
-    return measure(channel, reflection, *signal[1:4], receivers, harvest, form.user_names, outputs)
+    waveform = Waveform(form.counts, block.rectifiers, signal.tones)
+    return measure(channel, reflection, *signal[1:4], receivers, harvest, form.user_names, outputs, waveform)
 
 
 def loads_of(block: PaddedProblem, measures: Measures) -> Tensor:
@@ -245,6 +277,7 @@ def rows_of(form: Form, block: PaddedProblem, setting: Setting, phases: Phases) 
     if form.frame.is_divided:
         of_energy = [] if phases.energy is None else [loads_of(block, phases.energy)]
         loads = jnp.concatenate([measures.transmit_power[None] / block.max_power, loads, *of_energy])
+    if form.frame.is_divided or block.rectifiers is not None:
         delivered, demand = measures.harvested_power, block.harvest(demand) if block.harvest else demand
     entries, objective = objective_entries(form, measures), form.objective
     if objective.is_own:
@@ -282,9 +315,14 @@ def _part(form: Form, values: Tensor, index: int) -> Tensor:
     return values[index * size : (index + 1) * size]
 
 
-def _covariance(beams: Tensor, amplitudes: Tensor) -> Tensor:
-    beams = beams * amplitudes[:, None]
-    return beams.T @ beams.conj()
+def _sending(form: Form, cascade: Cascade, beams: Tensor, energy: Tensor, split: Tensor) -> Signal:
+    """Tones are the one energy beam."""
+    covariance = energy.swapaxes(-1, -2) @ energy.conj()
+    return Signal(cascade, beams, covariance, split, tones=energy.sum(axis=-2) if form.has_tones else None)
+
+
+def _adjoint(matrix: Tensor) -> Tensor:
+    return matrix.conj().swapaxes(-1, -2)
 
 
 def _arcsinh(values: Tensor) -> Tensor:

@@ -1,5 +1,6 @@
 """What an iterate achieves once it is made exact: within every limit on power, and with the best splits."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,10 +12,11 @@ import numpy as np
 
 from ....physics import link
 from ....physics.link import Tensor
-from ...measures import Measures
+from ....physics.streams import Streams
+from ...measures import Measures, reception_of
 from ..engine import MARGIN
 from .elements import Held
-from .lagrangian import coefficients_of
+from .lagrangian import angles_of, coefficients_of
 from .model import (
     TINY,
     Form,
@@ -35,6 +37,7 @@ from .model import (
 
 # A way to finish is one of the three splits, plus RESCALED if the power is scaled.
 LARGEST_SPLIT, LEAST_SPLIT, SAME_SPLIT, RESCALED = range(4)
+NOISE_RANGE, HALVINGS = 60.0, 44  # of the logarithm of the noise that a user's streams can bear
 SECANT_STEP = 1e-3  # the largest share by which a measure is moved
 
 Ways = tuple[int, Callable[[Tensor], Signal]]  # how many there are, and the signal of each
@@ -57,8 +60,9 @@ def finish(
     """
     coefficients = coefficients_of(block, setting, x.angles, held)
     ideal = setting.moving & (block.elements.curve == 0)  # its curve is a hair inside the circle
-    cascades = cascades_of(form, block, jnp.where(ideal, jnp.exp(1j * x.angles), coefficients), x.controls)
-    signal, _ = signal_of(block, setting, x, cascades)
+    coefficients = jnp.where(ideal, jnp.exp(1j * x.angles), coefficients)
+    cascades = cascades_of(form, block, coefficients, x.controls, angles_of(block, setting, x.angles, held))
+    signal, _ = signal_of(form, block, setting, x, cascades)
     ways, end = (_ways_of_phases if form.frame.is_divided else _ways)(form, block, setting, signal, prefer)
     harvests = (block.harvest(setting.demand) if block.harvest else setting.demand) * (1 + MARGIN / 2)
 
@@ -90,17 +94,18 @@ def _ways(form: Form, block: PaddedProblem, setting: Setting, signal: Signal, pr
     room, receivers = _room(form, block, signal), receivers_of(block, signal.cascade)
     target, noises = block.min_sinr * setting.has_beam, (receivers.noise, receivers.decoder_noise)
 
-    def heard(sent: Signal) -> link.Reception:
-        return link.Reception.of(sent.cascade.channel, *sent[1:3], receivers.uncancelled)
+    unscaled = reception_of(signal.cascade.channel, *signal[1:3], receivers, form.counts)
+    if isinstance(unscaled, Streams):
+        unscaled = _as_one_stream(unscaled, target)
 
     held_split = jnp.where(setting.free_split, jnp.nan, signal.split)
-    needed = heard(signal).least_scale(target, setting.demand, held_split, *noises)
+    needed = unscaled.least_scale(target, setting.demand, held_split, *noises)
     rescaled = jnp.where(setting.saves_power, jnp.minimum(needed.max() * (1 + 1e-12), room), room)
 
     def end(turn: Tensor) -> Signal:
         way = (prefer + turn) % (2 * RESCALED)
-        sent = signal.scaled(jnp.where(way < RESCALED, jnp.minimum(room, 1.0), rescaled))
-        reception = heard(sent)
+        factor = jnp.where(way < RESCALED, jnp.minimum(room, 1.0), rescaled)
+        sent, reception = signal.scaled(factor), link.Reception(*(factor * part for part in unscaled))
         least = reception.smallest_split(target, *noises) * (target > 0)
         largest = jnp.maximum(least, reception.largest_split(setting.demand))
         split = jnp.where(
@@ -111,6 +116,20 @@ def _ways(form: Form, block: PaddedProblem, setting: Setting, signal: Signal, pr
         return sent._replace(split=jnp.where(setting.free_split, split, signal.split))
 
     return 2 * RESCALED, end
+
+
+def _as_one_stream(heard: Streams, target: Tensor) -> link.Reception:
+    """One that meets the `target` at the same splits and powers: it bears the same noise, found by bisection."""
+    signal, ones = heard.gain.diagonal(), jnp.ones(len(target))
+    wanted = link.spectral_efficiency(target)
+
+    def halve(step: Tensor, low: Tensor) -> Tensor:
+        middle = low * jnp.exp(NOISE_RANGE / 2.0 ** (step + 1))
+        return jnp.where(heard.rate(ones, middle) >= wanted, middle, low)
+
+    least = link.ratio(signal, jnp.log1p(target)) * math.exp(-NOISE_RANGE)
+    borne = jax.lax.fori_loop(0, HALVINGS * target.any(), halve, least)
+    return link.Reception(heard.gain, target * borne, 0 * signal, heard.total)
 
 
 def _ways_of_phases(form: Form, block: PaddedProblem, _: Setting, signal: Signal, prefer: Tensor) -> Ways:

@@ -6,12 +6,15 @@ from functools import cached_property
 import jax
 import numpy as np
 
-from ....physics.link import Flags, Reals, Tensor
+from ....physics.envelope import Rectifiers
+from ....physics.link import Complexes, Flags, Reals, Tensor
 from ...best_effort import Requirements
 from ...frames.turns import Turns
+from ...measures import instant_curves
 from ...objectives import SUM_HARVEST
 from ...problem import Problem
 from ..engine import CONTINUOUS, MARGIN, OBJECTIVE, POWER, SHARE, SINR, WEIGHT_OF_A_RATIO, Request
+from .dispersion import dispersion_of
 from .elements import Groups
 from .harvest import HarvestTable
 from .model import Form, PaddedProblem, RowParts, Setting, Variables
@@ -19,6 +22,7 @@ from .surface import arrays_of, layout_of
 from .tracing import Trace, trace_of
 
 BUDGET_WEIGHT = 0.7
+PEAK = 100.0  # of a Gaussian signal's power over its mean, as far as a table goes
 ROUNDING = -1e-9  # a row at its limit may be this far out
 _OF_HARVEST = {"rf_power", "harvested_power"}
 _AT_USERS = {"received_power", "gain", "rf_power"}
@@ -41,36 +45,48 @@ class Setup:
         zeros: variables of the right shapes, with the controls of a cold start.
     """
 
-    def __init__(self, problem: Problem, elements: Groups) -> None:
+    def __init__(self, problem: Problem, elements: Groups, stuck: Complexes) -> None:
         self.problem, channels, objective = problem, problem.channels, problem.criterion
         self.trace: Trace | None = trace_of(problem)
         self.reads = self.trace.reads if self.trace else frozenset[str]()
-        self.count = channels.users if self.trace else padded_count(channels.users)
+        users, counts = problem.users, problem.counts
+        is_exact = self.trace or (users <= 2 and (counts or problem.has_tones))  # padding would cost too much
+        self.count = users if is_exact else padded_count(users)
+        counts = counts and (*counts, *[max(counts)] * (self.count - users))
+        self.rows = sum(counts) if counts else self.count
         layout = None if problem.is_plain else layout_of(problem)
         names, frame = problem.user_names if self.trace else (), problem.frame
-        self.form = Form(objective, tuple(problem.limits), names, layout, frame)
+        self.form = Form(objective, tuple(problem.limits), names, layout, frame, counts, problem.has_tones)
         self._harvests = (objective.of_harvest and not objective.is_own) or bool(self.reads & _OF_HARVEST)
         caps = [limit.limit for limit in problem.limits if limit.sign < 0 < limit.limit]
         self.deepest_null = min(caps, default=math.inf) if self.reads & _AT_USERS else math.inf
-        harvest = None
-        uses_curves = objective is SUM_HARVEST or "harvested_power" in self.reads or frame.is_divided
+        harvest = rectifiers = None
+        uses_curves = objective is SUM_HARVEST or "harvested_power" in self.reads or problem.plans_harvest
         if problem.harvesters is not None and uses_curves:
-            harvest = HarvestTable.of(problem.harvesters, problem.reach(), self.count - channels.users)
+            harvest = HarvestTable.of(problem.harvesters, problem.reach(), self.count - users)
+        if problem.harvesters is not None and problem.rectifiers is not None:
+            peaks = problem.reach() * PEAK * (channels.subcarriers if problem.has_tones else 1)
+            instant = HarvestTable.of(instant_curves(problem.harvesters), peaks, self.count - users)
+            rectifiers = Rectifiers(instant, instant.threshold, self.padded(problem.rectifiers.is_shaped))
+        bs_irs, dispersion = dispersion_of(problem, elements, stuck)
+        receivers = jax.tree.map(self.padded, problem.receivers._replace(foreign_power=None, coloured=None))
+        if (coloured := problem.receivers.coloured) is not None:
+            coloured = self.padded_rows(self.padded_rows(coloured).swapaxes(1, 2)).swapaxes(1, 2)
         self.block = PaddedProblem(
-            direct=self.padded(channels.direct),
-            bs_irs=channels.bs_irs,
-            irs_user=self.padded(channels.irs_user),
+            direct=self.padded_rows(channels.direct),
+            bs_irs=bs_irs,
+            irs_user=self.padded_rows(channels.irs_user),
             frozen=problem.frozen if self.trace else np.zeros(0, complex),
             elements=elements,
-            surface=None if layout is None else arrays_of(problem, self.count),
-            receivers=jax.tree.map(self.padded, problem.receivers._replace(foreign_power=None))._replace(
-                foreign_power=np.float64(0)
-            ),
+            surface=None if layout is None else arrays_of(problem, self.rows),
+            receivers=receivers._replace(foreign_power=np.float64(0), coloured=coloured),
             harvest=harvest,
             min_sinr=self.padded(problem.min_sinr),
             max_power=np.float64(problem.max_power),
             probes=problem.probes,
             turns=self._turns() if frame.has_turns else None,
+            rectifiers=rectifiers,
+            dispersion=dispersion,
         )
         sizes = list(self.trace.sizes) if self.trace else []
         entries = sizes.pop(0) if objective.is_own else self.count if objective.per_user else 1
@@ -82,18 +98,19 @@ class Setup:
         self.sizes = RowParts(entries, count, count, of_power, sum(sizes))
         self.budget_rows = 1 + loads * np.arange(self.form.settings) if frame.is_divided else np.zeros(1, int)
         beams, energy_beams = (
-            count * bool(problem.decoding.any() and not frame.has_turns),
+            self.rows * bool(problem.decoding.any() and not frame.has_turns),
             self._energy_beams(count, True),
         )
+        band = channels.direct.shape[:-2]
         self.zeros = Variables(
             angles=np.zeros(len(elements.curve)),
             controls=np.zeros(0) if layout is None else self._first_controls(),
-            own=np.zeros(beams),
-            leaks=np.zeros((2, beams, beams)),
-            free=np.zeros((2, beams if loads > 1 or "beams" in self.reads else 0, antennas)),
-            energy=np.zeros((2, energy_beams, antennas)),
+            own=np.zeros((*band, beams)),
+            leaks=np.zeros((2, *band, beams, beams)),
+            free=np.zeros((2, *band, beams if loads > 1 or "beams" in self.reads else 0, antennas)),
+            energy=np.zeros((2, *band, energy_beams, antennas)),
             odds=np.zeros(count),
-            phase_energy=np.zeros((2, energy_beams * frame.has_energy_phase, antennas)),
+            phase_energy=np.zeros((2, *band, energy_beams * frame.has_energy_phase, antennas)),
             shares=np.zeros(frame.is_divided + frame.has_energy_phase + count * frame.has_turns),
         )
 
@@ -102,6 +119,13 @@ class Setup:
         if len(values) == self.count:
             return values
         return np.concatenate([values, np.zeros((self.count - len(values), *values.shape[1:]), values.dtype)])
+
+    def padded_rows(self, values: Complexes) -> Complexes:
+        """The same, for the rows of a channel."""
+        *band, rows, columns = values.shape
+        if rows == self.rows:
+            return values
+        return np.concatenate([values, np.zeros((*band, self.rows - rows, columns), complex)], axis=-2)
 
     def parts(self, rows: Reals) -> RowParts[Reals]:
         """Views of an array that has an entry for each row."""
@@ -130,7 +154,7 @@ class Setup:
         has_beam = has_target | (decoding & (own_in_use | (rated & (objective.of_rates and in_use))))
         harvests = self._harvests and (own_in_use or (in_use and not idle))
         wants_energy = (demand > 0) | bool(harvests or (own_in_use and self.reads & _OF_ENERGY))
-        wants_energy &= np.arange(self.count) < problem.channels.users
+        wants_energy &= np.arange(self.count) < problem.users
 
         weight, in_goal = np.zeros(sum(self.sizes)), np.zeros(sum(self.sizes), bool)
         weights = self.parts(weight)
@@ -154,7 +178,7 @@ class Setup:
         self.parts(least).limits[:] = 0.0 if self.block.harvest is None else MARGIN / 3
         if self.block.harvest is not None:
             self.parts(margin).limits[:] = MARGIN
-        if problem.frame.is_divided:  # the same, and no last step makes these rows exact
+        if problem.plans_harvest:  # the same, and no last step makes these rows exact
             of_curves = [self.parts(margin).rf_power, self.parts(least).rf_power]
             of_curves += [self.parts(margin).sinr, self.parts(least).sinr] * problem.frame.has_turns
             for rows, value in zip(of_curves, (MARGIN, MARGIN / 3) * 2, strict=False):
@@ -164,7 +188,7 @@ class Setup:
             self.parts(margin).objective[:], self.parts(least).objective[:] = -MARGIN, -2 * MARGIN
         elements = self.block.elements
         return Setting(
-            scale=np.ones(self.count),
+            scale=np.ones(self.block.direct.shape[:-1]),
             decoding=decoding,
             **self._in_use(has_beam, wants_energy),
             free_split=has_beam
@@ -187,7 +211,7 @@ class Setup:
 
     def _in_use(self, has_rate: Flags, wants_energy: Flags) -> dict[str, Flags]:
         """The beams and phases of a `Setting`, for these users."""
-        frame, beams = self.problem.frame, np.arange(self.zeros.energy.shape[1])
+        frame, beams = self.problem.frame, np.arange(self.zeros.energy.shape[-2])
         has_beam, in_main, has_phase = has_rate, wants_energy, np.zeros(0, bool)
         if frame.has_turns:  # a turn lives on its harvest
             has_beam, in_main, has_phase = (
@@ -201,7 +225,7 @@ class Setup:
         return {
             "has_beam": has_beam,
             "has_energy": beams < self._energy_beams(int(in_main.sum()), not has_beam.any()),
-            "has_phase_energy": before[: self.zeros.phase_energy.shape[1]],
+            "has_phase_energy": before[: self.zeros.phase_energy.shape[-2]],
             "has_phase": has_phase,
         }
 
@@ -224,9 +248,13 @@ class Setup:
     def _energy_beams(self, served: int, spare: bool) -> int:
         """Under n constraints the best rank is at most sqrt(n). A `spare` beam avoids local optima."""
         antennas = self.problem.channels.antennas
+        if self.problem.has_tones:
+            return min(served, 1)
         if served and "energy_covariance" in self.reads:
             return antennas
         others = min(len(self.problem.probes), 2 * antennas) + self.sizes.limits
+        if served and self.problem.rectifiers is not None:  # the rank shapes the envelope
+            return min(antennas, served + 1)
         return min(antennas, served, math.isqrt(served + others) + spare)
 
     @cached_property

@@ -26,7 +26,7 @@ from ..engine import (
 from .compiled import own_settings
 from .elements import Held
 from .lagrangian import Prices
-from .model import TINY, PaddedProblem, Setting, Variables, cascades_of, receivers_of
+from .model import TINY, Form, PaddedProblem, Setting, Variables, cascades_of, receivers_of
 from .setup import BUDGET_WEIGHT, Setup
 from .surface import Cascade
 
@@ -80,7 +80,7 @@ def begin(
     if isinstance(start, Design) and _fits(setup, start, targets) and (goal != SINR or start.sinr_met):
         last = Checkpoint(*start.iterate)
         channel = _cascade(setup, coefficients, last.x.controls).channel
-        change = _change_from(last, channel, len(targets.decoding))
+        change = _change_from(last, channel, setup.problem.channels.users)
     if isinstance(start, ColdStart) or change == np.inf:
         cascade = _cascade(setup, coefficients, setup.zeros.controls)
         channel, block = cascade.channel, block._replace(receivers=receivers_of(block, cascade))
@@ -90,15 +90,17 @@ def begin(
         if setup.trace:  # a user's function may want a null at one that asks for nothing
             nulled |= (block.receivers.min_rf_power == 0) & ~block.receivers.decoding
         setting, odds = (
-            setting._replace(scale=_scale_of(block, channel, nulled, setup.deepest_null)),
+            setting._replace(scale=_scale_of(setup.form, block, channel, nulled, setup.deepest_null)),
             request.start_odds,
         )
-        x = _cold_variables(block, setting, setup.zeros._replace(angles=angles), channel, odds, favoured)
+        x = _cold_variables(
+            setup.form, block, setting, setup.zeros._replace(angles=angles), channel, odds, favoured
+        )
         if setup.form.frame.is_divided:
-            x = _with_phases(block, setting, x, channel, favoured)
+            x = _with_phases(setup.form, block, setting, x, channel, favoured)
         return Beginning(setting, x, _first_prices(setup, setting, x, goal, odds), change, first_tolerance)
     setting, x = setting._replace(scale=last.scale), last.x._replace(angles=angles)
-    if setup.problem.criterion.selective and start.is_earlier:
+    if (setup.problem.criterion.selective or setup.form.counts) and start.is_earlier:
         power = link.transmit_power(start.beams, start.energy_covariance) / block.max_power
         x = _with_everyone_back(x, channel, last.scale, power)
     if x.shares.size and start.is_earlier:
@@ -109,8 +111,8 @@ def begin(
         penalties = (0.7 * last.prices.penalties).clip(FIRST_PENALTY, 30.0)
         return Beginning(setting, x, Prices(multipliers, penalties), change, 20 * request.tolerance)
     if goal != POWER or request.goal != POWER:
-        received = link.received_power(channel, setup.padded(start.beams), start.energy_covariance)
-        x = x._replace(odds=_odds_for(setting, received, 0.98))
+        received = link.received_power(channel, start.beams, start.energy_covariance)
+        x = x._replace(odds=_odds_for(setting, setup.form.by_user(received), 0.98))
     return Beginning(setting, x, _first_prices(setup, setting, x, goal, 0.0), change, first_tolerance)
 
 
@@ -155,22 +157,26 @@ def _first_prices(setup: Setup, setting: Setting, x: Variables, goal: int, start
 
 def _change_from(iterate: Checkpoint, channel: Complexes, users: int) -> float:
     """The root mean square of the relative change of the users' channels; infinite if one is far off."""
-    squares = link.beam_powers(channel - iterate.channel) / (link.beam_powers(iterate.channel) + TINY)
+    change, size = (
+        link.over_band(link.beam_powers(one)) for one in (channel - iterate.channel, iterate.channel)
+    )
+    squares = change / (size + TINY)
     return float(np.sqrt(squares.sum() / max(users, 1))) if (squares <= SIMILAR**2).all() else np.inf
 
 
-def _scale_of(block: PaddedProblem, channel: Complexes, nulled: Flags, deepest_null: float) -> Reals:
+def _scale_of(
+    form: Form, block: PaddedProblem, channel: Complexes, nulled: Flags, deepest_null: float
+) -> Reals:
     """For each user's channel, so that the identity in H H^H + I stands for its noise, or for a deeper null.
 
     A user that is not `nulled` needs no deep null, so its row gets a norm of 1.
     """
     gain = np.maximum(link.beam_powers(channel), 1e-60)
-    snr = (
-        gain
-        * block.max_power
-        / (np.minimum(block.receivers.noise + block.receivers.decoder_noise, deepest_null) + TINY)
-    )
-    largest = LARGEST_GAIN if nulled.sum() <= channel.shape[1] else CROWDED_GAIN
+    noise, nulled = form.by_row(block.receivers.noise + block.receivers.decoder_noise), form.by_row(nulled)
+    if block.receivers.coloured is not None:
+        noise = noise + block.receivers.coloured.diagonal(0, 1, 2).real.sum(axis=0)
+    snr = gain * block.max_power / (np.minimum(noise, deepest_null) + TINY)
+    largest = LARGEST_GAIN if nulled.sum() <= channel.shape[-1] else CROWDED_GAIN
     scale: Reals = np.sqrt(np.where(nulled, snr.clip(1.0, largest), 1.0) / gain)
     return scale
 
@@ -181,6 +187,7 @@ def _served(block: PaddedProblem, favoured: Flags | None) -> Flags:
 
 
 def _cold_variables(
+    form: Form,
     block: PaddedProblem,
     setting: Setting,
     like: Variables,
@@ -191,47 +198,59 @@ def _cold_variables(
     """Regularised zero-forcing with equal powers, and a little energy signal.
 
     The energy beams have no pattern, so that no user lies in a null; but they lean to the `favoured`, (K,).
+    Tones always lean to some users, at which they then arrive in phase.
     """
-    beams = slice(len(like.own))
-    directions, unit_power = _zero_forcing(channel[beams], setting.scale[beams])
-    shares = 1.0 * (setting.has_beam & _served(block, favoured))[beams]
+    beams, antennas = slice(like.own.shape[-1]), channel.shape[-1]
+    subcarriers = channel.size // max(channel.shape[-2] * antennas, 1)
+    directions, unit_power = _zero_forcing(channel[..., beams, :], setting.scale[..., beams])
+    shares = 1.0 * form.by_row(setting.has_beam & _served(block, favoured))[beams]
     energy_share = HUNGRY_ENERGY_SHARE if odds else ENERGY_SHARE
     energy_share = energy_share if setting.has_beam.any() else 1.0
     powers = FIRST_SHARE * (1 - energy_share * setting.has_energy.any()) * shares / (shares.sum() or 1.0)
+    powers = powers / subcarriers
     pattern = np.cos(np.arange(like.energy.size) ** 2 + 1.0).reshape(like.energy.shape)
+    if favoured is None and block.rectifiers is not None and form.has_tones:
+        favoured = block.rectifiers.is_shaped
     if favoured is not None:
-        aimed = np.sqrt(link.ratio(1.0 * favoured, link.beam_powers(channel))) @ channel.conj()
-        aimed *= np.sqrt(link.ratio(channel.shape[1], link.power(aimed).sum()))
-        pattern = UNAIMED * pattern + np.stack([aimed.real, aimed.imag])[:, None]
+        gains = link.over_band(link.beam_powers(channel))
+        aimed = np.sqrt(link.ratio(1.0 * form.by_row(favoured), gains)) @ channel.conj()
+        aimed *= np.sqrt(link.ratio(aimed.size, link.power(aimed).sum()))
+        pattern = UNAIMED * pattern + np.stack([aimed.real, aimed.imag])[..., None, :]
     energy = pattern * np.sqrt(
-        FIRST_SHARE * energy_share / (max(setting.has_energy.sum(), 1) * channel.shape[1])
+        FIRST_SHARE * energy_share / (max(setting.has_energy.sum(), 1) * antennas * subcarriers)
     )
-    sent = np.vstack(
-        [
-            directions * np.sqrt(powers / unit_power)[:, None],
-            (energy[0] + 1j * energy[1])[setting.has_energy],
-        ]
+    of_energy = (energy[0] + 1j * energy[1])[..., setting.has_energy, :]
+    sent = np.concatenate([directions * np.sqrt(powers / unit_power)[..., None], of_energy], axis=-2)
+    loads, received = (
+        block.max_power * link.over_band(link.beam_powers(rows @ sent.swapaxes(-1, -2)))
+        for rows in (block.probes, channel)
     )
-    loads = block.max_power * link.beam_powers(block.probes @ sent.T)
     allowed = FIRST_SHARE / loads.max(initial=FIRST_SHARE)
-    received = allowed * block.max_power * link.beam_powers(channel @ sent.T)
+    received = allowed * form.by_user(received)
     return like._replace(
         own=np.log(np.maximum(allowed * powers / unit_power, 1e-30)) / 2,
         energy=energy * np.sqrt(allowed),
-        odds=np.full(len(channel), np.log(odds)) if odds else _odds_for(setting, received, 0.3),
+        odds=np.full(len(received), np.log(odds)) if odds else _odds_for(setting, received, 0.3),
     )
 
 
 def _with_phases(
-    block: PaddedProblem, setting: Setting, x: Variables, channel: Complexes, favoured: Flags | None
+    form: Form,
+    block: PaddedProblem,
+    setting: Setting,
+    x: Variables,
+    channel: Complexes,
+    favoured: Flags | None,
 ) -> Variables:
     """Half of the time is for energy. A turn is no longer than its user's harvest could fill."""
     shares = np.full(len(x.shares), 1 / max(setting.has_phase[1:].sum(), 1))
     if x.phase_energy.size:
         alone = setting._replace(
-            has_beam=setting.has_beam & False, has_energy=np.ones(x.energy.shape[1], bool)
+            has_beam=setting.has_beam & False, has_energy=np.ones(x.energy.shape[-2], bool)
         )
-        energy = _cold_variables(block, alone, x._replace(own=np.zeros(0)), channel, 0.0, favoured).energy
+        energy = _cold_variables(
+            form, block, alone, x._replace(own=x.own[..., :0]), channel, 0.0, favoured
+        ).energy
         x = x._replace(phase_energy=energy)
     if block.turns is not None:
         rf_power = block.max_power * FIRST_SHARE * link.beam_powers(channel) / channel.shape[1]
@@ -250,15 +269,14 @@ def _odds_for(setting: Setting, received: Reals, most_harvested: float) -> Reals
 
 def _with_everyone_back(x: Variables, channel: Complexes, scale: Reals, power_share: float) -> Variables:
     """An aim that has vanished has no gradient, and the channels have changed since."""
-    _, unit_power = _zero_forcing(channel[: len(x.own)], scale[: len(x.own)])
-    least = np.log(LEAST_AIM**2 * power_share / (len(channel) * unit_power) + TINY) / 2
+    _, unit_power = _zero_forcing(channel[..., : x.own.shape[-1], :], scale[..., : x.own.shape[-1]])
+    least = np.log(LEAST_AIM**2 * power_share / (scale.size * unit_power) + TINY) / 2
     return x._replace(own=np.maximum(x.own, least))
 
 
 def _zero_forcing(channel: Complexes, scale: Reals) -> tuple[Complexes, Reals]:
     """The beams of unit aims, and their powers."""
-    scaled = channel * scale[:, None]
-    beams = np.asarray(
-        np.linalg.solve(scaled @ scaled.conj().T + np.eye(len(channel)), scaled).conj(), complex
-    )
+    scaled = channel * scale[..., None]
+    gram = scaled @ scaled.conj().swapaxes(-1, -2) + np.eye(scale.shape[-1])
+    beams = np.asarray(np.linalg.solve(gram, scaled).conj(), complex)
     return beams, np.maximum(link.beam_powers(beams), 1e-30)

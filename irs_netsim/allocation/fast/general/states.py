@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from ....physics import link
 from ....physics.link import Tensor
 from .elements import Held
-from .lagrangian import Prices, lagrangian
+from .lagrangian import Prices, angles_of, lagrangian
 from .model import Form, PaddedProblem, Setting, Variables, cascades_of, phases_of, rows_of, signal_of
 from .outcome import pick
 from .surface import Cascade
@@ -45,14 +45,18 @@ def sweep(
         def try_state(step: Tensor, best: Swept) -> Swept:
             state = (before.held.state[group] + step) % elements.counts[curve]
             held = pick(is_group, Held(elements.states[curve, state], state), before.held)
-            if form.layout is None and form.settings == 1:  # only this group's paths change
+            if (
+                form.layout is None and form.settings == 1 and block.dispersion is None
+            ):  # only this group's paths change
                 change = elements.states[curve, state] - before.held.coefficients[group]
-                paths = block.bs_irs[members], block.irs_user[:, members], change * elements.is_member[group]
-                channel = link.effective_channel(before.channel, *paths)
+                paths = block.bs_irs[..., members, :], block.irs_user[..., members]
+                channel = link.effective_channel(before.channel, *paths, change * elements.is_member[group])
                 cascades = [Cascade(channel, elements.reflection(held.coefficients))]
             else:
-                cascades = cascades_of(form, block, held.coefficients, x.controls)
-            signal, _ = signal_of(block, setting, x, cascades)
+                cascades = cascades_of(
+                    form, block, held.coefficients, x.controls, angles_of(block, setting, x.angles, held)
+                )
+            signal, _ = signal_of(form, block, setting, x, cascades)
             rows = rows_of(form, block, setting, phases_of(form, block, signal))
             value, updated = lagrangian(setting, prices, jnp.concatenate(rows))
             better = (value < best.value - gain) & (value > -jnp.inf)

@@ -84,10 +84,14 @@ class Layout(NamedTuple):
         return tuple(found)
 
     def cascade(
-        self, arrays: SurfaceArrays, channels: tuple[Tensor, Tensor, Tensor], responses: tuple[Response, ...]
+        self,
+        arrays: SurfaceArrays,
+        channels: tuple[Tensor, Tensor, Tensor],
+        responses: tuple[Response, ...],
+        coloured: bool,
     ) -> Cascade:
         sections = self.with_numbers(arrays.numbers)
-        channel, noise = cascade(*channels, arrays.coupling, sections, responses, arrays.behind)
+        channel, noise = cascade(*channels, arrays.coupling, sections, responses, arrays.behind, coloured)
         reflection = namespace(channel).concatenate([response.diagonal for response in responses])
         return Cascade(channel, reflection, noise if self.amplifiers else None, responses)
 
@@ -107,12 +111,12 @@ def layout_of(problem: Problem) -> Layout:
     )
 
 
-def arrays_of(problem: Problem, users: int) -> SurfaceArrays:
-    """With `behind` filled up to so many `users`."""
+def arrays_of(problem: Problem, rows: int) -> SurfaceArrays:
+    """With `behind` filled up to so many `rows`."""
     surfaces, leader = problem.surfaces, problem.hardware.leader
     behind = held = None
     if surfaces.behind is not None or any(section.kind.transmits for section in surfaces.sections):
-        behind = np.zeros((users, len(surfaces.sections)), bool)
+        behind = np.zeros((rows, len(surfaces.sections)), bool)
         behind[: problem.channels.users] = False if surfaces.behind is None else surfaces.behind
     if surfaces.amplifiers:
         held = np.full(len(leader), np.nan)

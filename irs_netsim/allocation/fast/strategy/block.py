@@ -65,8 +65,8 @@ def solve_block(
 ) -> Allocation:
     """`split` is 0 where the splits are free. `first` is a reflection that a whole search has found."""
     tuning = tuning_of(problem.shifters)
-    # In one phase the share of the demands is that objective. Over several, harvest and RF power part ways.
-    max_harvest = problem.criterion is MAX_HARVEST and not problem.frame.is_divided
+    # In one phase the share of the demands is that objective. But harvest and RF power may part ways.
+    max_harvest = problem.criterion is MAX_HARVEST and not problem.plans_harvest
     search = Search(
         problem,
         tuning,
@@ -84,6 +84,7 @@ def solve_block(
         problem.criterion.name,
         tuning.signature,
         type(problem.frame),
+        problem.counts,
         problem.is_plain or problem.surfaces.sections,
     )
     start, age, drifting = _first_start(search, signature, problem.previous if options.warm_start else None)
@@ -109,7 +110,9 @@ def solve_block(
     memory = Memory(
         problem.user_names, signature, relaxed, age, age == 0 or relaxed.change < SLIGHT, problem.channels
     )
-    allocation = Allocation(design.beams, reflection, design.split, covariance, status=status, memory=memory)
+    allocation = Allocation(
+        design.beams, reflection, design.split, covariance, tones=design.tones, status=status, memory=memory
+    )
     if design.shares is not None:
         allocation = replace(
             allocation, energy_phase=design.energy_phase, turns=problem._turns, shares=design.shares
@@ -118,7 +121,9 @@ def solve_block(
     if design.responses:  # an amplifier that misses its limit is turned down
         allocation = with_responses(allocation, design.responses)
         allocation = allocation if problem.surfaces.held else problem.realise(allocation)
-    if (whole and not problem.limits and problem.is_plain) or _met_all_the_same(problem, design, allocation):
+    if (whole and not problem.limits and problem.is_plain and not problem.rectifiers) or _met_all_the_same(
+        problem, design, allocation
+    ):
         return allocation
     return replace(allocation, status="no_feasible_point")
 
@@ -157,4 +162,4 @@ def _met_all_the_same(problem: Problem, design: Design, allocation: Allocation) 
     """
     pairs = zip(design.rf_power.tolist(), problem.min_rf_power.tolist(), strict=True)
     nearly = all(delivered >= 0.999 * wanted for delivered, wanted in pairs)  # spares most an evaluation
-    return nearly and problem.evaluate(allocation).feasible
+    return (nearly or problem.rectifiers is not None) and problem.evaluate(allocation).feasible

@@ -37,12 +37,13 @@ def _best_effort(search: Search, targets: Requirements, start: Start, tried: Des
     margins = snr_over_target(problem, reach, search.split)
     # Whatever the power, sum(sinr / (1 + sinr)) stays below the number of antennas.
     room = problem.min_sinr / (1 + problem.min_sinr)
+    is_one_channel = not (problem.frame.has_turns or problem.counts)
 
     def attempt(kept: Requirements) -> Design | None:
         nonlocal start
         if min(margins[kept.decoding].tolist(), default=1) < 1:
             return None
-        if room.dot(kept.decoding) >= problem.channels.antennas and not problem.frame.has_turns:
+        if room.dot(kept.decoding) >= problem.channels.antennas and is_one_channel:
             return None
         start = _meet(search, kept, start, tried)
         return start

@@ -5,6 +5,7 @@ The thresholds are rules of thumb. The benchmark's section `kinds` shows what th
 
 import numpy as np
 
+from ....physics import link
 from ....physics.link import Flags
 from ...objectives import EFFICIENCY, MAX_HARVEST
 from ...problem import Problem
@@ -77,7 +78,7 @@ def _while_drifting(
 
 def _called_for(problem: Problem, first: Design) -> list[float]:
     """The odds of each start that the block itself calls for; 0 is a start like the first."""
-    users, antennas = first.beams.shape
+    users, antennas = first.beams.shape[-2:]
     if users <= 1:
         return []
     if first.targets.missed is not None and first.reflected_share <= RUGGED:
@@ -104,13 +105,15 @@ def _called_for(problem: Problem, first: Design) -> list[float]:
 
 def _at_least(problem: Problem, first: Design) -> int:
     """Further starts for an objective that has no rules of its own. A power feels a local optimum most."""
-    objective, (users, antennas) = problem.criterion, first.beams.shape
+    objective, (users, antennas) = problem.criterion, first.beams.shape[-2:]
     if objective is EFFICIENCY or objective is MAX_HARVEST or len(first.reflection) > LARGE:
         return 0
     is_hard = users > 1 and (first.reflected_share > RUGGED or users >= antennas)
     is_sensitive = not objective.of_rates or objective.is_own or first.least_rate < LOW_RATE
     count = (HARD_STARTS if is_hard else 1) * (SENSITIVE if is_sensitive else 1)
-    return min(count, HARD_STARTS) if problem.surfaces.features else count  # their starts cost more
+    return (
+        min(count, HARD_STARTS) if problem.surfaces.features or problem.counts else count
+    )  # their starts cost more
 
 
 def _harvesting_splits(design: Design) -> list[float]:
@@ -123,7 +126,7 @@ def _is_tight(design: Design) -> bool:
     """Whether the demands, and not the rates, shape the design."""
     if not design.feasible:
         return True
-    if design.beams.shape[1] == 1:
+    if design.beams.shape[-1] == 1:
         return False  # one antenna has no choice of beams
     return min(_harvesting_splits(design), default=1.0) < TIGHT_SPLIT or _beams_energy(design)
 
@@ -139,11 +142,11 @@ def _odds(design: Design) -> float:
 
 def _rate(problem: Problem, design: Design) -> float:
     """Roughly the least decoder's bit/s/Hz, from the least EE."""
-    power = np.vdot(design.beams, design.beams).real / len(design.beams)
+    power = np.vdot(design.beams, design.beams).real / len(design.split)
     return float(design.value * (power + min(problem.circuit_power.tolist())))
 
 
 def _beams_energy(design: Design) -> bool:
     """Whether the energy signal has a fair share of the power."""
     beams = np.vdot(design.beams, design.beams).real
-    return bool(design.energy_covariance.trace().real > ENERGY_SHARE * beams)
+    return bool(link.energy_power(design.energy_covariance) > ENERGY_SHARE * beams)

@@ -14,7 +14,7 @@ WIDE_SEARCH = 256  # users times antennas; beyond it, sets grow from the best on
 def has_choice(problem: Problem, first: Design) -> bool:
     """Whether other users than those of `first` might serve a `selective` objective better."""
     objective = problem.criterion
-    if problem.channels.users < 2:
+    if problem.users < 2:
         return False
     if objective.is_own or not objective.of_rates:
         return True
@@ -25,10 +25,10 @@ def has_choice(problem: Problem, first: Design) -> bool:
 def subsets(problem: Problem, first: Design, count: int) -> list[Flags]:
     """`count` sets of users. For rates, the most promising on the surface of `first`.
 
-    For any other objective, the strongest users alone, and then arbitrary sets.
+    For any other objective, or with streams, the strongest users alone, and then arbitrary sets.
     """
-    users, antennas = problem.channels.direct.shape
-    if problem.criterion.is_own or not problem.criterion.of_rates:
+    users, antennas = problem.users, problem.channels.antennas
+    if problem.criterion.is_own or not problem.criterion.of_rates or problem.counts:
         generator, strongest = np.random.default_rng(0), np.argsort(-problem.weights * problem.reach())
         singles = [np.arange(users) == user for user in strongest[: count * 2 // 3]]
         others = [generator.permutation(users) <= index % (users - 1) for index in range(1, count + 1)]

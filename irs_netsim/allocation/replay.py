@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from ..errors import InputError
 from ..files.arrays import stored_arrays
-from ..files.draws import DRAW, OWN_PRESET, DrawFile, Layout, Stated
+from ..files.draws import OWN_PRESET, SUBCARRIER, DrawFile, Layout, Stated
 from ..parameters import Settings
 from ..units import SHARE, to_si
 from .allocation import Allocation
@@ -15,9 +15,10 @@ from .allocator import ResourceAllocator
 from .problem import Problem
 
 _AXES = {
-    "beams": ("user", "antenna"),
-    "energy_covariance": ("antenna", "other_antenna"),
-    "energy_beams": ("beam", "antenna"),
+    "beams": (SUBCARRIER, "user", "antenna"),
+    "energy_covariance": (SUBCARRIER, "antenna", "other_antenna"),
+    "energy_beams": (SUBCARRIER, "beam", "antenna"),
+    "tones": (SUBCARRIER, "antenna"),
     "reflection": ("element",),
     "phases": ("element",),
     "transmission": ("element",),
@@ -26,8 +27,7 @@ _AXES = {
 }
 _OWN_NAMES = {role: role for role in ("beams", "energy_covariance", "reflection")} | {"split": "block_split"}
 _OF_KINDS = ("transmission", "scattering")  # a result has them only for the surfaces that do
-_OWN_NAMES |= {role: role for role in _OF_KINDS}
-_OWN = {role: Layout(variable=name, axes=(DRAW, *_AXES[role])) for role, name in _OWN_NAMES.items()}
+_OWN_NAMES |= {role: role for role in (*_OF_KINDS, "tones")}
 
 
 class ReplayOptions(DrawFile):
@@ -43,6 +43,7 @@ class ReplayOptions(DrawFile):
     energy_beams: Stated | None = Field(
         default=None, description="each w adds w w^H to the energy covariance; beam, antenna, draw"
     )
+    tones: Stated | None = Field(default=None, description="of an energy signal of tones; antenna, draw")
     reflection: Stated | None = Field(default=None, description="complex coefficients; element, draw")
     phases: Stated | None = Field(default=None, description="radians, in place of reflection; element, draw")
     transmission: Stated | None = Field(
@@ -57,6 +58,7 @@ class ReplayOptions(DrawFile):
     )
 
     roles: ClassVar = _AXES
+    unshared: ClassVar = (("split", "user"),)  # a user has one split, and may have several beams
 
     @field_validator("split", mode="before")
     @classmethod
@@ -76,9 +78,11 @@ class ReplayOptions(DrawFile):
             self.check_recorded(beams="beams", controls="reflection")
             surface = self.phases or self.reflection or self.scattering
             replaced = {"reflection": surface, "scattering": surface, "split": self.split}
-            absent = set(_OF_KINDS).difference(stored_arrays(self.file))
+            absent = {*_OF_KINDS, "tones"}.difference(stored_arrays(self.file))
             layouts = {
-                role: own for role, own in _OWN.items() if replaced.get(role) is None and role not in absent
+                role: own
+                for role, own in self.own_layouts(_OWN_NAMES).items()
+                if replaced.get(role) is None and role not in absent
             } | layouts
         if "reflection" in layouts and "phases" in layouts:
             raise InputError("give reflection or phases, not both")
@@ -86,7 +90,7 @@ class ReplayOptions(DrawFile):
             raise InputError("scattering holds the reflection as its diagonal, so give only one of them")
         if "beams" in layouts and "split" not in layouts and self.split is None:
             raise InputError("beams need a split: a share from 0 to 1, or a variable and its axes")
-        if not layouts.keys() & {"beams", "energy_covariance", "energy_beams"}:
+        if not layouts.keys() & {"beams", "energy_covariance", "energy_beams", "tones"}:
             raise InputError("nothing would be sent; give beams, energy_beams or energy_covariance")
         return layouts
 
@@ -110,29 +114,49 @@ class ReplayAllocator(ResourceAllocator):
         options.check_sizes(antenna=antennas, other_antenna=antennas, element=channels.elements)
         if options.opened().sizes.get("user", channels.users) < channels.users:  # more may be absent
             options.check_sizes(user=channels.users)
+        options.check_sizes(subcarrier=channels.subcarriers)
+        for role, stack in options.opened().stacks.items():
+            name = f"{options.file.name}: {stack.layout.variable}"
+            if SUBCARRIER in _AXES[role] and SUBCARRIER not in stack.sizes and channels.subcarriers > 1:
+                raise InputError(f"{name} has no subcarrier axis, and the network has {channels.subcarriers}")
+            if role == "split" and stack.sizes["user"] < problem.users:
+                raise InputError(
+                    f"{name} has {stack.sizes['user']} along the user axis, but the network has {problem.users}"
+                )
 
     def allocate(self, problem: Problem) -> Allocation:
         self.check(problem)
         options, channels = self.options, problem.channels
         number = options.draw_of(problem.block)
         stored = {role: stack[number] for role, stack in options.opened().stacks.items()}
-        for role in stored.keys() & {"beams", "split"}:
-            rows = stored[role]
-            present = rows[~np.isnan(rows).all(axis=tuple(range(1, rows.ndim)))]
-            if len(present) == channels.users:
-                stored[role] = present
-            else:
-                options.check_sizes(user=channels.users)
-        covariance = stored.get("energy_covariance", np.zeros((channels.antennas,) * 2))
+        *band, _, antennas = channels.direct.shape
+        for role in stored:
+            if SUBCARRIER in options.opened().stacks[role].sizes and not band:
+                stored[role] = stored[role][0]
+        if "beams" in stored:
+            stored["beams"] = self._present(stored["beams"].swapaxes(0, -2), channels.users).swapaxes(0, -2)
+        if "split" in stored:
+            stored["split"] = self._present(stored["split"], problem.users)
+        covariance = stored.get("energy_covariance", np.zeros((*band, antennas, antennas)))
         if "energy_beams" in stored:
             energy_beams = stored["energy_beams"].astype(complex)
-            covariance = covariance + energy_beams.T @ energy_beams.conj()
+            covariance = covariance + energy_beams.swapaxes(-1, -2) @ energy_beams.conj()
         return Allocation(
             beams=stored.get("beams", np.zeros(channels.direct.shape)),
             **self._surface(stored, number, problem),
-            split=stored["split"] if "split" in stored else np.full(channels.users, options.split or 0.0),
+            split=stored["split"] if "split" in stored else np.full(problem.users, options.split or 0.0),
             energy_covariance=covariance,
+            tones=stored.get("tones"),
         )
+
+    def _present(self, rows: Any, count: int) -> Any:
+        """Without the rows of NaN, if that leaves so many."""
+        present = rows[~np.isnan(rows).all(axis=tuple(range(1, rows.ndim)))]
+        if len(present) != count and len(rows) != count:
+            raise InputError(
+                f"{self.options.file.name} has {len(rows)} along the user axis, but the network has {count}"
+            )
+        return present if len(present) == count else rows
 
     def _surface(self, stored: dict[str, Any], number: int, problem: Problem) -> dict[str, Any]:
         """The keywords of an `Allocation`. All zeros, as in a result, mean no reflected path."""

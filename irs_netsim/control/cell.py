@@ -1,6 +1,5 @@
 """A cell: one base station, its surfaces and its users, and what it remembers between blocks."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,6 +11,7 @@ from ..network.base_station import BaseStation
 from ..network.irs import IRS
 from ..network.user import User
 from ..physics.link import Indices
+from ..physics.streams import Counts
 from . import surfaces as hardware
 
 
@@ -20,7 +20,8 @@ class Cell:
 
     Attributes:
         members: the positions of its `users` in the network's list.
-        states: of its elements, as a `Problem` takes them; likewise `groups` and `architecture`.
+        states: of its elements, as a `Problem` takes them; likewise `groups`, `architecture` and `bands`.
+        antennas: of each of its users.
         sections: one for each surface.
         amplitudes: (elements,), what each adds on average when it is aligned.
         memory: of the policy and the scheduler.
@@ -33,10 +34,10 @@ class Cell:
         self.base_station, self.surfaces, self.rng = base_station, surfaces, rng
         self.states, self.groups = hardware.states_of(surfaces), hardware.groups_of(surfaces)
         self.sections, self.architecture = hardware.sections_of(surfaces), hardware.architecture_of(surfaces)
-        self.amplitudes = hardware.amplitudes_of(surfaces)
+        self.amplitudes, self.bands = hardware.amplitudes_of(surfaces), hardware.bands_of(surfaces)
         self.radio_channel = 0
         self.memory: dict[Any, Any] = {}
-        self._previous: tuple[tuple[str, ...], Allocation] | None = None
+        self._previous: tuple[tuple[str, ...], Counts, Allocation] | None = None
         self.serve((), [])
 
     def serve(self, everyone: Sequence[User], members: list[int]) -> None:
@@ -44,6 +45,11 @@ class Cell:
         self.members: Indices = np.array(members, dtype=np.intp)
         self.users = tuple(everyone[index] for index in members)
         self.user_names = tuple(user.name for user in self.users)
+        self.antennas = tuple(user.antennas for user in self.users)
+
+    def counts(self, subcarriers: int) -> Counts | None:
+        """`antennas`, if its link needs `physics.streams`."""
+        return self.antennas if subcarriers > 1 or sum(self.antennas) > len(self.antennas) else None
 
     def supply_power(self, airtime: float) -> float:
         """Watts that the base station and its surfaces draw."""
@@ -51,7 +57,7 @@ class Cell:
         return self.base_station.supply_power(airtime) + surfaces
 
     def remember(self, allocation: Allocation) -> None:
-        self._previous = self.user_names, allocation
+        self._previous = self.user_names, self.antennas, allocation
 
     def previous(self) -> Allocation | None:
         """The last allocation, with a row for each of the present users; zeros for a newcomer.
@@ -59,12 +65,17 @@ class Cell:
         If they have changed, it has only its own phase.
         """
         if self._previous is None or self._previous[0] == self.user_names:
-            return self._previous and self._previous[1]
-        before, allocation = self._previous
-        row = defaultdict(lambda: len(before), {name: index for index, name in enumerate(before)})
-        rows = [row[name] for name in self.user_names]
-        beams = np.vstack([allocation.beams, np.zeros(self.base_station.antennas)])
-        split = np.append(allocation.split, 0.0)[rows]
+            return self._previous and self._previous[2]
+        before, antennas, allocation = self._previous
+        *band, _, size = allocation.beams.shape
+        beams = dict(zip(before, np.split(allocation.beams, np.cumsum(antennas), axis=-2), strict=False))
+        splits = dict(zip(before, allocation.split, strict=True))
+        rows = [beams.get(user.name, np.zeros((*band, user.antennas, size))) for user in self.users]
         return replace(
-            allocation, beams=beams[rows], split=split, energy_phase=None, turns=(), shares=np.ones(1)
+            allocation,
+            beams=np.concatenate([np.zeros((*band, 0, size)), *rows], axis=-2),
+            split=np.array([splits.get(name, 0.0) for name in self.user_names]),
+            energy_phase=None,
+            turns=(),
+            shares=np.ones(1),
         )

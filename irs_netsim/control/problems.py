@@ -36,6 +36,7 @@ def problem_of(
             "amplifier_efficiency": efficiency,
         }
     harvesters = [user.assumed_harvester for user in users]
+    antennas = [user.antennas for user in users]
     cancels = [user.cancels_energy_signal or user.harvest_only for user in users]
     each = [(user.antenna_noise, user.decoder_noise, user.circuit_power, user.weight) for user in users]
     antenna_noise, decoder_noise, circuit_power, weights = np.array(each, float).reshape(-1, 4).T
@@ -45,6 +46,9 @@ def problem_of(
         decoder_noise=decoder_noise,
         circuit_power=circuit_power,
         weights=weights,
+        user_antennas=antennas if sum(antennas) > len(antennas) else None,
+        energy_signal=station.energy_signal,
+        _bands=cell.bands,
         objective=rules.objective,
         limits=rules.limits,
         harvesters=harvesters,

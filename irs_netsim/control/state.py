@@ -12,6 +12,7 @@ from ..network.user import User
 from ..physics import link
 from ..physics.channels import Channels
 from ..physics.link import Complexes, Reals
+from ..physics.streams import rows_of
 from ..physics.surfaces.active import ActiveSurface
 from ..physics.surfaces.cascade import Section
 from ..physics.surfaces.kinds import PASSIVE
@@ -54,12 +55,18 @@ class CellState:
 
     @cached_property
     def gains(self) -> Reals:
-        """An estimate of received over sent power, for each user alone with the surface aligned to it."""
-        power = self.base_station.usable_power
-        gains: Reals = link.beam_powers(
-            aligned_channels(self.channels, self.element_amplitude, self._sections, power)[0]
+        """An estimate of received over sent power, for each user alone with the surface aligned to it.
+
+        It is that of the middle subcarrier, summed over a user's antennas.
+        """
+        power, channels = self.base_station.usable_power, self.channels
+        channels = channels if channels.direct.ndim == 2 else channels.at_carrier()
+        gains = link.beam_powers(aligned_channels(channels, self.element_amplitude, self._sections, power)[0])
+        return np.asarray(
+            rows_of(tuple(user.antennas for user in self.users)).total(gains)
+            if len(gains) > len(self.users)
+            else gains
         )
-        return gains
 
 
 def aligned_channels(

@@ -8,6 +8,7 @@ import numpy as np
 from ..allocation.hardware import States
 from ..allocation.surfaces import Architectures
 from ..network.irs import IRS
+from ..physics.dispersion import Band
 from ..physics.link import Indices, Reals
 from ..physics.surfaces.answers import Coefficients
 from ..physics.surfaces.cascade import Section
@@ -53,6 +54,13 @@ def sections_of(surfaces: Sequence[IRS]) -> tuple[Section, ...]:
     firsts = accumulate((irs.elements for irs in surfaces), initial=0)
     return tuple(
         Section(irs.architecture, first, irs.elements) for irs, first in zip(surfaces, firsts, strict=False)
+    )
+
+
+def bands_of(surfaces: Sequence[IRS]) -> tuple[Band, ...]:
+    pairs = zip(surfaces, sections_of(surfaces), strict=True)
+    return tuple(
+        irs.band._replace(first=one.first) for irs, one in pairs if irs.band and irs.dispersion_known
     )
 
 

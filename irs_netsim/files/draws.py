@@ -17,6 +17,7 @@ from .nested import contents, find_array
 from .reading import InputFile, cached_until_changed
 
 DRAW, SPARE = "draw", "one"
+SUBCARRIER, TAP = "subcarrier", "tap"  # axes that an array has only if its layout names them
 OWN_PRESET = "irs_netsim"
 PIECE = 2**19  # values read at once: 8 MiB if complex
 
@@ -53,8 +54,11 @@ class Stack:
     """
 
     def __init__(self, path: Path, layout: Layout, wanted: tuple[str, ...]) -> None:
-        self.layout, self._wanted = layout, wanted
         name, axes = layout.variable, layout.axes
+        self.layout = layout
+        self._wanted = tuple(axis for axis in wanted if axis in axes or axis not in (SUBCARRIER, TAP))
+        if SUBCARRIER in axes and TAP in axes:
+            raise InputError("an array has subcarriers or taps, not both")
         for axis in axes:
             if axis not in (DRAW, SPARE, *wanted):
                 raise InputError(
@@ -72,7 +76,7 @@ class Stack:
                 f"name each one, and call a spare one of length 1 {SPARE!r}"
             )
         self.draws = dict(lengths).get(DRAW)
-        self.sizes = {axis: dict(lengths).get(axis, 1) for axis in wanted}
+        self.sizes = {axis: dict(lengths).get(axis, 1) for axis in self._wanted}
         # A single draw, or a vector of them, may have lost its axis in the file.
         self._axis = axes.index(DRAW) if DRAW in axes and self.draws != 1 else None
         if len(axes) == 1 and self._axis is not None:
@@ -127,6 +131,9 @@ class DrawFile(Settings):
     )
 
     roles: ClassVar[Mapping[str, tuple[str, ...]]]  # the axes of each array, without the draw
+    unshared: ClassVar[
+        tuple[tuple[str, str], ...]
+    ] = ()  # roles and axes whose length may differ from others'
 
     def model_post_init(self, _: Any, /) -> None:
         draws = self.draws
@@ -170,6 +177,16 @@ class DrawFile(Settings):
 
     def is_own_export(self) -> bool:
         return OWN_MARK in stored_arrays(self.file)
+
+    def own_layouts(self, variables: Mapping[str, str]) -> dict[str, Layout]:
+        """Of a result, whose variable for each role is given."""
+        left_out = (TAP,) if SUBCARRIER in stored_arrays(self.file) else (TAP, SUBCARRIER)
+        return {
+            role: Layout(
+                variable=name, axes=(DRAW, *(axis for axis in self.roles[role] if axis not in left_out))
+            )
+            for role, name in variables.items()
+        }
 
     def check_recorded(self, **needed: str) -> None:
         """A result must have one cell, every block, and these extras, each known by a variable."""
@@ -221,6 +238,8 @@ def _open(path: Path, source: DrawFile) -> Opened:
     first: dict[str, tuple[int, str]] = {}
     for role, stack in stacks.items():
         for axis, length in (stack.sizes | ({} if stack.draws is None else {DRAW: stack.draws})).items():
+            if axis == TAP or (role, axis) in source.unshared:
+                continue
             expected, other = first.setdefault(axis, (length, stack.layout.variable))
             if length != expected:
                 problem = (

@@ -106,7 +106,17 @@ class SwiptEnv(gymnasium.Env[Observation, NDArray[np.float32]]):
         return self._camera.frame()
 
     def _build(self, seed: int | None) -> Simulation:
-        return self.scenario.build(seed, allocator="fast")
+        simulation = self.scenario.build(seed, allocator="fast")
+        network = simulation.network
+        if network.subcarriers > 1 or any(user.antennas > 1 for user in network.users):
+            raise InputError(
+                "an observation has no place for subcarriers, or for a user with several antennas"
+            )
+        if self.settings.mode == "allocation" and any(
+            one.energy_signal == "tones" for one in network.base_stations
+        ):
+            raise InputError("the mode allocation cannot serve an energy_signal of tones; use another mode")
+        return simulation
 
     def _observe(self) -> Observation:
         return observe(self.simulation.network, self._sizes, self.problems)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
@@ -20,6 +21,7 @@ class _State:
     energy_covariance: Complexes
     power: float = 0.0
     radiated_energy: float = 0.0
+    tones: Complexes | None = None
 
 
 class BaseStation(Part):
@@ -38,6 +40,9 @@ class BaseStation(Part):
     )
     antenna_gain: Gain = Field(
         default=1.0, ge=1e-6, le=1e6, description="of each antenna; it multiplies all its paths and its EIRP"
+    )
+    energy_signal: Literal["gaussian", "tones"] = Field(
+        default="gaussian", frozen=True, description="like noise, or one steady tone on each subcarrier"
     )
     axis: Direction = Field(default=(0.0, 1.0, 0.0), description="direction along which the antennas stand")
     spacing: Length | None = Field(default=None, gt=0, description="half a wavelength if not given")
@@ -81,13 +86,18 @@ class BaseStation(Part):
 
     @property
     def beams(self) -> Complexes:
-        """(users, antennas), in square-root watts."""
+        """(users, antennas), in square-root watts; with subcarriers or users' antennas, as in an `Allocation`."""
         return self._state.beams
 
     @property
     def energy_covariance(self) -> Complexes:
         """(antennas, antennas), in watts."""
         return self._state.energy_covariance
+
+    @property
+    def tones(self) -> Complexes | None:
+        """(antennas,), or (subcarriers, antennas), in square-root watts; `None` if it sends none."""
+        return self._state.tones
 
     @property
     def transmit_power(self) -> float:
@@ -129,9 +139,9 @@ class BaseStation(Part):
         """Internal: where its antennas stand."""
         return linear_array(self.position, self.axis, self.antennas, self.spacing or wavelength / 2)
 
-    def steer(self, beams: Complexes, energy_covariance: Complexes) -> None:
+    def steer(self, beams: Complexes, energy_covariance: Complexes, tones: Complexes | None = None) -> None:
         """Internal: send these beams until told otherwise."""
-        self._state.beams, self._state.energy_covariance = beams, energy_covariance
+        self._state.beams, self._state.energy_covariance, self._state.tones = beams, energy_covariance, tones
         self._state.power = float(link.transmit_power(beams, energy_covariance))
         self.note_retuning()
 

@@ -12,6 +12,7 @@ from ..choices import one_of
 from ..errors import InputError, Mistake
 from ..parameters import Direction, Length, Name, Point, Power, Ratio, Share, Whole, pair_of
 from ..physics.channels import check_coupled_size
+from ..physics.dispersion import Band
 from ..physics.elements import ELEMENTS, Element, IdealElement
 from ..physics.link import Complexes, Flags, Indices, Reals
 from ..physics.surfaces.active import ActiveSurface
@@ -51,6 +52,12 @@ class IRS(Part):
         default=NoCoupling(), frozen=True, description="mutual coupling between its elements"
     )
     coupling_known: bool = Field(default=True, frozen=True, description="whether the allocator is told of it")
+    dispersion: bool = Field(
+        default=True, frozen=True, description="with subcarriers, its elements follow the frequency"
+    )
+    dispersion_known: bool = Field(
+        default=True, frozen=True, description="if not, the allocator designs as if they were flat"
+    )
     facing: Direction | None = Field(
         default=None, description="direction of its front; if not given, towards its base station"
     )
@@ -240,6 +247,11 @@ class IRS(Part):
         return self._state.ports
 
     @property
+    def band(self) -> Band | None:
+        """Internal: how its elements follow the frequency, if they do."""
+        return self._state.band
+
+    @property
     def kind(self) -> str:
         """Internal: its architecture in words, and whether it has coupling."""
         return self.architecture.title + ", coupled" * (not isinstance(self.coupling, NoCoupling))
@@ -299,13 +311,30 @@ class IRS(Part):
             two_sided=self.architecture.transmits,
         )
 
-    def install(self, carrier: float) -> None:
-        """Internal: work out what the elements can do at `carrier` Hz."""
+    def install(self, carrier: float, offsets: Reals | None = None) -> None:
+        """Internal: work out what the elements can do at `carrier` Hz, and at these hertz from it."""
         states = self.element.states(carrier)
         if states is not None:
             states.flags.writeable = False
             self._state.controls, self._state.states = np.asarray(self.element.controls()), states
         self.couple(carrier)
+        if states is not None and offsets is not None and self.dispersion:
+            self._state.band = self._band_of(states, np.asarray(self.element.in_band(carrier, offsets)))
+
+    def _band_of(self, states: Complexes, in_band: Complexes) -> Band | None:
+        if in_band.shape[1:] != states.shape or not np.isfinite(in_band).all():
+            raise InputError(
+                f"the element of {self.name} must give a finite number for each subcarrier and state"
+            )
+        if (in_band == states).all():
+            return None
+        if self.architecture.transmits or self.architecture.shifters > 1 or self.ports is not None:
+            raise InputError(
+                f"the elements of {self.name} follow the frequency over the subcarriers, which cannot work with "
+                f"{'coupling' if self.ports else f'the architecture {self.architecture.title}'}; set its "
+                "dispersion = false"
+            )
+        return Band.of(0, self.elements, states, in_band)
 
     def couple(self, carrier: float) -> None:
         """Internal: work out the coupling, which depends on the spacing."""

@@ -9,6 +9,7 @@ from typing import Annotated, Any, TypeVar
 import networkx as nx
 from pydantic import Field, ValidationInfo, field_validator
 
+from ..channels.models import taps
 from ..channels.models.arrays import SPEED_OF_LIGHT
 from ..channels.models.fading import MOST_CORRELATED, WAVES
 from ..channels.models.obstacles import Wall
@@ -17,8 +18,10 @@ from ..channels.models.traces import ChannelTrace
 from ..choices import model_of
 from ..errors import InputError, ModelWarning, SimulationError
 from ..names import full_name, suggest_member
-from ..parameters import Frequency, Settings, listed
+from ..parameters import Frequency, Settings, Time, Whole, listed
 from ..physics.elements import VaractorElement, phase_coverage
+from ..physics.link import Reals
+from ..physics.streams import MOST_SUBCARRIERS
 from ..units import readable
 from .base_station import BaseStation
 from .irs import IRS
@@ -36,20 +39,44 @@ class RadioSettings(Settings):
 
     carrier: Frequency = Field(default=915e6, ge=1e5, description="carrier frequency")
     bandwidth: Frequency = Field(default=1e6, gt=0, description="turns bit/s/Hz into throughput")
+    subcarriers: Whole = Field(
+        default=1, ge=1, le=MOST_SUBCARRIERS, description="into which the band is divided; 1 is a narrow band"
+    )
+    cyclic_prefix: Time | None = Field(
+        default=None, ge=0, description="of each symbol; if not given 4 delay spreads, up to a quarter symbol"
+    )
     channel: Annotated[ChannelModel, model_of(ChannelModel, CHANNEL_MODELS)] = Field(
         default=ChannelModel(), description="path loss and fading; its key `model` selects the class: rician"
     )
     trace: ChannelTrace | None = Field(default=None, description="channels from a file, for a single cell")
+
+    @field_validator("subcarriers")
+    @classmethod
+    def _above_zero(cls, count: int, info: ValidationInfo) -> int:
+        if count > 1 and info.data.get("bandwidth", 0.0) >= 2 * info.data.get("carrier", math.inf):
+            raise ValueError("the band would reach below 0 Hz; lower the bandwidth")
+        return count
+
+    @field_validator("cyclic_prefix", "channel")
+    @classmethod
+    def _in_a_band(cls, value: object, info: ValidationInfo) -> object:
+        if info.data.get("subcarriers") == 1 and getattr(value, "delay_spread", value):
+            key = "delay_spread" if info.field_name == "channel" else "cyclic_prefix"
+            raise ValueError(f"a {key} needs more than one of network.subcarriers")
+        return value
 
     @field_validator("trace")
     @classmethod
     def _alone(cls, trace: ChannelTrace | None, info: ValidationInfo) -> ChannelTrace | None:
         model = info.data.get("channel", ChannelModel())
         if trace is not None and (
-            model.time_correlation != "none" or model.spatial_correlation or model.max_link_length
+            model.time_correlation != "none"
+            or model.spatial_correlation
+            or model.max_link_length
+            or model.delay_spread
         ):
             raise ValueError(
-                "it holds all the fading, so leave out channel's correlations and max_link_length"
+                "it holds all the fading, so leave out channel's correlations, delay_spread and max_link_length"
             )
         return trace
 
@@ -102,7 +129,7 @@ class Network:
                 stations, surfaces, users = self.base_stations, self.surfaces, self.users
                 antennas, elements = (sum(map(size_of, nodes)) for nodes in (stations, surfaces))
                 count = len(stations) * len(surfaces) + (len(stations) + len(surfaces)) * len(users)
-                self.check_size(count, antennas * elements + (antennas + elements) * len(users))
+                self.check_size(count, antennas * elements + (antennas + elements) * sum(map(size_of, users)))
                 for sender, receiver in chain(product(stations, surfaces + users), product(surfaces, users)):
                     self.join(sender, receiver)
             for link in listed(links, Link):
@@ -121,6 +148,33 @@ class Network:
     def bandwidth(self) -> float:
         """Hertz."""
         return self.settings.bandwidth
+
+    @property
+    def subcarriers(self) -> int:
+        """How many there are; 1 in a narrow band."""
+        return self.settings.subcarriers
+
+    @property
+    def offsets(self) -> Reals | None:
+        """Internal: each subcarrier's hertz from the carrier; `None` in a narrow band."""
+        return self.bandwidth * taps.offsets(self.subcarriers) if self.subcarriers > 1 else None
+
+    @property
+    def band_shape(self) -> tuple[int, ...]:
+        """Internal: the leading axes of its channels."""
+        return (self.subcarriers,) if self.subcarriers > 1 else ()
+
+    @property
+    def cyclic_prefix(self) -> float:
+        """Seconds."""
+        if self.settings.cyclic_prefix is not None:
+            return self.settings.cyclic_prefix
+        return min(4 * self.channel.delay_spread, self.subcarriers / self.bandwidth / 4)
+
+    @property
+    def symbol_rate(self) -> float:
+        """Internal: the bit/s that one bit/s/Hz gives, after the prefix."""
+        return self.bandwidth / (1 + self.cyclic_prefix * self.bandwidth / self.subcarriers)
 
     @property
     def channel(self) -> ChannelModel:
@@ -172,10 +226,11 @@ class Network:
     def check_size(self, links: int, entries: int) -> None:
         """Internal: refuse channels too large for an ordinary machine. Jakes keeps many waves an entry."""
         most = MOST_ENTRIES // (WAVES // 4 if self.channel.time_correlation == "jakes" else 1)
+        entries *= max(self.subcarriers, taps.tap_count(self.channel.delay_spread * self.bandwidth))
         if links > MOST_LINKS or entries > most:
             raise InputError(
                 f"the network has {links:,} links with {entries:,} channel entries, and the limits are "
-                f"{MOST_LINKS:,} and {most:,}; use fewer antennas, elements or users, or a shorter "
+                f"{MOST_LINKS:,} and {most:,}; use fewer antennas, elements, users or subcarriers, or a shorter "
                 "network.channel.max_link_length"
             )
 
@@ -248,7 +303,8 @@ class Network:
             if len(self.base_stations) > 1:
                 raise InputError("a trace holds the channels of one cell, and this network has several")
             elements = sum(surface.elements for surface in self.surfaces)
-            self.settings.trace.check(len(self.users), self.base_stations[0].antennas, elements)
+            rows = sum(map(size_of, self.users))
+            self.settings.trace.check(rows, self.base_stations[0].antennas, elements, self.subcarriers)
 
     def _install(self, surface: IRS) -> None:
         if surface.controller is None:
@@ -268,7 +324,7 @@ class Network:
             raise InputError(
                 f"{surface.name} has {surface.elements} elements; spatial_correlation takes {MOST_CORRELATED}"
             )
-        surface.install(self.carrier)
+        surface.install(self.carrier, self.offsets)
         coverage = 360.0 if surface.states is None else math.degrees(phase_coverage(surface.states))
         if coverage < POOR_COVERAGE:
             warnings.warn(
@@ -283,4 +339,10 @@ class Network:
 
 def size_of(node: Part) -> int:
     """Its antennas or elements."""
-    return node.antennas if isinstance(node, BaseStation) else node.elements if isinstance(node, IRS) else 1
+    return (
+        node.elements
+        if isinstance(node, IRS)
+        else node.antennas
+        if isinstance(node, BaseStation | User)
+        else 1
+    )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..physics.dispersion import Band
 from ..physics.elements import project
 from ..physics.link import Complexes, Flags, Indices, Reals
 from ..physics.surfaces.architecture import Architecture, Response
@@ -19,6 +20,7 @@ class SurfaceState:
     states: Complexes | None = None
     controls: Reals | None = None  # the control value of each state
     ports: Ports | None = None
+    band: Band | None = None
     stuck: dict[int, complex] = field(default_factory=dict)
     leader: Indices | None = None  # the element that each one follows; `None` if all are free
     control: Reals | None = None

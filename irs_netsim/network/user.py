@@ -3,18 +3,32 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
-from ..channels.models.arrays import Array
+from ..channels.models.arrays import Array, linear_array
 from ..choices import one_of
 from ..errors import InputError, Mistake
-from ..parameters import BitRate, EnergyPerBit, Name, Number, Point, Power, Ratio, show
+from ..parameters import (
+    BitRate,
+    Direction,
+    EnergyPerBit,
+    Length,
+    Name,
+    Number,
+    Point,
+    Power,
+    Ratio,
+    Whole,
+    show,
+)
+from ..physics.envelope import EnvelopeHarvester
 from ..physics.harvesters import Harvester, HarvesterChoice, SigmoidHarvester
 from ..physics.receivers import THERMAL_NOISE, RateTable
 from ..physics.storage import EnergyStore, Ledger, Store
+from ..physics.streams import MOST_ANTENNAS
 from ..physics.uplink import NO_UPLINK, UPLINKS, Sender, Uplink
 from ..units import ENERGY, readable, reading_text, to_si
 from .motion import MOTIONS, Motion, Still
@@ -55,6 +69,15 @@ class User(Part):
     area: Area | None = Field(default=None, frozen=True, description="where to draw the position from")
     motion: Annotated[Motion, one_of(Motion, MOTIONS)] = Field(default=Still(), description="how it moves")
     position: Point | None = Field(default=None, validate_default=True, description="[x, y, z] in metres")
+    antennas: Whole = Field(
+        default=1, ge=1, le=MOST_ANTENNAS, frozen=True, description="each has a beam; they share one splitter"
+    )
+    axis: Direction = Field(default=(0.0, 1.0, 0.0), description="direction along which its antennas stand")
+    spacing: Length | None = Field(default=None, gt=0, description="half a wavelength if not given")
+    harvest_from: Literal["mean_power", "envelope"] = Field(
+        default="mean_power",
+        description="the harvester's curve at the mean power, or its mean over the envelope",
+    )
     harvester: HarvesterChoice = Field(default=SigmoidHarvester(), description="the harvester model")
     believed_harvester: HarvesterChoice | None = Field(
         default=None, description="the model that the allocator designs for; the true one if not given"
@@ -219,7 +242,16 @@ class User(Part):
     @property
     def assumed_harvester(self) -> Harvester:
         """The model that allocators design for: `believed_harvester` if given, else `harvester`."""
-        return self.believed_harvester or self.harvester
+        return self._as_used(self.believed_harvester or self.harvester)
+
+    @property
+    def true_harvester(self) -> Harvester:
+        """Internal: its `harvester`, as a function of the mean power."""
+        return self._as_used(self.harvester)
+
+    def _as_used(self, curve: Harvester) -> Harvester:
+        follows = self.harvest_from == "envelope" and not isinstance(curve, EnvelopeHarvester)
+        return EnvelopeHarvester(curve=curve) if follows else curve
 
     @property
     def open_area(self) -> Area | None:
@@ -293,8 +325,11 @@ class User(Part):
         return values | {"area": None} if values.get("position") is not None else values
 
     def array(self, wavelength: float) -> Array:
-        """Internal: where its antenna stands."""
-        return Array(np.array([self.position], dtype=float))
+        """Internal: where its antennas stand."""
+        if self.antennas == 1:  # a user that walks is asked in every block
+            return Array(np.array([self.position], dtype=float))
+        assert self.position is not None, "the scene sets it"
+        return linear_array(self.position, self.axis, self.antennas, self.spacing or wavelength / 2)
 
     def check(self, slot_duration: float, pilot_energy: float = 0.0) -> None:
         mistakes = []
@@ -310,9 +345,12 @@ class User(Part):
         for key, model in [("harvester", self.harvester), ("believed_harvester", self.believed_harvester)]:
             try:
                 if model is not None:
-                    model.inverse(max(self.min_harvest, self.recovery_harvest or 0.0))
+                    self._as_used(model).inverse(max(self.min_harvest, self.recovery_harvest or 0.0))
             except InputError as error:
                 mistakes += error.under(key)
+        for key in ("axis", "spacing") if self.antennas == 1 else ():
+            if getattr(self, key) != type(self).model_fields[key].default:
+                mistakes.append(Mistake(key, "it needs more than one of antennas", show(getattr(self, key))))
         if not (self.antenna_noise or self.decoder_noise):
             mistakes.append(
                 Mistake("decoder_noise", "antenna_noise is 0 too, so the SINR has no bound", "0 W")

@@ -26,9 +26,10 @@ from ..parameters import (
     Whole,
 )
 from ..units import readable, to_si
+from .band_tables import across
 from .link import TOLERANCE, Complexes, Indices, Reals
 from .measurements import MOST_GAIN, SAME_FREQUENCY
-from .states import CONTROL, MOST_STATES, ElementStates, one_from_each, read_element
+from .states import CONTROL, MOST_STATES, ElementStates, frequencies_of, one_from_each, read_element
 
 REFERENCE_CARRIER = 2.4e9  # Hz; the default circuit was designed for it
 SAME_PHASE = 1e-5  # radians
@@ -67,6 +68,11 @@ class Element(Settings):
             message = f"{name} reflects with magnitude {largest:.3g}; an amplifier's noise is not modelled"
             warnings.warn(message, ModelWarning, stacklevel=2)
         return states
+
+    def in_band(self, carrier: float, offsets: Reals) -> Complexes:
+        """(subcarriers, states): the `states` at these hertz from the carrier. By default, its `reflection`."""
+        controls = np.asarray(self.controls())
+        return np.array([self.reflection(controls, carrier + offset) for offset in offsets.tolist()], complex)
 
 
 class IdealElement(Element):
@@ -121,9 +127,11 @@ class VaractorElement(Element):
         package = _or_scaled(self.package_capacitance, 0.44e-12, carrier)
         return junction / (1 + np.asarray(voltage) / self.junction_potential) ** self.grading + package
 
-    def circuit_reflection(self, capacitance: ArrayLike, carrier: float = REFERENCE_CARRIER) -> Any:
-        """The complex coefficient with the diode at `capacitance` farads."""
-        angular = 2j * np.pi * carrier
+    def circuit_reflection(
+        self, capacitance: ArrayLike, carrier: float = REFERENCE_CARRIER, offset: ArrayLike = 0.0
+    ) -> Any:
+        """The complex coefficient with the diode at `capacitance` farads, `offset` hertz from the carrier."""
+        angular = 2j * np.pi * (carrier + np.asarray(offset))
         shunt = angular * _or_scaled(self.shunt_inductance, 2.5e-9, carrier)
         series = self.resistance + angular * _or_scaled(self.series_inductance, 0.7e-9, carrier)
         series = series + 1 / (angular * np.asarray(capacitance))
@@ -133,6 +141,11 @@ class VaractorElement(Element):
 
     def reflection(self, control: ArrayLike, carrier: float = REFERENCE_CARRIER) -> Any:
         return self.circuit_reflection(self.capacitance(control, carrier), carrier)
+
+    def in_band(self, carrier: float, offsets: Reals) -> Complexes:
+        """The circuit stays that of the carrier."""
+        capacitance = self.capacitance(self.controls(), carrier)
+        return np.asarray(self.circuit_reflection(capacitance, carrier, offsets[:, None]))
 
 
 class DiscreteElement(Element):
@@ -207,19 +220,30 @@ class TableElement(Element):
 
     @cached_property
     def _measured(self) -> ElementStates:
-        if isinstance(self.file, tuple):
-            each = [read_element(path, self.frequency, self.where, self.port) for path in self.file]
-            return one_from_each(self.file, each, self.control)
-        found = read_element(self.file, self.frequency, self.where, self.port)
-        if len(found.states) == 1 and is_touchstone(self.file):
+        found = self._read(self.frequency)
+        if not isinstance(self.file, tuple) and len(found.states) == 1 and is_touchstone(self.file):
             message = (
                 f"{self.file.name} is one state, so the surface is fixed; give a list of files, one for each"
             )
             warnings.warn(message, ModelWarning, stacklevel=2)
         return found
 
+    def _read(self, frequency: float | None) -> ElementStates:
+        if not isinstance(self.file, tuple):
+            return read_element(self.file, frequency, self.where, self.port)
+        each = [read_element(path, frequency, self.where, self.port) for path in self.file]
+        return one_from_each(self.file, each, self.control)
+
     def controls(self) -> Reals:
         return self._measured.controls
+
+    def in_band(self, carrier: float, offsets: Reals) -> Complexes:
+        """Around its own `frequency`. A file with one frequency is flat."""
+        first, centre = self.file[0] if isinstance(self.file, tuple) else self.file, self._measured.frequency
+        known = frequencies_of(first, self.where, self.port)
+        if len(known) < 2 or centre is None:
+            return super().in_band(carrier, offsets)
+        return across(first, known, centre + offsets, self._read, self._measured)
 
     def reflection(self, control: ArrayLike, carrier: float = REFERENCE_CARRIER) -> Any:
         """The state whose control value is nearest."""

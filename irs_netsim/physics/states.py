@@ -82,6 +82,14 @@ def read_element(
         return _from_table(table, frequency)
 
 
+def frequencies_of(path: Path, where: Selection | None = None, port: int | None = None) -> Reals:
+    """Those that a file holds, ascending; none if it does not say."""
+    if is_touchstone(path):
+        return np.unique(read_touchstone(path)[0])
+    table = read_table(path, _ELEMENT, optional=_ELEMENT, where=where, rename=Reflection(port))
+    return np.unique(table.columns.get("frequency", np.empty(0)))
+
+
 def one_from_each(
     paths: Sequence[Path], found: Sequence[ElementStates], controls: Sequence[float] | None
 ) -> ElementStates:

@@ -1,5 +1,6 @@
 """The table of everything that a result can hold."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 
@@ -26,6 +27,8 @@ COORDINATES = {
     "user": Variable(("user",), "1", "user's name"),
     "cell": Variable(("cell",), "1", "base station's name"),
     "surface": Variable(("surface",), "1", "surface's name"),
+    "subcarrier": Variable(("subcarrier",), "Hz", "its frequency, with more than one"),
+    "user_antenna": Variable(("user_antenna",), "1", "user's name and antenna's number, if any has several"),
     "status_name": Variable(("status_name",), "1", "each status, from best to worst"),
 }
 
@@ -128,6 +131,7 @@ VARIABLES = {
     "max_stored_energy": Variable(_SLOT_USER, "J", "the most"),
     "status_count": Variable(("block", "status_name"), "1", "answers with each status, over all cells"),
     "beams": Variable((*_BLOCK_USER, "antenna"), "W^0.5", "information beams"),
+    "tones": Variable(("block", "antenna"), "W^0.5", "of an energy signal of tones; 0 for a Gaussian one"),
     "energy_covariance": Variable(("block", "antenna", "other_antenna"), "W", "of the energy signal"),
     "block_split": Variable(_BLOCK_USER, "1", "the split at the block's start"),
     "energy_phase_covariance": Variable(
@@ -174,6 +178,7 @@ ON_REQUEST = {
     "max_eirp": ("max_eirp",),
     "thinning": ("min_stored_energy", "max_stored_energy", "status_count"),
     "beams": ("beams", "energy_covariance", "block_split"),
+    "beams of tones": ("tones",),
     "controls": ("control", "reflection"),
     "STAR controls": ("transmission", "behind"),
     "connected controls": ("scattering",),
@@ -192,8 +197,21 @@ _ARRAYS: tuple[str, ...] = (
     "channels",
     "positions",
 )
-_ARRAYS += ("energy phase's beams", "energy phase's controls")
+_ARRAYS += ("beams of tones", "energy phase's beams", "energy phase's controls")
 RECORDED = {name for extra in _ARRAYS for name in ON_REQUEST[extra]}
+
+_IN_BAND = {"beams", "tones", "energy_covariance", "energy_phase_covariance", *ON_REQUEST["channels"]}
+
+
+def dimensions_of(name: str, dimensions: tuple[str, ...], present: Container[str]) -> tuple[str, ...]:
+    """A variable's, in a result that has these coordinates."""
+    if name not in _IN_BAND:
+        return dimensions
+    rest = [
+        "user_antenna" if axis == "user" and "user_antenna" in present else axis for axis in dimensions[1:]
+    ]
+    return ("block", *["subcarrier"] * ("subcarrier" in present), *rest)
+
 
 SPAN = "span"  # the slots that each block had; it is no part of a result
 

@@ -256,7 +256,7 @@ class Medium:
             found, at_surfaces = heard.cells[number], heard.surface_harvest
             harvested[cell.members] = found.harvested_power
             reflecting[cell.members] = [
-                user.harvester((1 - user.uplink.reflected_share) * watts)
+                user.true_harvester((1 - user.uplink.reflected_share) * watts)
                 for user, watts in zip(cell.users, found.rf_power.tolist(), strict=True)
             ]
         return Carrier(

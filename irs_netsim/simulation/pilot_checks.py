@@ -73,8 +73,9 @@ def _check_cost(deployment: Deployment, cell: Cell, slot_duration: float) -> Non
     knowledge, block = deployment.rules.knowledge, deployment.rules.block_duration
     station, pilots = cell.base_station, deployment.rules.pilots(cell.surfaces)
     users = deployment.network.users if len(deployment.cells) == 1 else cell.users
-    senders = len(users) if station.max_users is None else min(len(users), station.max_users)
-    if (seconds := senders * pilots * knowledge.pilot_time) >= block:
+    most = sorted((user.antennas for user in users), reverse=True)[: station.max_users]
+    senders = len(most)
+    if (seconds := sum(most) * pilots * knowledge.pilot_time) >= block:
         advice = 'group the elements, set surface = "statistics"' if pilots > 1 else "shorten the pilots"
         problem = (
             f"{senders} users of {station.name} with {pilots} pilots each take {readable(seconds, 's')}, "
@@ -83,7 +84,10 @@ def _check_cost(deployment: Deployment, cell: Cell, slot_duration: float) -> Non
         mistake = Mistake("knowledge.pilot_time", problem, readable(knowledge.pilot_time, "s"))
         raise InputError("the pilots do not fit", [mistake])
     for user in users:
-        joules, restart = pilots * knowledge.pilot_cost(user), user.store.in_joules().restart_level
+        joules, restart = (
+            user.antennas * pilots * knowledge.pilot_cost(user),
+            user.store.in_joules().restart_level,
+        )
         if knowledge.pilot_power and joules > restart:
             problem = (
                 f"{pilots} pilots cost {user.name} {readable(joules, 'J')} in a block, more than its store's "

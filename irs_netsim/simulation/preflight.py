@@ -13,7 +13,7 @@ from ..files.memory import available_memory
 from ..network.motion import Waypoints
 from ..network.network import Network
 from ..units import readable
-from . import panels, senders
+from . import panels, senders, waveforms
 from .deployment import Deployment
 from .events import Event, Rehearsal
 from .recorder import Recorder
@@ -47,6 +47,7 @@ def warn(deployment: Deployment, settings: SimulationSettings) -> None:
         *_late_routes(network, settings.duration),
         *panels.notes(network),
         *senders.notes(deployment),
+        *waveforms.notes(deployment),
     ]
     for note in notes:
         warnings.warn(note, ModelWarning, stacklevel=3)

@@ -17,7 +17,7 @@ from ..physics import link
 from ..physics.link import Reals
 from ..physics.surfaces.blocks import as_rows
 from ..physics.surfaces.kinds import PASSIVE
-from ..results.variables import ON_REQUEST, RECORDED, SPAN, VARIABLES
+from ..results.variables import ON_REQUEST, RECORDED, SPAN, VARIABLES, dimensions_of
 from .block.judge import Attainment, Judgement
 from .block.phases import in_phases, stretches
 from .block.plan import BlockPlan
@@ -144,6 +144,7 @@ class Recorder:
             "surface": np.array([surface.name for surface in network.surfaces], dtype=str),
             "cell": np.array(cells, dtype=str),
         }
+        logged |= self._further_axes()
         if "surface_kind" in self.names:
             logged["surface_kind"] = np.array([surface.kind for surface in network.surfaces], dtype=str)
         if "status_count" in self.names:
@@ -154,6 +155,15 @@ class Recorder:
                 [cells.index(nodes[irs.name]["cell"]) for irs in network.surfaces], float
             )
         return logged
+
+    def _further_axes(self) -> Columns:
+        network, axes = self._network, {}
+        if network.offsets is not None:
+            axes["subcarrier"] = network.carrier + network.offsets
+        if any(user.antennas > 1 for user in network.users):
+            names = [f"{user.name} {number}" for user in network.users for number in range(user.antennas)]
+            axes["user_antenna"] = np.array(names)
+        return axes
 
     def size(self, slots: int, record_every: int) -> float:
         """Bytes of the rows for a run of `slots`."""
@@ -174,9 +184,11 @@ class Recorder:
             "status_name": len(STATUSES),
             "event": 0,
         }
+        lengths |= {name: len(values) for name, values in self._further_axes().items()}
         widths = {"status": 80} | dict.fromkeys(RECORDED, 16)
         return sum(
-            widths.get(name, 8) * math.prod(lengths[axis] for axis in VARIABLES[name].dimensions)
+            widths.get(name, 8)
+            * math.prod(lengths[axis] for axis in dimensions_of(name, VARIABLES[name].dimensions, lengths))
             for name in self.names
         )
 
@@ -192,6 +204,8 @@ class Recorder:
             "a surface's supply": bool(self._deployment.supplies),
             "positions": not {"positions", "channels"}.isdisjoint(self._settings.record),
             "traffic": any(user.queue is not None for user in network.users),
+            "beams of tones": "beams" in self._settings.record
+            and any(one.energy_signal == "tones" for one in network.base_stations),
             "frames": rules.frame.is_divided,
             "turns": rules.frame.has_turns,
             "uplink": rules.frame.has_turns or any(user.reports for user in network.users),
@@ -287,7 +301,8 @@ class Recorder:
         row: dict[str, Any] = {"control": control_of(surfaces), "reflection": coefficients.reflection}
         if "transmission" in self.names:
             sides = self._deployment.truth.snapshot().sides
-            behind = [known * (sides[irs.name].users if irs.name in sides else 0) for irs in surfaces]
+            first = self._deployment.truth.first_rows(np.arange(len(known)))
+            behind = [known * (sides[irs.name].users[first] if irs.name in sides else 0) for irs in surfaces]
             row |= {"transmission": coefficients.transmission, "behind": np.transpose(behind)}
         if "scattering" in self.names:
             row["scattering"] = as_rows(coefficients.all_blocks)
@@ -296,27 +311,26 @@ class Recorder:
     def _extras(self, known: Reals) -> dict[str, Any]:
         """With several cells, the antennas of all base stations follow one another."""
         network, extras, row = self._network, self._settings.record, dict[str, Any]()
+        truth, band = self._deployment.truth, network.band_shape
+        rows = truth.rows(np.arange(len(known)))
+        rows_known = known[truth.owners(rows), None]
         if "beams" in extras:
-            antennas = sum(station.antennas for station in network.base_stations)
-            beams, covariance, last = (
-                np.zeros((len(known), antennas), complex),
-                np.zeros((antennas,) * 2, complex),
-                0,
+            antennas, last = sum(station.antennas for station in network.base_stations), 0
+            beams, covariance, tones = (
+                np.zeros((*band, *shape, antennas), complex) for shape in ([len(rows)], [antennas], [])
             )
             for station, own in ((cell.base_station, cell.members) for cell in self._deployment.cells):
                 span, last = slice(last, last + station.antennas), last + station.antennas
-                beams[own, span], covariance[span, span] = station.beams, station.energy_covariance
-            row |= {"beams": beams * known[:, None], "energy_covariance": covariance}
+                beams[..., truth.rows(own), span] = station.beams
+                covariance[..., span, span] = station.energy_covariance
+                tones[..., span] = 0.0 if station.tones is None else station.tones
+            row |= {"beams": beams * rows_known, "energy_covariance": covariance, "tones": tones}
             row["block_split"] = known * [user.split for user in network.users]
         if "controls" in extras:
             row |= self._controls(known)
         if "channels" in extras:
-            truth = self._deployment.truth.snapshot()
-            channels = truth.channels(network.base_stations, network.surfaces, np.arange(len(known)))
-            row |= {
-                "direct": channels.direct * known[:, None],
-                "irs_user": channels.irs_user * known[:, None],
-            }
+            channels = truth.snapshot().channels(network.base_stations, network.surfaces, rows)
+            row |= {"direct": channels.direct * rows_known, "irs_user": channels.irs_user * rows_known}
             row["bs_irs"] = channels.bs_irs
         if "position" in self.names:
             row["position"] = (

@@ -20,7 +20,7 @@ from ..figures.canvas import FIGURE_SUFFIXES
 from ..files.writing import PathLike
 from ..results import formats
 from ..results.summary import summarise
-from ..results.variables import COORDINATES, OF_OBJECTIVE, VARIABLES, Variable
+from ..results.variables import COORDINATES, OF_OBJECTIVE, VARIABLES, Variable, dimensions_of
 from ..threads import importing
 from ..version import __version__
 from .input_files import ATTRIBUTE
@@ -108,7 +108,7 @@ def result_of(logged: Mapping[str, NDArray[Any]], attributes: Mapping[str, objec
     def labelled(table: Mapping[str, Variable]) -> dict[str, Any]:
         return {
             name: (
-                dimensions,
+                dimensions_of(name, dimensions, logged),
                 logged[name],
                 {"units": unit if units == OF_OBJECTIVE else units, "long_name": meaning},
             )

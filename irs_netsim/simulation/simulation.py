@@ -30,7 +30,7 @@ from ..files.writing import PathLike
 from ..network.network import Network
 from ..parameters import listed, settings_of
 from ..results.summary import block_measures
-from . import preflight, senders
+from . import preflight, senders, waveforms
 from .block.apply import accept, apply
 from .block.moves import warn_of_moves
 from .block.plan import BlockPlan, per_user
@@ -115,6 +115,7 @@ class Simulation:
             simpy.Process(self.env, self._fire(event))
         self._deployment = Deployment(network, self.settings, rules, settings_of(association, Association))
         self._solvers = Solvers(chosen, self._deployment)
+        waveforms.check(self._deployment, self.settings)
         senders.check(self._deployment, duration)
         check_pilots(self._deployment, duration)
         preflight.warn(self._deployment, self.settings)

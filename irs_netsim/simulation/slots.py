@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..errors import ModelWarning
 from ..network.reports import ReportTally
 from ..network.traffic import Tally
 from ..network.user import User
+from ..physics.link import Reals
 from ..physics.storage import Ledger
 from ..units import readable
 from .block.judge import Judgement, Verdict, calibrate, judge
@@ -20,6 +22,8 @@ from .recorder import Recorder
 from .settings import SimulationSettings
 
 Duty = tuple[bool, float, float]  # presence, harvested watts and bit/s
+
+PEAK = 10  # of a Gaussian signal's power over its mean, as far as it matters
 
 _NO_LEDGER = [math.nan] * len(Ledger._fields)
 _NO_REPORTS = [math.nan] * len(ReportTally._fields)
@@ -183,12 +187,11 @@ class Slots:
             )
         deployment.hear(verdict.interference, verdict.foreign_rf_power)
         self._check_conservation(judgement)
-        gaining = verdict.harvested_power > verdict.rf_power * (1 + 1e-12)
+        given, taken = _at_best(users, verdict, self._network.subcarriers)
+        gaining = given > taken * (1 + 1e-12)
         if gaining.any():
             index = gaining.argmax()
-            gives, gets = (
-                readable(watts[index], "W") for watts in (verdict.harvested_power, verdict.rf_power)
-            )
+            gives, gets = (readable(watts[index], "W") for watts in (given, taken))
             self._warn_once(
                 "gain",
                 f"the harvester of {users[index].name} gives {gives} from {gets} of RF: "
@@ -228,3 +231,16 @@ class Slots:
         if subject not in self._warned:
             self._warned.add(subject)
             warnings.warn(message, ModelWarning, stacklevel=6)
+
+
+def _at_best(users: Sequence[User], verdict: Verdict, subcarriers: int) -> tuple[Reals, Reals]:
+    """The watts out of each harvester and into it. Along an envelope, where it is most efficient."""
+    given, taken = verdict.harvested_power, verdict.rf_power
+    for index, user in enumerate(users):
+        if user.harvest_from == "envelope" and taken[index] > 0:
+            given, taken = given.copy(), taken.copy()
+            powers = taken[index] * np.geomspace(1e-3, max(PEAK, subcarriers), 100)
+            harvests = user.harvester(powers)
+            best = (harvests / powers).argmax()
+            given[index], taken[index] = harvests[best], powers[best]
+    return given, taken

@@ -23,7 +23,7 @@ from .events import Event
 DECISIVE = (
     *("max_power", "max_antenna_power", "max_eirp", "antenna_gain", "max_supply_power"),
     *("present", "harvest_only", "min_sinr", "weight", "antenna_noise", "decoder_noise", "circuit_power"),
-    "cancels_energy_signal",
+    *("cancels_energy_signal", "harvest_from"),
 )
 
 
@@ -53,17 +53,17 @@ def specimens(deployment: Deployment, cell: Cell, events: Sequence[Event]) -> It
 def _specimen(deployment: Deployment, cell: Cell, station: BaseStation, users: Sequence[User]) -> Problem:
     """The channels are arbitrary, but have the links' mean gains. Everyone that can decode does."""
     network, rules, generator = deployment.network, deployment.rules, np.random.default_rng(0)
-    sizes = [surface.elements for surface in cell.surfaces]
+    sizes, rows = [surface.elements for surface in cell.surfaces], [user.antennas for user in users]
 
     def drawn(senders: Sequence[Any], receivers: Sequence[Any], rows: Any, columns: Any) -> Any:
         gains = [[gain(network, one.name, other.name) for one in senders] for other in receivers]
         powers = np.reshape(gains, (len(receivers), len(senders))).repeat(rows, 0).repeat(columns, 1)
-        return np.sqrt(powers) * complex_normal(generator, powers.shape)
+        return np.sqrt(powers) * complex_normal(generator, network.band_shape + powers.shape)
 
     channels = at_ports(
-        drawn([station], users, 1, station.antennas),
+        drawn([station], users, rows, station.antennas),
         drawn([station], cell.surfaces, sizes, station.antennas),
-        drawn(cell.surfaces, users, 1, sizes),
+        drawn(cell.surfaces, users, rows, sizes),
         cell.surfaces,
     )
     follows_drain = isinstance(rules.policy, BatteryAwarePolicy)

@@ -72,7 +72,7 @@ def coverage_map(
     model, plan = _model_user(network, user), floor_of(network, routes_of(simulation))
     level = place(model)[2] if grid.height is None else grid.height
     xs, ys, step = _points(grid.extent or extent_around(plan), grid.resolution)
-    notes = departures(network.surfaces)
+    notes = departures(network.surfaces, network)
     surveys = {"": Survey(simulation, pinned(network)), "_direct": Survey(simulation, [])}
     places = np.stack([*np.meshgrid(xs, ys), np.full((len(ys), len(xs)), level)], axis=-1).reshape(-1, 3)
     fields = {

@@ -21,6 +21,7 @@ from ..network.network import Network
 from ..network.user import User
 from ..physics.link import Flags, Reals, Tensor
 from ..physics.radiation import best_received
+from ..physics.streams import rows_of
 from ..physics.surfaces.kinds import PASSIVE
 from ..scenario.scenario import Scenario
 from ..simulation.panels import crossings
@@ -109,7 +110,7 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
     harvests = np.zeros((min(draws, SOLVED_DRAWS), len(numbers)))
     for draw in range(draws):
         problems = simulation.begin_block()
-        for problem in problems:
+        for problem in map(_narrow, problems):
             own = [numbers[name] for name in problem.user_names]
             received[draw, own], surface_noise[draw, own] = received_alone(problem)
             received_direct[draw, own] = _without_surfaces(simulation, problem)
@@ -147,6 +148,10 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
     notes += [f"the link budget leaves out your limit {limit}" for limit in built.limits]
     if built.frame.is_divided:
         notes.append("the link budget is that of the frame power_splitting")
+    if network.subcarriers > 1 or any(user.antennas > 1 for user in network.users):
+        notes.append("the link budget is that of the middle subcarrier, and of each user's first antenna")
+    if any(station.energy_signal == "tones" for station in network.base_stations):
+        notes.append("the link budget is that of a Gaussian energy signal")
     late = {event.time for event in built.events if event.time >= built.settings.duration}
     notes += [
         f"the event at {time:g} s never happens in a run of {built.settings.duration:g} s"
@@ -210,6 +215,18 @@ def _at_rest(built: Simulation) -> Simulation:
     )
 
 
+def _narrow(problem: Problem) -> Problem:
+    """For each user's first antenna, at the carrier, with a Gaussian energy signal."""
+    if problem.counts is None and not problem.has_tones:
+        return problem
+    channels = problem.channels.at_carrier(
+        rows_of(problem.counts).slots[:, 0] if problem.counts else slice(None)
+    )
+    return replace(
+        problem, channels=channels, user_antennas=None, energy_signal="gaussian", previous=None, _bands=()
+    )
+
+
 def _starved_surfaces(simulation: Simulation) -> Iterator[str]:
     """By a bound: all base stations aim at it, and each adds its antennas in phase."""
     network = simulation.network
@@ -259,7 +276,7 @@ def _sustainable(problem: Problem, users: list[User]) -> Reals:
 
 def common_harvest(problem: Problem, users: Sequence[User], counted: Flags) -> float:
     """The most watts that the `counted` ones of a cell's users can harvest at once, under their targets."""
-    harvesters = [user.harvester for user in compress(users, counted)]
+    harvesters = [user.true_harvester for user in compress(users, counted)]
     allocator, demands, best = (
         make_allocator("fast", objective="max_harvest"),
         np.where(counted, problem.max_power, 0.0),
@@ -282,7 +299,7 @@ def needed_power(user: User, surface_noise: Tensor = 0.0) -> Tensor:
     (P - R) (P - min_sinr antenna_noise) = min_sinr decoder_noise P.
     The watts of `surface_noise`, a number or an array, add to the antenna's noise.
     """
-    demand = float(user.harvester.inverse(user.min_harvest))
+    demand = float(user.true_harvester.inverse(user.min_harvest))
     target = 0.0 if user.harvest_only else user.min_sinr
     antenna, decoder = target * (user.antenna_noise + surface_noise), target * user.decoder_noise
     half_sum = (demand + antenna + decoder) / 2

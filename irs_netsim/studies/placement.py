@@ -70,7 +70,7 @@ def rank_positions(
     tried = [_surface(candidate, model, name, network) for candidate in candidates]
     if not tried or not network.users:
         raise InputError("there is nothing to rank: it takes at least one candidate and one user")
-    departures([*surfaces.values(), *tried])
+    departures([*surfaces.values(), *tried], network)
     before, rows = _prospects(Survey(simulation, list(surfaces.values()))), []
     outside: dict[str, int] = {}
     for number, surface in enumerate(tried):

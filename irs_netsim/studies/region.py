@@ -157,7 +157,7 @@ def _boundaries(scenario: Scenario, seed: int, frames: list[Frame], shares: Real
         posed = replace(free, frame=frame, objective="sum_rate", decoding=decoding)
         row[:] = [_sum_rate(_asking(posed, watts), richest) for watts in harvests.tolist()]
     # What gives more harvest also gives less.
-    return harvests, simulation.network.bandwidth * np.maximum.accumulate(rates[:, ::-1], axis=1)[:, ::-1]
+    return harvests, simulation.network.symbol_rate * np.maximum.accumulate(rates[:, ::-1], axis=1)[:, ::-1]
 
 
 def _asking(problem: Problem, harvest: float) -> Problem:

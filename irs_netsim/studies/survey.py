@@ -49,7 +49,7 @@ class Prospects(NamedTuple):
     def of(cls, user: User, received: Reals, noise: Reals, bandwidth: float) -> "Prospects":
         """From the watts at this user's antenna, and of amplifiers' noise there, both (draws, places)."""
         sinr = received / (user.antenna_noise + noise + user.decoder_noise)
-        harvest, rate = np.asarray(user.harvester(received)), link.spectral_efficiency(sinr)
+        harvest, rate = np.asarray(user.true_harvester(received)), link.spectral_efficiency(sinr)
         served = (received >= needed_power(user, noise)) & (received > 0)
         return cls(*(values.mean(axis=0) for values in (received, harvest, bandwidth * rate, served)))
 
@@ -70,9 +70,13 @@ def at_start(source: Scenario | Network, seed: int | None) -> Simulation:
     return simulation
 
 
-def departures(surfaces: Sequence[IRS]) -> list[str]:
+def departures(surfaces: Sequence[IRS], network: Network) -> list[str]:
     """Where a survey of these surfaces is not what a run of them simulates. Each is also a warning."""
     notes = []
+    if network.subcarriers > 1 or any(user.antennas > 1 for user in network.users):
+        notes.append("the band is narrow here, and a user has one antenna")
+    if any(station.energy_signal == "tones" for station in network.base_stations):
+        notes.append("the energy signal is Gaussian here, but has tones in a run")
     if any(surface.element_gain != "aperture" and not _is_coupled(surface) for surface in surfaces):
         notes.append(
             "the surfaces have the aperture element gain here, but are isotropic in a run; "
@@ -130,7 +134,8 @@ class Survey:
         ]
         names = {node.name for node in (*given.base_stations, *surfaces, *given.users)}
         links = [one for one in given.links if names.issuperset(one.between)]
-        radio = dict(given.settings) | {"trace": None}
+        radio = dict(given.settings) | {"trace": None, "subcarriers": 1, "cyclic_prefix": None}
+        radio["channel"] = given.channel.model_copy(update={"delay_spread": 0.0})
         with model_warnings():  # they were given once
             network = Network(
                 given.base_stations, surfaces, given.users, links=links, walls=given.walls, **radio

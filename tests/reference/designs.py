@@ -6,7 +6,7 @@
 from pathlib import Path
 
 import numpy as np
-from score import LIMITS, LINKS, TOLERANCE, well_formed
+from score import LIMITS, LINKS, TOLERANCE
 
 import irs_netsim as ns
 
@@ -22,6 +22,7 @@ SETTINGS = (
     "max_eirp",
     "steering",
     "behind",
+    "user_antennas",
 )
 KINDS = {
     "attenuating": lambda block: ns.AttenuatingSurface(),
@@ -76,28 +77,44 @@ def through_surface(block, found):
     return rows * reflection, fault
 
 
+def rates(block, channel, beams, split, noise):
+    """Log-determinants, user by user. `noise` is the covariance of the amplifiers' at the rows."""
+    owner = np.repeat(np.arange(len(split)), block.get("user_antennas", 1))
+    received, found = channel @ beams.swapaxes(1, 2), []
+    for user, share in enumerate(split):
+        own, white = owner == user, share * np.broadcast_to(block["antenna_noise"], len(split))[user]
+        white += np.broadcast_to(block["decoder_noise"], len(split))[user]
+        floor = (share * noise[..., own, :][..., own] + white * np.eye(own.sum())) / len(channel)
+        everything, others = (
+            np.linalg.slogdet(floor + share * part @ part.conj().swapaxes(1, 2))[1]
+            for part in (received[:, own], received[:, own] * ~own)
+        )
+        found.append(np.mean(everything - others) / np.log(2))
+    return np.array(found), owner
+
+
 def score(block, found):
     """Its objective over the best known, at most 1; or 0 unless it is feasible and says so."""
-    beams, covariance, split = found.beams, found.energy_covariance, found.split
-    if not well_formed(block, beams, covariance, found.reflection, split):
+    split, shape = found.split, block["direct"].shape
+    if found.beams.shape != shape or not all(np.isfinite(part).all() for part in (found.beams, split)):
         return 0.0
     (rows, fault), amplified = through_surface(block, found), block.get("surface_noise", 0.0)
-    channel = block["direct"] + rows @ block["bs_irs"]
-    gain, sent = np.abs(channel @ beams.T) ** 2, beams.T @ beams.conj() + covariance
+    channel = (block["direct"] + rows @ block["bs_irs"]).reshape(-1, *shape[-2:])
+    beams = found.beams.reshape(channel.shape)
+    covariance = found.energy_covariance.reshape(len(channel), shape[-1], shape[-1])
+    sent = beams.swapaxes(1, 2) @ beams.conj() + covariance
 
     def along(rows):
-        return np.einsum("km,mn,kn->k", rows, sent, rows.conj()).real
+        return (rows @ sent * rows.conj()).real.sum(axis=(0, 2))
 
-    others = (gain * (1 - np.eye(len(gain)))).sum(axis=1) + block["antenna_noise"]
-    others += amplified * (np.abs(rows) ** 2).sum(axis=1)
-    sinr = split * gain.diagonal() / (split * others + block["decoder_noise"])
-    rf_power, power = (1 - split) * along(channel), sent.trace().real
-    decoding = np.broadcast_to(block.get("decoding", True), len(gain)).astype(bool)
+    rate, owner = rates(block, channel, beams, split, amplified * rows @ rows.conj().swapaxes(-1, -2))
+    rf_power, power = (1 - split) * np.bincount(owner, along(channel)), sent.trace(0, 1, 2).real.sum()
+    decoding = np.broadcast_to(block.get("decoding", True), len(split)).astype(bool)
     at_most = [
         (power, block["max_power"]),
-        (sent.diagonal().real, block.get("max_antenna_power", np.inf)),
+        (along(np.eye(shape[-1])), block.get("max_antenna_power", np.inf)),
         (along(block.get("steering", channel)), block.get("max_eirp", np.inf)),
-        (block["min_sinr"] * decoding, sinr),
+        (block["min_sinr"] * decoding, 2**rate - 1),
         (block["min_rf_power"], rf_power),
         (np.abs(split - 0.5), 0.5),
         (fault, TOLERANCE),
@@ -110,8 +127,9 @@ def score(block, found):
     legal = all(np.all(value <= bound * (1 + TOLERANCE)) for value, bound in at_most)
     if not (legal and found.status in ("converged", "iteration_limit")):
         return 0.0
-    rate, weights = np.log2(1 + sinr)[decoding], block["weights"][decoding]
-    spent = (np.abs(beams) ** 2).sum(axis=1) + covariance.trace().real + block["circuit_power"]
+    rate, weights = rate[decoding], block["weights"][decoding]
+    spent = np.bincount(owner, (np.abs(beams) ** 2).sum(axis=(0, 2))) + block["circuit_power"]
+    spent += covariance.trace(0, 1, 2).real.sum()
     values = {
         "efficiency": lambda: (rate / spent[decoding]).min(),
         "min_power": lambda: 1 / power,

@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from ...physics import link
-from ...physics.channels import Channels
 from ...physics.link import Complexes
 from ..allocation import Allocation
 from ..problem import Problem
 
 
 def alone(problem: Problem, user: int) -> Problem:
-    """The problem whose answer makes this user's channel strongest."""
-    channels, row, one = problem.channels, slice(user, user + 1), np.ones(1)
+    """The problem whose answer makes this user's channel strongest: at its first antenna, at the carrier."""
+    first, one = sum(problem.counts[:user]) if problem.counts else user, np.ones(1)
+    row = slice(first, first + 1)
     behind = None if problem.is_plain else problem.surfaces.behind
     sections = [(section.kind, section.elements) for section in problem.surfaces.sections]
     return Problem(
-        Channels(channels.direct[row], channels.bs_irs, channels.irs_user[row], channels.coupling),
+        problem.channels.at_carrier(row),
         antenna_noise=one,
         decoder_noise=one,
         circuit_power=one,

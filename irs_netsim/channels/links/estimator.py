@@ -2,7 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -59,16 +61,17 @@ class Estimator:
         while len(self._past) > 1 and self._past[1][0] <= self._slot - self._delay:
             self._past.popleft()
         seen = self._past[0][1] if self._past else self._truth.snapshot()
-        direct, irs_user = seen.to_users([station], members), seen.to_users(surfaces, members)
+        rows = self._truth.rows(members)
+        direct, irs_user = seen.to_users([station], rows), seen.to_users(surfaces, rows)
         users = [self._users[index] for index in members.tolist()]
         if self._error:
             edges = np.cumsum([surface.elements for surface in surfaces], dtype=int)
-            self._blur([station, *surfaces], users, [direct, *np.split(irs_user, edges, axis=1)])
+            self._blur([station, *surfaces], users, [direct, *np.split(irs_user, edges, axis=-1)])
         elif self._sounder and held:
             effective = self._sounder.effective(seen, station, surfaces, members, (direct, irs_user))
             # What it last knew of the elements stays, for a user that then stops sending.
             for row, user in zip(irs_user, users, strict=True):
-                row[:] = self._last[user.name][2] if self._knows(station, user) else 0.0
+                row[:] = self._last[user.name][2][0] if self._knows(station, user) else 0.0
             direct = effective - reflected(seen, station, surfaces, members, irs_user)
         elif self._sounder:
             direct, irs_user = self._sounder.every_path(seen, station, surfaces, members, (direct, irs_user))
@@ -77,14 +80,14 @@ class Estimator:
         channels = at_ports(
             direct, seen.to_surfaces(station, surfaces), switched(irs_user, surfaces), surfaces
         )
-        return channels, seen.behind(station, surfaces, members)
+        return channels, seen.behind(station, surfaces, self._truth.first_rows(members))
 
     def _blur(self, senders: list[Node], users: list[User], views: list[Complexes]) -> None:
         size = math.sqrt(self._error)
         for sender, rows in zip(senders, views, strict=False):
-            for row, user in zip(rows, users, strict=True):
+            for user, own in _with_rows(users):
                 if path := self._truth.path(sender, user):
-                    row += size * path.error()[0]
+                    rows[own] += size * path.error()
 
     def _knows(self, station: BaseStation, user: User) -> bool:
         return self._last.get(user.name, [None])[0] is station
@@ -93,8 +96,14 @@ class Estimator:
         self, station: BaseStation, users: list[User], direct: Complexes, irs_user: Complexes
     ) -> None:
         """A cell's first estimate of a user is always taken, or one that starts empty could never charge."""
-        for index, user in enumerate(users):
+        for user, own in _with_rows(users):
             if user.powered or not self._knows(station, user):
-                self._last[user.name] = station, direct[index].copy(), irs_user[index].copy()
+                self._last[user.name] = station, direct[own].copy(), irs_user[own].copy()
             else:
-                _, direct[index], irs_user[index] = self._last[user.name]
+                _, direct[own], irs_user[own] = self._last[user.name]
+
+
+def _with_rows(users: list[User]) -> Iterator[tuple[User, Any]]:
+    """Each user, and the index of its rows in a cell's channels."""
+    for user, end in zip(users, accumulate(user.antennas for user in users), strict=True):
+        yield user, np.s_[..., end - user.antennas : end, :]

@@ -10,6 +10,8 @@ from ...network.irs import IRS
 from ...network.network import size_of
 from ...physics.link import Complexes, Reals
 from ...randomness import complex_normal, stream
+from ..models import taps
+from ..models.arrays import SPEED_OF_LIGHT
 from ..models.fading import COHERENT_CYCLES, JakesFading, correlation_root
 from ..models.obstacles import Blocker
 from ..models.propagation import LinkStatistics, Propagation
@@ -20,7 +22,8 @@ class Path:
     """One link. Its fading, its blockage and the error of its estimate each have a stream of their own.
 
     Attributes:
-        fading: the present unit-variance draw, (receiver, sender). A change within a block keeps it.
+        fading: the present unit-variance draw, (receiver, sender), or that for each subcarrier. A change
+            within a block keeps it.
         blocker: `None` if the link has no blockage.
     """
 
@@ -42,16 +45,18 @@ class Path:
         blockage = self._settings.blockage
         if blockage != (self.blocker and self.blocker.blockage):
             self.blocker = None if blockage is None else Blocker(blockage, self._stream("blockage"))
-        for name in ("_statistics", "_clear_gain"):
+        for name in ("_statistics", "_clear_gain", "_delays"):
             vars(self).pop(name, None)
 
     def fade(self, time: float) -> None:
         """Draw the next block's fading, or under Jakes that at `time`."""
-        model = self._scene.network.channel
+        network = self._scene.network
+        model, spread = network.channel, network.channel.delay_spread * network.bandwidth
+        shape = (taps.tap_count(spread), *self._shape) if spread else self._shape
         if model.time_correlation == "none":
-            white = complex_normal(self._generator, self._shape)
+            white = complex_normal(self._generator, shape)
         else:
-            self._jakes = self._jakes or JakesFading(self._generator, self._shape)
+            self._jakes = self._jakes or JakesFading(self._generator, shape)
             (before, *ends), self._last = self._last, (time, place(self.sender), place(self.receiver))
             walked = math.dist(ends[0], self._last[1]) + math.dist(ends[1], self._last[2])
             standing = COHERENT_CYCLES * (time - before) / (model.coherence_time or math.inf)
@@ -60,10 +65,13 @@ class Path:
                 return
             white = self._jakes.advance(cycles)
         self.fading = self._correlated(white)
+        if spread:
+            self.fading = np.tensordot(taps.exponential_profile(network.subcarriers, spread), self.fading, 1)
 
     def channel(self) -> Complexes:
         assert self.fading is not None
         clear = self._statistics.channel(self.fading)
+        clear = clear if self._delays is None else clear * self._delays
         return clear if self.blocker is None else clear / math.sqrt(self.blocker.loss)
 
     def gain(self) -> float:
@@ -90,7 +98,7 @@ class Path:
     def error(self) -> Complexes:
         """A new Gaussian draw with the power of this channel, to scale into an estimate's error."""
         gain = float(np.mean(np.abs(self.channel()) ** 2)) if self._is_stored() else self.gain()
-        return math.sqrt(gain) * complex_normal(self._errors, self._shape)
+        return math.sqrt(gain) * complex_normal(self._errors, self._scene.network.band_shape + self._shape)
 
     @cached_property
     def _errors(self) -> np.random.Generator:
@@ -110,6 +118,16 @@ class Path:
             scene.check_range(self.sender, self.receiver, settings)
         amplitude = scene.loss(self.sender, self.receiver, settings) ** -0.5
         return LinkStatistics(free.mean * amplitude, free.deviation * amplitude)
+
+    @cached_property
+    def _delays(self) -> Complexes | None:
+        """(subcarriers, receiver, sender): how the flight over each exact distance turns the phase."""
+        scene, offsets = self._scene, self._scene.network.offsets
+        if offsets is None:
+            return None
+        apart = scene.array(self.receiver).points[:, None] - scene.array(self.sender).points
+        seconds = np.linalg.norm(apart, axis=2) / SPEED_OF_LIGHT * (not self._is_stored())
+        return np.exp(-2j * np.pi * np.multiply.outer(offsets, seconds))
 
     @cached_property
     def _clear_gain(self) -> float:
@@ -133,9 +151,11 @@ class Path:
     def _correlated(self, white: Complexes) -> Complexes:
         if (root := self.correlation_root()) is None:
             return white
-        columns = white.reshape(len(root), -1).view(float)  # a real product is four times quicker
-        fading: Complexes = (root @ columns).view(complex)
-        return fading.reshape(self._shape)
+        axis = -1 if isinstance(self.sender, IRS) else -2
+        columns = np.ascontiguousarray(white.swapaxes(0, axis))
+        found = root @ columns.reshape(len(root), -1).view(float)  # a real product is four times quicker
+        fading: Complexes = found.view(complex).reshape(columns.shape).swapaxes(0, axis)
+        return fading
 
     def _stream(self, purpose: str) -> np.random.Generator:
         return stream(self._scene.seed, purpose, self.sender.name, self.receiver.name)

@@ -1,4 +1,8 @@
-"""Every channel of a network at one moment."""
+"""Every channel of a network at one moment.
+
+Here a user is one antenna, known by its position among those of all the network's users. In a wide band,
+channels have a leading axis of subcarriers.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +13,7 @@ import numpy as np
 from ...network.base_station import BaseStation
 from ...network.irs import IRS
 from ...physics.channels import Channels, check_coupled_size
+from ...physics.dispersion import falling_on
 from ...physics.link import Complexes, Flags, Indices, effective_channel
 from ...physics.surfaces.architecture import Response
 from ...physics.surfaces.cascade import Section, cascade
@@ -18,10 +23,7 @@ MIRROR = -1j  # metal reflects by -1, and a sum over an aperture lags its wave b
 
 @dataclass(frozen=True, eq=False)
 class UserChannels:
-    """The channels from one sender: `rows` is (users, its size), for the ascending `users` in its reach.
-
-    A user is its position in the network's list.
-    """
+    """The channels from one sender: `rows` is (users, its size), for the ascending `users` in its reach."""
 
     users: Indices
     rows: Complexes
@@ -29,10 +31,10 @@ class UserChannels:
     def of(self, users: Indices) -> Complexes:
         """New rows for these users; zeros for those out of reach."""
         if not len(self.users):
-            return np.zeros((len(users), self.rows.shape[1]), complex)
+            return np.zeros((*self.rows.shape[:-2], len(users), self.rows.shape[-1]), complex)
         at = np.minimum(self.users.searchsorted(users), len(self.users) - 1)
-        rows = self.rows[at]
-        rows[self.users[at] != users] = 0.0
+        rows = self.rows.take(at, axis=-2)
+        rows[..., self.users[at] != users, :] = 0.0
         return rows
 
 
@@ -53,6 +55,7 @@ class Snapshot:
     to_user: dict[str, UserChannels]
     to_surface: dict[str, dict[str, Complexes]]
     sides: dict[str, Sides]
+    band: tuple[int, ...] = ()
 
     def with_mirrors(self, surfaces: Sequence[IRS]) -> "Snapshot":
         """With what the surfaces that are off reflect as a part of the direct paths."""
@@ -83,20 +86,23 @@ class Snapshot:
     def to_users(self, senders: Sequence[BaseStation | IRS], users: Indices) -> Complexes:
         """(users, all the senders' antennas or elements)."""
         parts = [self.to_user[sender.name].of(users) for sender in senders]
-        return parts[0] if len(parts) == 1 else np.hstack([np.empty((len(users), 0), complex), *parts])
+        none = np.empty((*self.band, len(users), 0), complex)
+        return parts[0] if len(parts) == 1 else np.concatenate([none, *parts], axis=-1)
 
     def to_surfaces(self, station: BaseStation, surfaces: Sequence[IRS]) -> Complexes:
         """(all the surfaces' elements, antennas)."""
         to_surface = self.to_surface[station.name]
         parts = [
-            to_surface[irs.name] if irs.name in to_surface else np.zeros((irs.elements, station.antennas))
+            to_surface[irs.name]
+            if irs.name in to_surface
+            else np.zeros((*self.band, irs.elements, station.antennas))
             for irs in surfaces
         ]
-        return np.concatenate([np.empty((0, station.antennas), complex), *parts])
+        return np.concatenate([np.empty((*self.band, 0, station.antennas), complex), *parts], axis=-2)
 
     def channels(self, stations: Sequence[BaseStation], surfaces: Sequence[IRS], users: Indices) -> Channels:
         """The channels between these nodes, with the stations' antennas one after another."""
-        bs_irs = np.hstack([self.to_surfaces(station, surfaces) for station in stations])
+        bs_irs = np.concatenate([self.to_surfaces(station, surfaces) for station in stations], axis=-1)
         irs_user = switched(self.to_users(surfaces, users), surfaces)
         return Channels(self.to_users(stations, users), bs_irs, irs_user)
 
@@ -109,7 +115,7 @@ class Snapshot:
         for irs, reach in lit:
             rows = users.searchsorted(reach.users)
             across = self.across(irs, station.name, reach.users)
-            channel[rows] = self.through(irs, station, channel[rows], reach.rows, across)
+            channel[..., rows, :] = self.through(irs, station, channel[..., rows, :], reach.rows, across)
         return users, channel
 
     def through(
@@ -119,8 +125,13 @@ class Snapshot:
 
         Coupled elements that are not set have matched loads.
         """
-        arrays, ports = (direct, self.to_surface[station.name][surface.name], rows), surface.ports
+        feed, ports = self.to_surface[station.name][surface.name], surface.ports
         response = surface.response or surface.architecture.silent(surface.elements)
+        arrays = (
+            direct,
+            feed if surface.band is None else falling_on(feed, [surface.band], response.diagonal),
+            rows,
+        )
         if surface.name in self.sides and station.name in self.sides[surface.name].stations:
             response = response.from_behind()
         channel: Complexes = cascade(
@@ -137,18 +148,19 @@ def at_ports(direct: Complexes, bs_irs: Complexes, irs_user: Complexes, surfaces
     """A cell's geometric channels, with as much of its surfaces' coupling as the allocator is told."""
     if not any(surface.ports for surface in surfaces):
         return Channels(direct, bs_irs, irs_user)
-    check_coupled_size(len(bs_irs))
+    check_coupled_size(bs_irs.shape[-2])
     bs_irs, irs_user, coupling, last = (
         bs_irs.copy(),
         irs_user.copy(),
-        np.zeros((len(bs_irs),) * 2, complex),
+        np.zeros((bs_irs.shape[-2],) * 2, complex),
         0,
     )
     for surface in surfaces:
         span, last = slice(last, last + surface.elements), last + surface.elements
         if surface.ports is not None:
             ports = surface.ports if surface.coupling_known else surface.ports.apart
-            direct, bs_irs[span], irs_user[:, span] = ports.channels(direct, bs_irs[span], irs_user[:, span])
+            falling, leaving = bs_irs[..., span, :], irs_user[..., span]
+            direct, falling[:], leaving[:] = ports.channels(direct, falling, leaving)
             coupling[span, span] = ports.scattering
     return Channels(direct, bs_irs, irs_user, coupling if coupling.any() else None)
 

@@ -31,6 +31,8 @@ class TrueChannels:
     def __init__(self, network: Network, seed: int) -> None:
         self._network, self._scene = network, Scene(network, seed)
         self.revision = 0
+        self._antennas = np.array([user.antennas for user in network.users], np.intp)
+        self._owner = np.repeat(np.arange(len(self._antennas)), self._antennas)
         self._time, self._block = 0.0, -1
         self._known: dict[str, dict[str, Path]] = defaultdict(dict)  # by both ends, also when out of reach
         self._paths: list[Path] = []
@@ -40,6 +42,18 @@ class TrueChannels:
         self._unsettled = True  # something changed since the paths and blockers were last brought up to date
         self._next_blockage = math.inf
         self._connect()
+
+    def rows(self, users: Indices) -> Indices:
+        """The rows of these users in a `Snapshot`: one for each antenna."""
+        if len(self._owner) == len(self._antennas):
+            return users
+        return np.flatnonzero(np.isin(self._owner, users))
+
+    def owners(self, rows: Indices) -> Indices:
+        return self._owner[rows]
+
+    def first_rows(self, users: Indices) -> Indices:
+        return self._owner.searchsorted(users)
 
     def advance(self, time: float, new_block: bool) -> bool:
         """Go to the slot that starts at `time`. Returns whether any channel may have changed."""
@@ -80,11 +94,11 @@ class TrueChannels:
             for path in self._paths:
                 if path.fading is None:  # it came into reach in mid-block
                     path.fade(self._time)
-            to_user = {}
+            to_user, band = {}, self._network.band_shape
             for name, (users, paths) in self._to_user.items():
-                size = size_of(self._network[name])
+                none = np.empty((*band, 0, size_of(self._network[name])), complex)
                 to_user[name] = UserChannels(
-                    users, np.concatenate([np.empty((0, size), complex), *map(Path.channel, paths)])
+                    self.rows(users), np.concatenate([none, *map(Path.channel, paths)], axis=-2)
                 )
             to_surface = {
                 name: {path.receiver.name: path.channel() for path in paths}
@@ -93,7 +107,7 @@ class TrueChannels:
             sides = {
                 irs.name: self._sides(irs) for irs in self._network.surfaces if irs.architecture.transmits
             }
-            self._snapshot = Snapshot(to_user, to_surface, sides).with_mirrors(self._network.surfaces)
+            self._snapshot = Snapshot(to_user, to_surface, sides, band).with_mirrors(self._network.surfaces)
         return self._snapshot
 
     def survey(self) -> None:
@@ -123,7 +137,7 @@ class TrueChannels:
         )
         own = fronts[network.graph.nodes[surface.name]["cell"]]
         stations_behind = {name for name, front in fronts.items() if front != own}
-        return Sides(stations_behind, self._scene.in_front(surface, network.users) != own)
+        return Sides(stations_behind, (self._scene.in_front(surface, network.users) != own)[self._owner])
 
     def _forget(self, name: str, other: str | None = None) -> None:
         self._scene.forget(name)
@@ -155,7 +169,7 @@ class TrueChannels:
             for station, near in to_surface
             for index in near
         )
-        entries += sum(size_of(sender) * len(near) for sender, near in to_user)
+        entries += sum(size_of(sender) * int(self._antennas[near].sum()) for sender, near in to_user)
         network.check_size(sum(len(near) for _, near in [*to_surface, *to_user]), entries)
         self._to_surface = {
             station.name: [self._joined(station, network.surfaces[index]) for index in near]
@@ -180,7 +194,11 @@ class TrueChannels:
         return self._known[sender.name][receiver.name]
 
     def _read(self, trace: ChannelTrace) -> None:
-        stored = trace.draw(self._block, antennas=self._network.base_stations[0].antennas)
+        stored = trace.draw(
+            self._block,
+            antennas=self._network.base_stations[0].antennas,
+            subcarriers=self._network.subcarriers,
+        )
         surfaces = self._network.surfaces
         ends = accumulate(surface.elements for surface in surfaces)
         spans = {
@@ -189,8 +207,8 @@ class TrueChannels:
         }
         for paths in self._to_surface.values():
             for path in paths:
-                path.fading = stored.bs_irs[spans[path.receiver.name]]
+                path.fading = stored.bs_irs[..., spans[path.receiver.name], :]
         for name, (users, paths) in self._to_user.items():
-            rows = stored.irs_user[:, spans[name]] if name in spans else stored.direct
-            for user, path in zip(users, paths, strict=True):
-                path.fading = rows[user, None]
+            rows = stored.irs_user[..., spans[name]] if name in spans else stored.direct
+            for first, path in zip(self.first_rows(users).tolist(), paths, strict=True):
+                path.fading = rows[..., first : first + size_of(path.receiver), :]

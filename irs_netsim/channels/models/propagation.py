@@ -125,6 +125,9 @@ class ChannelModel(Settings):
         gt=0,
         description="with jakes: when a link whose ends stand still has correlation 0.5; never if not given",
     )
+    delay_spread: Time = Field(
+        default=0.0, ge=0, le=1, description="the rms of each link's scattered part; it needs subcarriers"
+    )
     each_slot: bool = Field(default=False, description="move users and Jakes fading in every slot, not block")
     spatial_correlation: bool = Field(
         default=False, description="elements d apart fade with correlation sinc(2 d / wavelength)"

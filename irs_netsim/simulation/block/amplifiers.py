@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from ...control.cell import Cell
 from ...control.problems import signal_budget
 from ...network.irs import IRS
 from ...physics import link
-from ...physics.link import Reals
+from ...physics.link import Complexes, Flags, Reals, Tensor
 from ...physics.surfaces.active import ActiveSurface
 from ..deployment import Deployment
 
@@ -31,20 +32,39 @@ def limit_gains(deployment: Deployment) -> None:
 
 def amplifier_noise(deployment: Deployment) -> tuple[Reals, Reals]:
     """(users,) watts at each antenna: from its own cell's surfaces, and from others on its radio channel."""
-    own, foreign = np.zeros((2, len(deployment.network.users)))
+    antennas = np.array([user.antennas for user in deployment.network.users])
+    own, foreign = np.zeros((2, len(antennas)))
     truth, tuned_to = deployment.truth.snapshot(), np.array([cell.radio_channel for cell in deployment.cells])
     for number, cell in enumerate(deployment.cells):
         for surface in cell.surfaces:
             if isinstance(kind := surface.architecture, ActiveSurface) and surface.response:
                 reach = truth.to_user[surface.name]
-                across, home = (
+                across, users = (
                     truth.across(surface, cell.base_station.name, reach.users),
-                    deployment.home[reach.users],
+                    deployment.truth.owners(reach.users),
                 )
-                watts = kind.noise_at(surface.response.scatter(reach.rows, across))
-                own[reach.users] += watts * (home == number)
-                foreign[reach.users] += watts * ((home != number) & (tuned_to[home] == cell.radio_channel))
+                watts = np.atleast_2d(kind.noise_at(_scattered(surface, reach.rows, across))).mean(axis=0)
+                watts, home = np.bincount(users, watts, len(antennas)) / antennas, deployment.home
+                own += watts * (home == number)
+                foreign += watts * ((home != number) & (tuned_to[home] == cell.radio_channel))
     return own, foreign
+
+
+def coloured_noise(deployment: Deployment, cell: Cell) -> Tensor:
+    """The sum of both, as a covariance at this cell's users; 0 if there is none."""
+    truth, rows, noise = deployment.truth.snapshot(), deployment.truth.rows(cell.members), 0.0
+    for other in (other for other in deployment.cells if other.radio_channel == cell.radio_channel):
+        for surface in other.surfaces:
+            if isinstance(kind := surface.architecture, ActiveSurface) and surface.response:
+                across = truth.across(surface, other.base_station.name, rows)
+                scattered = _scattered(surface, truth.to_user[surface.name].of(rows), across)
+                noise += kind.noise_at(scattered, coloured=True)
+    return noise
+
+
+def _scattered(surface: IRS, rows: Complexes, across: Flags | None) -> Tensor:
+    assert surface.response is not None
+    return surface.response.scatter(rows, across)
 
 
 def _output(deployment: Deployment, surface: IRS, kind: ActiveSurface) -> float:

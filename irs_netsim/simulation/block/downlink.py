@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...allocation.frames.frame import averaged
-from ...allocation.measures import Measures, Receivers, harvest_with, measure
+from ...allocation.measures import Measures, Receivers, Waveform, harvest_with, measure, rectifiers_of
+from ...channels.links.snapshot import UserChannels
 from ...control.cell import Cell
 from ...control.surfaces import coefficients_of
 from ...physics import link
-from ...physics.link import Complexes, Indices, Reals
+from ...physics.link import Complexes, Indices, Reals, Tensor
+from ...physics.streams import Counts, covariance_at
 from ..deployment import Deployment
-from .amplifiers import amplifier_noise
+from .amplifiers import amplifier_noise, coloured_noise
 from .plan import BlockPlan
 
 
@@ -50,32 +52,53 @@ def downlink(deployment: Deployment, plan: BlockPlan, split: Reals) -> Downlink:
         for user in users
     ]
     antenna_noise, decoder_noise, circuit_power, weights, cancels = np.reshape(attributes, (-1, 5)).T
-    channels, interference, foreign = _channels(deployment)
+    channels, interference, foreign, coloured = _channels(deployment)
+    noise = antenna_noise + interference
     if deployment.amplifiers:
         own_noise, foreign_noise = amplifier_noise(deployment)
-        antenna_noise, interference = antenna_noise + own_noise, interference + foreign_noise
+        noise, interference = noise + own_noise + foreign_noise, interference + foreign_noise
     of_users = decoder_noise, circuit_power, plan.min_rf_power, plan.decoding, weights, foreign, 1 - cancels
-    everyone, stray = Receivers(antenna_noise + interference, *of_users), np.zeros(len(users))
+    stray, cells = np.zeros(len(users)), []
     for index, user in compress(enumerate(users), ~plan.served):
-        stray[index] = user.harvester(float((1 - split[index]) * foreign[index]))
-    cells = [
-        measure(
-            channel,
-            coefficients_of(cell.surfaces).reflection,
-            cell.base_station.beams,
-            cell.base_station.energy_covariance,
-            split[cell.members],
-            Receivers(*(np.asarray(values)[cell.members] for values in everyone)),
-            harvest_with([user.harvester for user in cell.users]),
-            cell.user_names,
-            np.array([surface.output_power for surface in cell.surfaces if surface in deployment.amplifiers]),
+        stray[index] = user.true_harvester(float((1 - split[index]) * foreign[index]))
+    for cell, channel, of_others in zip(plan.cells, channels, coloured, strict=True):
+        own, counts = cell.members, cell.counts(network.subcarriers)
+        receivers = Receivers(
+            (noise if counts is None else antenna_noise)[own], *(values[own] for values in of_users)
         )
-        for cell, channel in zip(plan.cells, channels, strict=True)
-    ]
+        if counts is not None:  # over a band or an array, these are not white
+            receivers = receivers.with_noise(of_others + coloured_noise(deployment, cell))
+        cells.append(_measured(deployment, cell, channel, split[own], receivers, counts))
     supply = np.array(list(map(Cell.supply_power, plan.cells, plan.airtime.tolist())))
     outputs = np.array([surface.output_power for surface in network.surfaces])
     return Downlink(
         cells, interference, (1 - split) * foreign, stray, supply, outputs, _surface_harvest(deployment)
+    )
+
+
+def _measured(
+    deployment: Deployment,
+    cell: Cell,
+    channel: Complexes,
+    split: Reals,
+    receivers: Receivers,
+    counts: Counts | None,
+) -> Measures:
+    station, harvesters = cell.base_station, [user.true_harvester for user in cell.users]
+    tones = station.tones
+    if tones is None and station.energy_signal == "tones":
+        tones = np.zeros(station.energy_covariance.shape[:-1], complex)
+    return measure(
+        channel,
+        coefficients_of(cell.surfaces).reflection,
+        station.beams,
+        station.energy_covariance,
+        split,
+        receivers,
+        harvest_with(harvesters),
+        cell.user_names,
+        np.array([surface.output_power for surface in cell.surfaces if surface in deployment.amplifiers]),
+        Waveform(counts, rectifiers_of(harvesters, counts, tones is not None), tones),
     )
 
 
@@ -103,25 +126,38 @@ def mean_downlink(main: Downlink, each: Sequence[Downlink], shares: Reals) -> Do
 
 
 def heard_by(deployment: Deployment, cell: Cell) -> tuple[Indices, Complexes]:
-    """The cell's own users and all others in its base station's reach, and their effective channels."""
+    """The cell's own users and all others in its base station's reach, as rows, and their effective channels."""
     truth, nodes = deployment.truth.snapshot(), deployment.network.graph.nodes
     # A surface reflects every base station on its radio channel, whoever controls it.
     near = [nodes[name] for name in truth.to_surface[cell.base_station.name]]
     surfaces = [node["entity"] for node in near if node["radio_channel"] == cell.radio_channel]
-    return truth.heard(cell.base_station, surfaces, cell.members)
+    return truth.heard(cell.base_station, surfaces, deployment.truth.rows(cell.members))
 
 
-def _channels(deployment: Deployment) -> tuple[list[Complexes], Reals, Reals]:
-    """Each cell's channel to its users; other cells' watts on a user's radio channel; and on any."""
-    channels, (interference, foreign) = [], np.zeros((2, len(deployment.network.users)))
-    tuned_to = np.array([cell.radio_channel for cell in deployment.cells])[deployment.home]
-    for cell in deployment.cells:
-        station, (users, channel) = cell.base_station, heard_by(deployment, cell)
-        rows = users.searchsorted(cell.members)
-        channels.append(channel[rows])
-        if len(users) > len(rows):
-            power = link.received_power(channel, station.beams, station.energy_covariance)
-            power[rows] = 0.0
-            foreign[users] += power
-            interference[users] += power * (tuned_to[users] == cell.radio_channel)
-    return channels, interference, foreign
+def _channels(deployment: Deployment) -> tuple[list[Complexes], Reals, Reals, list[Tensor]]:
+    """Each cell's channel to its users; other cells' watts on a user's radio channel; and on any.
+
+    Last, for each cell that needs `physics.streams`, the covariance of those on its radio channel.
+    """
+    network, truth, cells = deployment.network, deployment.truth, deployment.cells
+    channels, (interference, foreign) = [], np.zeros((2, len(network.users)))
+    tuned_to = np.array([cell.radio_channel for cell in cells])[deployment.home]
+    coloured: list[Tensor] = [0.0] * len(cells)
+    wide = [index for index, cell in enumerate(cells) if cell.counts(network.subcarriers)]
+    for cell in cells:
+        station, heard = cell.base_station, UserChannels(*heard_by(deployment, cell))
+        own, sent = (
+            heard.users.searchsorted(truth.rows(cell.members)),
+            (station.beams, station.energy_covariance),
+        )
+        channels.append(heard.rows.take(own, axis=-2))
+        if len(heard.users) > len(own):
+            power = link.received_power(heard.rows, *sent)
+            power[own] = 0.0
+            power = np.bincount(truth.owners(heard.users), power, len(foreign))
+            foreign += power
+            interference += power * (tuned_to == cell.radio_channel)
+            for index in (index for index in wide if cells[index] is not cell):
+                if cells[index].radio_channel == cell.radio_channel:
+                    coloured[index] += covariance_at(heard.of(truth.rows(cells[index].members)), *sent)
+    return channels, interference, foreign, coloured

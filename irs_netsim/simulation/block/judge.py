@@ -94,7 +94,7 @@ def judge(deployment: Deployment, plan: BlockPlan) -> Judgement:
             chosen = decoding[own] * plan.believed_sinr[own] / np.maximum(plan.sinr_margin[own], 1.0)
             rate_outage[own] = lost = link.falls_short(found.sinr, chosen)
             found = replace(found, rate=link.spectral_efficiency(chosen * ~lost))
-        found = _as_decoded(cell, found, float(answer.shares[-1]), deployment.network.bandwidth)
+        found = _as_decoded(cell, found, float(answer.shares[-1]), deployment.network.symbol_rate)
         sinr[own], rate[own], efficiency[own] = found.sinr, found.rate, found.energy_efficiency
         rf_power[own], harvested[own] = found.rf_power, found.harvested_power
         powers = found.received_power.dot(plan.here[own]), float(found.transmit_power), supplied
@@ -104,9 +104,11 @@ def judge(deployment: Deployment, plan: BlockPlan) -> Judgement:
         link.falls_short(sinr, target),
         link.falls_short(rf_power, plan.min_rf_power),
     )
-    if rules.frame.is_divided:  # the mean RF power does not tell the harvest
+    if rules.frame.is_divided or any(
+        one.rectifiers for one in plan.problems
+    ):  # the mean RF power does not tell the harvest
         harvest_outage = link.falls_short(airtime * harvested, plan.min_harvest)
-    throughput = deployment.network.bandwidth * airtime * rate
+    throughput = deployment.network.symbol_rate * airtime * rate
     verdict = Verdict(
         split=split,
         sinr=sinr,

@@ -62,7 +62,10 @@ def in_phases(
     """Inside, these cells are in these phases."""
     network = deployment.network
     retuned, surfaces = network.journal.retuned, [(irs, irs.setting()) for irs in network.surfaces]
-    stations = [(one, one.beams, one.energy_covariance) for one in (cell.base_station for cell, _ in phases)]
+    stations = [
+        (one, one.beams, one.energy_covariance, one.tones)
+        for one in (cell.base_station for cell, _ in phases)
+    ]
     try:
         for cell, phase in phases:
             set_phase(cell, phase, sets_surface)
@@ -70,15 +73,15 @@ def in_phases(
             limit_gains(deployment)
         yield
     finally:
-        for station, beams, covariance in stations:
-            station.steer(beams, covariance)
+        for station, beams, covariance, tones in stations:
+            station.steer(beams, covariance, tones)
         for surface, setting in surfaces:
             surface.restore(setting)
         network.journal.retuned = retuned
 
 
 def set_phase(cell: Cell, phase: Allocation, sets_surface: bool) -> None:
-    cell.base_station.steer(phase.beams, phase.energy_covariance)
+    cell.base_station.steer(phase.beams, phase.energy_covariance, phase.tones)
     wanted = phase.coefficients
     for surface, section in zip(cell.surfaces, cell.sections, strict=True) if sets_surface else ():
         surface.respond(wanted and wanted.wanted_of(section))

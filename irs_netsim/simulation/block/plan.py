@@ -75,7 +75,7 @@ class BlockPlan:
         problem, own = self.problems[index], self.cells[index].members
         reach = problem.reach()
         too_weak = link.falls_short(problem.best_sinr(reach), self.min_sinr[own] * problem.decoding)
-        return too_weak | link.falls_short(reach, self.min_rf_power[own])
+        return too_weak | link.falls_short(problem.best_rf_power(reach), self.min_rf_power[own])
 
     def upkeep(self, members: Indices) -> Reals:
         """These users' watts of load, leakage and pilots, over the time that the pilots leave."""
@@ -118,17 +118,22 @@ class BlockPlan:
     def _hold(self, cell: Cell, channels: Channels, behind: Flags | None) -> Channels:
         """Between their updates, what the surfaces pass on is a part of the direct path."""
         hardware = Hardware.of(cell.states, cell.groups, channels.elements)
-        surfaces = Surfaces.of(channels, hardware, cell.architecture, behind, None)
+        surfaces = Surfaces.of(
+            channels, hardware, cell.architecture, behind, None, cell.counts(channels.subcarriers), cell.bands
+        )
         held = coefficients_of(cell.surfaces).of_sections(surfaces.sections)
         direct, noise = surfaces.cascade(held)
-        self._of_surfaces[cell] |= {"_held": held, "surface_noise": noise}
+        self._of_surfaces[cell] |= {
+            "_held": held,
+            "surface_noise" if np.ndim(noise) < 2 else "_coloured": noise,
+        }
         return Channels(direct, channels.bs_irs, np.zeros(channels.irs_user.shape), channels.coupling)
 
     def _note_unserved(self) -> None:
         """One that no cell serves is judged by its own settings."""
         for index, user in compress(enumerate(self._deployment.network.users), self.here & ~self.served):
             demand = user.min_harvest if user.powered else max(user.min_harvest, user.demand_while_out)
-            self.min_harvest[index], self.min_rf_power[index] = demand, rf_needed(user.harvester, demand)
+            self.min_harvest[index], self.min_rf_power[index] = demand, rf_needed(user.true_harvester, demand)
             self.wants_data[index] = wants = self._rules.wants_rate(user)
             self.min_sinr[index] = user.min_sinr * (not user.harvest_only)
             self.left_out[index] = wants and user.powered
@@ -137,7 +142,9 @@ class BlockPlan:
         """Set what the cell's pilots cost in energy and in time. Returns its airtime."""
         cell, rules, knowledge = self.cells[index], self._rules, self._rules.knowledge
         each = rules.pilots(surface for surface in cell.surfaces if surface.is_on and self.sets_surface)
-        sending = [user.powered or not knowledge.stale_when_unpowered for user in cell.users]
+        sending = [
+            user.antennas * (user.powered or not knowledge.stale_when_unpowered) for user in cell.users
+        ]
         self.pilot_energy[cell.members] = each * np.multiply(
             sending, list(map(knowledge.pilot_cost, cell.users))
         )
@@ -153,7 +160,7 @@ class BlockPlan:
         self.min_harvest[own] = min_harvest = np.maximum(min_harvest, recovery)
         while_sending = min_harvest / max(self._pay_pilots(index), 1e-9)
         demands = list(zip(users, while_sending.tolist(), strict=True))
-        self.min_rf_power[own] = [rf_needed(user.harvester, demand) for user, demand in demands]
+        self.min_rf_power[own] = [rf_needed(user.true_harvester, demand) for user, demand in demands]
         margins = self._rules.factors(users)
         self.sinr_margin[own] = margins[0]
         sinr_margin, rf_margin = np.minimum(margins, knowledge.max_margin)
@@ -168,7 +175,7 @@ class BlockPlan:
             min_sinr=self.min_sinr[own] * sinr_margin,
             min_rf_power=np.maximum(asked - counted, 0.0),
             decoding=self.decoding[own],
-            interference=deployment.interference[own],
+            interference=deployment.interference[own] / cell.antennas,
             upkeep=self.upkeep(own) if self._rules.frame.has_turns else 0.0,
             block=self.number,
             previous=cell.previous(),

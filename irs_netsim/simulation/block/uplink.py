@@ -1,6 +1,7 @@
 """What the base stations receive on the true channels.
 
-Each knows the channel of what it hears, and cancels what the other base stations send.
+Each knows the channel of what it hears, and cancels what the other base stations send. A user spreads
+its power evenly over the subcarriers, and its antennas send one stream along its strongest direction.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 from ...allocation.frames.turns import Senders
 from ...physics import link
 from ...physics.link import Complexes, Reals
+from ...physics.streams import in_band
 from ...physics.uplink import Sender, combined_sinr
 from ..deployment import Deployment
 from .downlink import heard_by
@@ -24,7 +26,7 @@ class Arrival(NamedTuple):
     Attributes:
         user: its position in the network's list.
         cell: its own.
-        channels: (antennas,), by cell, to those in its reach on its radio channel.
+        channels: (subcarriers, antennas), by cell, to those in its reach on its radio channel.
         incident: the watts of its own base station at its antenna.
         noise: the watts at each antenna of that one, with what it hears of itself.
     """
@@ -38,15 +40,18 @@ class Arrival(NamedTuple):
     @classmethod
     def of(cls, deployment: Deployment, user: int) -> "Arrival":
         home, channels = int(deployment.home[user]), dict[int, Complexes]()
+        own = deployment.truth.rows(np.array([user]))
         for index, cell in enumerate(deployment.cells):
             if cell.radio_channel == deployment.cells[home].radio_channel:
                 users, rows = heard_by(deployment, cell)
-                if user in users:
-                    channels[index] = rows[users.searchsorted(user)]
+                if own[0] in users:
+                    channels[index] = rows[..., users.searchsorted(own), :]
         station = deployment.cells[home].base_station
-        incident = link.received_power(channels[home][None], station.beams, station.energy_covariance)
+        incident = link.received_power(channels[home], station.beams, station.energy_covariance)
+        weights = np.linalg.svd(in_band(channels[home]))[0][..., :1].conj() if len(own) > 1 else 1.0
+        channels = {index: (weights * in_band(rows)).sum(axis=1) for index, rows in channels.items()}
         noise = station.noise + station.self_interference * station.transmit_power
-        return cls(user, home, channels, float(incident[0]), noise)
+        return cls(user, home, channels, float(incident.sum()), noise)
 
 
 class Signal(NamedTuple):
@@ -63,10 +68,14 @@ class Signal(NamedTuple):
         return cls(arrival, uplink.radiated(uplink.draw if draw is None else draw, arrival.incident))
 
     def sinr(self, others: Iterable["Signal"]) -> float:
-        """At its own base station, while the `others` are on the air too."""
+        """At its own base station, while the `others` are on the air too. In a band, 2^rate - 1."""
         cell = self.arrival.cell
         heard = [other._at(cell) for other in others if other is not self and cell in other.arrival.channels]
-        return combined_sinr(self._at(cell), np.array(heard), self.arrival.noise)
+        each = [
+            combined_sinr(own, np.array(others), self.arrival.noise)
+            for own, *others in zip(self._at(cell), *heard, strict=True)
+        ]
+        return math.expm1(np.log1p(each).mean())
 
     def _at(self, cell: int) -> Complexes:
         return math.sqrt(self.watts) * self.arrival.channels[cell]

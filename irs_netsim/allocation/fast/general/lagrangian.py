@@ -278,7 +278,7 @@ def _of_streams(
 
     rate_slope = signal / (signal + noise) / (subcarriers * math.log(2)) + TINY  # d rate / d log(sinr)
     whole_slope = form.by_user(rate_slope)
-    slope = whole_slope / (m.rate + whole_slope * 1e-9)  # d log(rate) / d log(power)
+    slope = whole_slope / jnp.maximum(m.rate, whole_slope)  # d log(rate) / d log(power)
     least_price = 0.2 * slope / whole_slope / jnp.maximum(setting.has_beam.sum(), 1)
     rate_price = jnp.abs(on.rate + on.sinr * (1 + m.sinr) * math.log(2)) + least_price
     sinr_price = rate_price[owner] * rate_slope
@@ -289,7 +289,7 @@ def _of_streams(
     of_sinr = of_goal + stiffness.sinr * (on_rows.sinr < 0) * streams**2
     of_power = (stiffness.power * (on_rows.power < 0)).max() * m.beam_power[owner] * watts / power**2
     total = m.received_power + TINY
-    of_harvest = (stiffness.rf_power * form.by_user(signal) / total**2)[owner] * signal
+    of_harvest = (stiffness.rf_power * form.by_user(signal) / total)[owner] * (signal / total[owner])
     penalties = (of_sinr / whole_slope)[owner] * rate_slope + of_harvest + of_power
     bend = jnp.minimum(noise / (signal + noise) + slope[owner], 1.0)
     own = 4 * (SHARED_PENALTY * penalties + beam_price * watts + sinr_price * bend) + 1e-30

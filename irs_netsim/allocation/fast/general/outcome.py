@@ -119,7 +119,7 @@ def _ways(form: Form, block: PaddedProblem, setting: Setting, signal: Signal, pr
 
 
 def _as_one_stream(heard: Streams, target: Tensor) -> link.Reception:
-    """One that meets the `target` at the same splits and powers: it bears the same noise, found by bisection."""
+    """One that bears the same noise at the `target`, and so meets it at the same splits and powers."""
     signal, ones = heard.gain.diagonal(), jnp.ones(len(target))
     wanted = link.spectral_efficiency(target)
 

@@ -1,9 +1,26 @@
 """Two features work together, or `check` names both; and the manual's tables say which."""
 
 import pytest
-from pairs import COLUMNS, DOCS, HEADER, ROWS, TABLES, keeps_goal, keeps_kind, keeps_sensors, outcome, word
+from pairs import (
+    COLUMNS,
+    DOCS,
+    HEADER,
+    ROWS,
+    TABLES,
+    keeps_goal,
+    keeps_kind,
+    keeps_sensors,
+    keeps_waveform,
+    outcome,
+    word,
+)
 
-KEEPS = {"goals.md": keeps_goal, "surfaces.md": keeps_kind, "sensors.md": keeps_sensors}
+KEEPS = {
+    "goals.md": keeps_goal,
+    "surfaces.md": keeps_kind,
+    "sensors.md": keeps_sensors,
+    "wideband.md": keeps_waveform,
+}
 PAIRS = [
     (page, goal, other)
     for page, (columns, rows) in TABLES.items()

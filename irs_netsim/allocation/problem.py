@@ -238,7 +238,7 @@ class Problem:
         if self.rectifiers and self.has_tones and self.user_antennas:
             for name in compress(self.user_names, self.rectifiers.is_shaped & (np.array(self.counts) > 1)):
                 raise InputError(
-                    f"tones cannot work with {name}, which has several antennas and harvests from the envelope"
+                    f"tones cannot serve {name}, which has several antennas and harvests from the envelope"
                 )
         size = self.channels.subcarriers * max(self.channels.users, self.channels.antennas) ** 2
         if size > MOST_IN_BAND:

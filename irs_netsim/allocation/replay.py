@@ -121,7 +121,8 @@ class ReplayAllocator(ResourceAllocator):
                 raise InputError(f"{name} has no subcarrier axis, and the network has {channels.subcarriers}")
             if role == "split" and stack.sizes["user"] < problem.users:
                 raise InputError(
-                    f"{name} has {stack.sizes['user']} along the user axis, but the network has {problem.users}"
+                    f"{name} has {stack.sizes['user']} along the user axis, "
+                    f"but the network has {problem.users}"
                 )
 
     def allocate(self, problem: Problem) -> Allocation:

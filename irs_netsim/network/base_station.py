@@ -86,7 +86,7 @@ class BaseStation(Part):
 
     @property
     def beams(self) -> Complexes:
-        """(users, antennas), in square-root watts; with subcarriers or users' antennas, as in an `Allocation`."""
+        """(users, antennas), in square-root watts; in general, of the shape of the channel."""
         return self._state.beams
 
     @property

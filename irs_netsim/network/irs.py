@@ -330,7 +330,7 @@ class IRS(Part):
             return None
         if self.architecture.transmits or self.architecture.shifters > 1 or self.ports is not None:
             raise InputError(
-                f"the elements of {self.name} follow the frequency over the subcarriers, which cannot work with "
+                f"the elements of {self.name} change over the subcarriers, which cannot work with "
                 f"{'coupling' if self.ports else f'the architecture {self.architecture.title}'}; set its "
                 "dispersion = false"
             )

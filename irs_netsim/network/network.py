@@ -76,7 +76,8 @@ class RadioSettings(Settings):
             or model.delay_spread
         ):
             raise ValueError(
-                "it holds all the fading, so leave out channel's correlations, delay_spread and max_link_length"
+                "it holds all the fading, so leave out channel's correlations, delay_spread "
+                "and max_link_length"
             )
         return trace
 
@@ -230,8 +231,8 @@ class Network:
         if links > MOST_LINKS or entries > most:
             raise InputError(
                 f"the network has {links:,} links with {entries:,} channel entries, and the limits are "
-                f"{MOST_LINKS:,} and {most:,}; use fewer antennas, elements, users or subcarriers, or a shorter "
-                "network.channel.max_link_length"
+                f"{MOST_LINKS:,} and {most:,}; use fewer antennas, elements, users or subcarriers, "
+                "or a shorter network.channel.max_link_length"
             )
 
     def copy(self) -> "Network":

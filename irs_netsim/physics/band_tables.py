@@ -28,7 +28,7 @@ def across(
     for index, one in found.items():
         if not np.array_equal(one.controls, at_carrier.controls):
             raise InputError(
-                f"{path.name} has other control values at {readable(known[index], 'Hz', 6)} than at the carrier"
+                f"{path.name} has other states at {readable(known[index], 'Hz', 6)} than at the carrier"
             )
     low, high = (np.array([found[index].states for index in side.tolist()]) for side in (above - 1, above))
     along = ((wanted - known[above - 1]) / (known[above] - known[above - 1]))[:, None]

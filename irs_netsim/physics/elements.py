@@ -70,7 +70,7 @@ class Element(Settings):
         return states
 
     def in_band(self, carrier: float, offsets: Reals) -> Complexes:
-        """(subcarriers, states): the `states` at these hertz from the carrier. By default, its `reflection`."""
+        """(subcarriers, states): the `states` at these hertz from the carrier, from `reflection`."""
         controls = np.asarray(self.controls())
         return np.array([self.reflection(controls, carrier + offset) for offset in offsets.tolist()], complex)
 

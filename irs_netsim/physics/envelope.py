@@ -22,7 +22,7 @@ from .link import Reals, Tensor, namespace
 from .streams import Rows, covariance_at, in_band
 
 SAMPLES = 8  # in time, for each tone
-NODES, FINE_NODES = 48, 400  # of an integral over the amplitude: in a solve, and in a table
+NODES, FINE_NODES = 96, 400  # of an integral over the amplitude: in a solve, and in a table
 WIDTH = 5.0  # of the Gaussian part's amplitudes; beyond it lies 1e-11 of the probability
 DIRECTIONS = 128  # over which the power divides among a user's antennas
 _POWERS = np.logspace(-15, 3, 3601)  # watts, of a table
@@ -94,7 +94,7 @@ class Rectifiers(NamedTuple):
         even = (foreign / rows.is_real.sum(axis=1))[:, None, None] * np.eye(size) * rows.is_real[..., None]
         own = rows.blocks(covariance_at(channel, beams, covariance)).sum(axis=0) + even
         scales = kept * xp.maximum(_shares(size) @ xp.linalg.eigvalsh(own).T, 0.0)
-        return _gamma(self.curve, self.threshold, scales, size, NODES).mean(axis=0)
+        return _gamma(self.curve, self.threshold, scales, size, NODES // 2).mean(axis=0)
 
 
 def _rician(curve: Curve, threshold: Tensor, steady: Tensor, gaussian: Tensor) -> Tensor:
@@ -147,7 +147,7 @@ def _shares(size: int) -> Reals:
     points = Sobol(size - 1, scramble=False).random(DIRECTIONS) + 0.5 / DIRECTIONS
     left = np.cumprod(points ** (1 / np.arange(size - 1, 0, -1)), axis=1)
     shares: Reals = -np.diff(left, axis=1, prepend=1.0, append=0.0)[:, ::-1]
-    return shares / (size * shares.mean(axis=0))
+    return np.asarray(shares / (size * shares.mean(axis=0)))
 
 
 _tables: dict[bytes, Reals] = {}

@@ -26,7 +26,7 @@ def water_filling(gains):
 @pytest.mark.parametrize("band", [(), (3,)])
 @pytest.mark.parametrize("counts", [(2, 1, 3), (2, 2, 2), (1,) * 6])
 def test_the_measures_follow_the_equations(band, counts):
-    rng, kind = np.random.default_rng(0), ns.ActiveSurface(max_amplitude=50, noise=0.3, max_power=1e9)
+    rng, kind = np.random.default_rng(0), ns.ActiveSurface(max_amplitude=50, noise=0.3, max_power=1e6)
     block = {"antenna_noise": 0.2, "decoder_noise": 0.1, "user_antennas": counts}
     links = gaussian(rng, *band, 6, 4), gaussian(rng, *band, 5, 4), gaussian(rng, *band, 6, 5)
     problem = ns.Problem(ns.Channels(*links), architecture=kind, **ALONE | block)

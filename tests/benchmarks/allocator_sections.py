@@ -45,7 +45,7 @@ def marked(text, met):
 
 
 def sizes(block):
-    return "{}, {}, {}".format(*block["direct"].shape, len(block["bs_irs"]))
+    return "{}, {}, {}".format(*block["direct"].shape[-2:], block["bs_irs"].shape[-2])
 
 
 def shares(scores, targets):

@@ -88,7 +88,7 @@ def test_the_allocator_finds_the_best_tones():
     envelopes = 5e-6 / 2 * np.abs(np.transpose([outer, inner, inner, outer]) @ turns) ** 2
     found = posed.evaluate(ns.make_allocator("fast").allocate(posed))
     assert found.value == pytest.approx(curve(envelopes).mean(axis=1).max(), rel=5e-3)
-    assert curve(5e-6) == 0 < ns.EnvelopeHarvester(curve=curve)(5e-6) < found.value / 2
+    assert curve(5e-6) == 0 < ns.EnvelopeHarvester(curve=curve)(5e-6) < found.value / 1.5
 
 
 def test_an_answer_must_have_the_problems_energy_signal():

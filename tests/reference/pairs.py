@@ -1,5 +1,6 @@
-"""Each goal, surface or sensor with each other feature, in a short run. As a script, write the tables."""
+"""Pairs of features, each in a short run. As a script, write the tables of all pages, or of those named."""
 
+import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -141,13 +142,30 @@ OF_SENSORS = {
     **{name: SENSORS[name] for name in list(SENSORS)[2:]},
 }
 OF_SURFACES["a surface's `supply`"] = SUPPLY, "supply"
+WIDE = {"network.subcarriers": 2, "network.channel.delay_spread": "50 ns"}
+ENVELOPE = {f"{USERS}.harvest_from": "envelope"}
+WAVEFORMS = {
+    "subcarriers": (WIDE, "subcarriers"),
+    "users' antennas": ({f"{USERS}.antennas": 2}, "several antennas"),
+    "`envelope`": (ENVELOPE, "envelope"),
+    "`tones`": ({"base_station.energy_signal": "tones"} | ENVELOPE, "tones"),
+}
+OF_WAVEFORMS = {
+    **dict(list(WAVEFORMS.items())[:2]),
+    **dict(list(OF_SENSORS.items())[:1]),
+    "every kind of surface in one cell": (EVERY_KIND, ""),
+    "a surface's `supply`": (SUPPLY, "supply"),
+    **SENSORS,
+}
 # Each page ends with its table: the columns, and the rows.
 TABLES = {
     "goals.md": (GOALS, OF_GOALS | OTHERS),
     "surfaces.md": (SURFACES, OF_SURFACES | OTHERS),
     "sensors.md": (SENSORS, OF_SENSORS | OTHERS),
+    "wideband.md": (WAVEFORMS, OF_WAVEFORMS | OTHERS),
 }
-COLUMNS, ROWS = GOALS | SURFACES | SENSORS, OF_GOALS | OF_SURFACES | OF_SENSORS | OTHERS
+COLUMNS = GOALS | SURFACES | SENSORS | WAVEFORMS
+ROWS = OF_GOALS | OF_SURFACES | OF_SENSORS | OF_WAVEFORMS | OTHERS
 
 
 def outcome(goal, other):
@@ -224,8 +242,24 @@ def keeps_sensors(feature, result):
     return marks[feature]() and np.allclose(stored, data["stored_energy"], rtol=1e-9, atol=0)
 
 
+def keeps_waveform(feature, result):
+    """Whether the feature left its mark in the log, and the users got what the allocator promised."""
+    data = result.data
+    marks = {
+        "subcarriers": lambda: np.abs(data["beams"]).sum(("block", "antenna")).values.all(),
+        "users' antennas": lambda: data.sizes["user_antenna"] == 2 * data.sizes["user"],
+        "`envelope`": lambda: data["harvested_energy"].values[0].all() and data["rf_power"].min() < 7.8e-6,
+        "`tones`": lambda: np.allclose(
+            np.abs(data["tones"]) ** 2, data["energy_covariance"].values.diagonal(0, -2, -1)
+        ),
+    }
+    is_estimated = "rate_outage" in data or "airtime" in data
+    return marks[feature]() and (is_estimated or data["feasible"].values.all())
+
+
 if __name__ == "__main__":
-    for name, (columns, rows) in TABLES.items():
+    for name in sys.argv[1:] or TABLES:
+        columns, rows = TABLES[name]
         lines = [f"{HEADER} {' | '.join(columns)} |", "|---" * (len(columns) + 1) + "|"]
         for other in rows:
             cells = ["" if goal == other else word(outcome(goal, other)) for goal in columns]

@@ -9,7 +9,7 @@ from support import gaussian, ledger_error
 import irs_netsim as ns
 from irs_netsim.studies.link_budget import link_budget
 
-FREE = {"min_sinr": 0, "min_harvest": 0, "load": 0}
+FREE = {"min_sinr": 0, "load": "1 uW", "store": {"initial_energy": "10 uJ"}}
 BAND = {"carrier": "2.4 GHz", "bandwidth": "100 MHz", "subcarriers": 4}
 OFFSETS = np.array([-37.5e6, -12.5e6, 12.5e6, 37.5e6])
 SPREAD = {"delay_spread": "2 ns"}

@@ -127,7 +127,7 @@ class Path:
             return None
         apart = scene.array(self.receiver).points[:, None] - scene.array(self.sender).points
         seconds = np.linalg.norm(apart, axis=2) / SPEED_OF_LIGHT * (not self._is_stored())
-        return np.exp(-2j * np.pi * np.multiply.outer(offsets, seconds))
+        return np.asarray(np.exp(-2j * np.pi * np.multiply.outer(offsets, seconds)))
 
     @cached_property
     def _clear_gain(self) -> float:

@@ -23,7 +23,7 @@ def tap_count(spread: float) -> int:
 
 def response(subcarriers: int, delays: Reals) -> Complexes:
     """(subcarriers, taps): what each tap adds to each subcarrier. `delays` are in units of 1 / bandwidth."""
-    return np.exp(-2j * np.pi * np.outer(offsets(subcarriers), delays))
+    return np.asarray(np.exp(-2j * np.pi * np.outer(offsets(subcarriers), delays)))
 
 
 @lru_cache(maxsize=8)
@@ -32,4 +32,4 @@ def exponential_profile(subcarriers: int, spread: float) -> Complexes:
     delays = np.linspace(0.0, LAST_TAP, tap_count(spread))
     powers = np.exp(-delays) / np.exp(-delays).sum()
     rms = math.sqrt(powers @ (delays - powers @ delays) ** 2)
-    return response(subcarriers, delays * spread / rms) * np.sqrt(powers)
+    return np.asarray(response(subcarriers, delays * spread / rms) * np.sqrt(powers))

@@ -126,7 +126,7 @@ def mean_downlink(main: Downlink, each: Sequence[Downlink], shares: Reals) -> Do
 
 
 def heard_by(deployment: Deployment, cell: Cell) -> tuple[Indices, Complexes]:
-    """The cell's own users and all others in its base station's reach, as rows, and their effective channels."""
+    """The rows of the cell's own users and of all others in its reach, and their effective channels."""
     truth, nodes = deployment.truth.snapshot(), deployment.network.graph.nodes
     # A surface reflects every base station on its radio channel, whoever controls it.
     near = [nodes[name] for name in truth.to_surface[cell.base_station.name]]

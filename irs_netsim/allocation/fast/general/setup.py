@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import jax
 import numpy as np
@@ -66,7 +67,7 @@ class Setup:
             harvest = HarvestTable.of(problem.harvesters, problem.reach(), self.count - users)
         if problem.harvesters is not None and problem.rectifiers is not None:
             peaks = problem.reach() * PEAK * (channels.subcarriers if problem.has_tones else 1)
-            instant = HarvestTable.of(instant_curves(problem.harvesters), peaks, self.count - users)
+            instant: Any = HarvestTable.of(instant_curves(problem.harvesters), peaks, self.count - users)
             rectifiers = Rectifiers(instant, instant.threshold, self.padded(problem.rectifiers.is_shaped))
         bs_irs, dispersion = dispersion_of(problem, elements, stuck)
         receivers = jax.tree.map(self.padded, problem.receivers._replace(foreign_power=None, coloured=None))

@@ -248,7 +248,7 @@ def keeps_waveform(feature, result):
     marks = {
         "subcarriers": lambda: np.abs(data["beams"]).sum(("block", "antenna")).values.all(),
         "users' antennas": lambda: data.sizes["user_antenna"] == 2 * data.sizes["user"],
-        "`envelope`": lambda: data["harvested_energy"].values[0].all() and data["rf_power"].min() < 7.8e-6,
+        "`envelope`": lambda: ((data["harvested_energy"] > 0) == (data["rf_power"] > 0)).all(),
         "`tones`": lambda: np.allclose(
             np.abs(data["tones"]) ** 2, data["energy_covariance"].values.diagonal(0, -2, -1)
         ),

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -23,7 +22,7 @@ from ..physics.streams import Counts, rows_of
 from ..physics.surfaces.answers import Coefficients
 from ..physics.surfaces.kinds import PASSIVE
 from ..physics.uplink import NO_AMPLIFIED_UPLINK, Sender, Uplink
-from . import inputs
+from . import inputs, power_limits, refusals
 from .allocation import Allocation, tones_of
 from .diagnosis import Shortfall, Target
 from .evaluation import Evaluation
@@ -33,10 +32,9 @@ from .frames.turns import Turns
 from .hardware import Hardware, States
 from .limits import Limit, limits_of
 from .measures import NO_AMPLIFIERS, Measures, Receivers, Waveform, harvest_with, measure, rectifiers_of
-from .objectives import DEFAULT_OBJECTIVE, EFFICIENCY, SUM_HARVEST, TOTAL_EFFICIENCY, Objective, objective_of
+from .objectives import DEFAULT_OBJECTIVE, EFFICIENCY, SUM_HARVEST, Objective, objective_of
 from .surfaces import Architectures, Responses, Surfaces, with_responses
 
-MOST_IN_BAND = 2**22  # subcarriers times the square of the antennas at one end; a solve keeps 50 of such
 _STREAM_ON_FIRST_USE: Any = cached_property(lambda _: np.random.default_rng(0))  # seeding takes a while
 
 
@@ -214,11 +212,11 @@ class Problem:
         further = further or is_wide or is_divided or self.cancels_energy_signal is not True
         fields["is_usual"] = self.criterion is EFFICIENCY and unweighted and not further
         if self.has_zeros:
-            self._check_optimum_exists()
+            refusals.check_optimum_exists(self)
         if self.frame.has_turns and self.surfaces.amplifiers:
             raise InputError(f"the frame {self.frame_name} {NO_AMPLIFIED_UPLINK}")
         if is_wide:
-            self._check_waveform()
+            refusals.check_waveform(self)
 
     def _read_waveform(self) -> bool:
         """Returns whether it has subcarriers, several antennas or tones."""
@@ -230,24 +228,6 @@ class Problem:
         fields["counts"] = counts or ((1,) * rows if self.channels.direct.ndim == 3 else None)
         return self.counts is not None or self.has_tones
 
-    def _check_waveform(self) -> None:
-        if self.frame.has_turns:
-            raise InputError(
-                f"the frame {self.frame_name} cannot serve {' or '.join(self._waveform_features)}"
-            )
-        if self.rectifiers and self.has_tones and self.user_antennas:
-            for name in compress(self.user_names, self.rectifiers.is_shaped & (np.array(self.counts) > 1)):
-                raise InputError(
-                    f"tones cannot serve {name}, which has several antennas and harvests from the envelope"
-                )
-        size = self.channels.subcarriers * max(self.channels.users, self.channels.antennas) ** 2
-        if size > MOST_IN_BAND:
-            raise InputError(
-                f"{self.channels.subcarriers} subcarriers with {self.channels.users} receiving and "
-                f"{self.channels.antennas} sending antennas need matrices of {size:,} entries, and the limit "
-                f"is {MOST_IN_BAND:,}; use fewer subcarriers"
-            )
-
     @property
     def has_tones(self) -> bool:
         """Internal: whether its energy signal has."""
@@ -257,12 +237,6 @@ class Problem:
     def plans_harvest(self) -> bool:
         """Internal: whether the mean RF power does not tell the harvest, so that demands are on that."""
         return self.frame.is_divided or self.rectifiers is not None
-
-    @property
-    def _waveform_features(self) -> list[str]:
-        features = ["subcarriers"] * (self.channels.direct.ndim == 3)
-        features += ["a user with several antennas"] * bool(self.user_antennas)
-        return features + ["an energy_signal of tones"] * self.has_tones
 
     def _read_frame(self) -> bool:
         """Returns whether it divides the block."""
@@ -347,7 +321,7 @@ class Problem:
         features += [f"the limit {limit}" for limit in self.limits]
         if (self.max_antenna_power or self.max_eirp) and len(self.probes):
             features += [name for name in ("max_antenna_power", "max_eirp") if getattr(self, name)]
-        features += self._waveform_features
+        features += refusals.waveform_features(self)
         features += [] if self.is_plain else self.surfaces.features
         features += [f"the frame {self.frame_name}"] if self.frame.is_divided else []
         features += ["cancels_energy_signal = false"] * (self.cancels_energy_signal is not True)
@@ -412,9 +386,9 @@ class Problem:
     def turns_of(self, turns: Sequence[Allocation]) -> Turns:
         """Internal: what one such phase for each user gives."""
         carriers = np.array([turn.energy_covariance for turn in turns])
-        noise = self.uplink_noise + self.self_interference * carriers.trace(axis1=1, axis2=2).real
+        noise = self.uplink_noise + self.self_interference * np.array(list(map(link.energy_power, carriers)))
         channels = [self.channel_of(turn)[0] for turn in turns]
-        return Turns.of(channels, carriers, self.uplinks, self.upkeep, noise, self.harvesters)
+        return Turns.of(channels, carriers, self.uplinks, self.upkeep, noise, self.harvesters, self.counts)
 
     def _measure_phase(self, phase: Allocation) -> Measures:
         (channel, reflection, responses, noise), receivers = self.channel_of(phase), self.receivers
@@ -463,7 +437,7 @@ class Problem:
             energy_efficiency=efficiency,
             min_ee=float(np.fmin.reduce(efficiency, initial=np.nan)),
             transmit_power=power,
-            eirp=max(map(self._eirp, allocation.phases)),
+            eirp=max(power_limits.eirp(self, phase) for phase in allocation.phases),
             sinr_slack=found.sinr - target,
             rf_power_slack=steady - self.min_rf_power,
             power_slack=self.max_power - power,
@@ -474,31 +448,7 @@ class Problem:
 
     def excess(self, allocation: Allocation) -> str:
         """Internal: how `allocation` goes beyond the budget or a limit on radiation; empty if it does not."""
-        return next(filter(None, map(self._excess_of_phase, allocation.phases)), "")
-
-    def _excess_of_phase(self, allocation: Allocation) -> str:
-        beams, covariance, allowed = allocation.beams, allocation.energy_covariance, 1 + link.TOLERANCE
-        if (watts := link.transmit_power(beams, covariance)) > self.max_power * allowed:
-            return f"it sends {watts:.7g} W, above the budget of {self.max_power:.7g} W"
-        if self.max_total_power is not None:
-            surfaces, watts = self.surfaces, watts / self.amplifier_efficiency
-            if surfaces.amplifiers and surfaces.held is None:
-                outputs = surfaces.outputs(surfaces.realise(allocation), allocation)
-                watts += (outputs / [kind.efficiency for kind in surfaces.amplifiers]).sum()
-            if watts > self.max_total_power * allowed:
-                return (
-                    f"base station and surfaces draw {watts:.7g} W for their signals, above their joint "
-                    f"budget of {self.max_total_power:.7g} W"
-                )
-        if self.max_antenna_power is not None:
-            watts = link.covariance_of(beams, covariance).diagonal().real.max()
-            if watts > self.max_antenna_power * allowed:
-                return (
-                    f"an antenna sends {watts:.7g} W, above max_antenna_power, {self.max_antenna_power:.7g} W"
-                )
-        if self.max_eirp is not None and (watts := self._eirp(allocation)) > self.max_eirp * allowed:
-            return f"its EIRP along a row of steering is {watts:.7g} W, above max_eirp, {self.max_eirp:.7g} W"
-        return ""
+        return next(filter(None, (power_limits.excess(self, phase) for phase in allocation.phases)), "")
 
     def reach(self) -> Reals:
         """(users,): watts that no allocation can exceed at each user's antenna, by the triangle inequality.
@@ -507,7 +457,7 @@ class Problem:
         largest[n] is the element's largest amplitude, and power the most that the limits let out.
         Other kinds of surface have bounds of their own.
         """
-        channels, power = self.channels, self._most_sent()
+        channels, power = self.channels, power_limits.most_sent(self)
         if not self.is_plain or self.counts is not None:
             bound: Reals = (
                 np.sqrt(power * link.beam_powers(channels.direct)) + self.surfaces.bound(power)
@@ -529,7 +479,7 @@ class Problem:
             return np.asarray(np.expm1(streams * np.log1p(snr / streams)) if self.user_antennas else snr)
         pairs = zip(self.uplinks, reach.tolist(), strict=True)
         radiated = [one.radiated(one.draw, watts) if isinstance(one, Sender) else 0.0 for one, watts in pairs]
-        return np.asarray(radiated * reach / (self._most_sent() * self.uplink_noise))
+        return np.asarray(radiated * reach / (power_limits.most_sent(self) * self.uplink_noise))
 
     def best_rf_power(self, reach: Reals) -> Reals:
         """Internal: (users,), a bound on what counts towards each demand. Peaks can count for any power."""
@@ -552,47 +502,3 @@ class Problem:
             for limit in self.limits
             if not limit.allows(limit.slack(found))
         ]
-
-    def _most_sent(self) -> float:
-        """The most watts that the limits let out."""
-        power = self.budget
-        if self.max_antenna_power is not None:
-            power = min(power, self.channels.antennas * self.max_antenna_power)
-        if self.max_eirp is not None and self.steering is not None:
-            # The mean EIRP over the directions is at least the power times this eigenvalue.
-            least_gain = np.linalg.eigvalsh(self.steering.conj().T @ self.steering)[0] / len(self.steering)
-            power = self.max_eirp / max(least_gain, self.max_eirp / power)
-        return power
-
-    def _eirp(self, allocation: Allocation) -> float:
-        if self.steering is None:
-            return math.nan
-        return float(link.received_power(self.steering, allocation.beams, allocation.energy_covariance).max())
-
-    def _check_optimum_exists(self) -> None:
-        """Refuse a zero with which every answer has a better one."""
-        objective, decoding = self.criterion, self.decoding
-        noiseless = decoding & (self.decoder_noise == 0) & (not self.frame.has_turns)
-        harvests = (self.min_rf_power > 0) | (objective.of_harvest and not objective.is_own)
-        harvests &= not self.frame.is_divided  # then there is no split to choose
-        for name, free, unbounded in zip(
-            self.user_names, noiseless & harvests, noiseless & (self.receivers.noise == 0), strict=True
-        ):
-            if unbounded:
-                raise InputError(
-                    f"decoder_noise and antenna_noise are both 0 for {name}, so its SINR has no bound"
-                )
-            if free:
-                raise InputError(
-                    f"decoder_noise is 0 for {name}, which also harvests, so it must be above 0: "
-                    "a smaller split would always be better, and there would be no optimum"
-                )
-        costs = self.circuit_power * (decoding if objective is EFFICIENCY else 1)
-        needs_power = (
-            costs.any() or (self.min_sinr * decoding).any() or self.min_rf_power.any() or self.limits
-        )
-        if objective in (EFFICIENCY, TOTAL_EFFICIENCY) and decoding.any() and not needs_power:
-            raise InputError(
-                "circuit_power is 0, and nobody has a target or a demand: for the objective "
-                f"{objective.name}, less power is then always better, so there is no optimum"
-            )

@@ -26,6 +26,7 @@ NODES, FINE_NODES = 96, 400  # of an integral over the amplitude: in a solve, an
 WIDTH = 5.0  # of the Gaussian part's amplitudes; beyond it lies 1e-11 of the probability
 DIRECTIONS = 128  # over which the power divides among a user's antennas
 _POWERS = np.logspace(-15, 3, 3601)  # watts, of a table
+_LOGARITHMS = np.log(_POWERS)
 _FAINT = 1e-30  # of the RF power always counts, so that a table rises everywhere
 
 Curve = Callable[[Tensor], Tensor]  # of (..., users) watts
@@ -50,7 +51,7 @@ class EnvelopeHarvester(Harvester):
     def __call__(self, rf_power: ArrayLike) -> Any:
         watts = in_watts(rf_power)
         inside = np.log(watts.clip(_POWERS[0], _POWERS[-1]))
-        found = np.exp(np.interp(inside, np.log(_POWERS), _table(self.curve)))
+        found = np.exp(np.interp(inside, _LOGARITHMS, _table(self.curve)))
         return found * np.minimum(watts / _POWERS[0], 1.0)
 
     def inverse(self, harvested: ArrayLike) -> Any:
@@ -59,7 +60,7 @@ class EnvelopeHarvester(Harvester):
             limit = readable(math.exp(table[-1]), "W")
             raise InputError(f"a demand must be at least 0 and below the harvester's saturation, {limit}")
         logarithm = np.log(np.maximum(demand, 1e-300))
-        return np.exp(np.interp(logarithm, table, np.log(_POWERS))) * (demand > 0)
+        return np.exp(np.interp(logarithm, table, _LOGARITHMS)) * (demand > 0)
 
 
 class Rectifiers(NamedTuple):

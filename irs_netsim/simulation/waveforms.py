@@ -22,7 +22,6 @@ def check(deployment: Deployment, settings: SimulationSettings) -> None:
     band, antennas, _ = features
     backscatter = [user for user in network.users if isinstance(user.uplink, Backscatter)]
     conflicts = [
-        ("frame", "the frame harvest_then_transmit", list(features) * rules.frame.has_turns),
         ("knowledge.pilot_power", "pilot_power", [band, antennas] * bool(rules.knowledge.pilot_power)),
         (
             "knowledge.surface",

@@ -90,8 +90,8 @@ def test_a_flat_band_has_the_value_of_a_narrow_one(subcarriers):
         ([(2048, 1, 64)], {}, "use fewer subcarriers"),
         (
             [(2, 1, 4)],
-            {"frame": "harvest_then_transmit", "uplinks": "radio"},
-            "transmit cannot serve subcarriers",
+            {"frame": "harvest_then_transmit", "uplinks": "backscatter"},
+            "backscatter cannot work with subcarriers",
         ),
     ],
 )

@@ -246,7 +246,7 @@ def keeps_waveform(feature, result):
     """Whether the feature left its mark in the log, and the users got what the allocator promised."""
     data = result.data
     marks = {
-        "subcarriers": lambda: np.abs(data["beams"]).sum(("block", "antenna")).values.all(),
+        "subcarriers": lambda: data["beams"].sizes["subcarrier"] == 2,
         "users' antennas": lambda: data.sizes["user_antenna"] == 2 * data.sizes["user"],
         "`envelope`": lambda: ((data["harvested_energy"] > 0) == (data["rf_power"] > 0)).all(),
         "`tones`": lambda: np.allclose(

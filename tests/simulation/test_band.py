@@ -264,3 +264,14 @@ def test_fast_designs_for_the_elements_across_the_band_and_a_flat_design_pays(tm
     assert not flat.data["feasible"].any()
     ns.write_report(known, tmp_path / "run.html")
     assert any("middle subcarrier" in note for note in link_budget(room).warnings)
+
+
+@pytest.mark.slow
+def test_a_turn_spreads_its_harvest_over_the_band_and_along_the_strongest_direction():
+    user = ns.User(position=(2, 0), antennas=2, harvester="linear", uplink=ns.Radio(power="1 W"), min_sinr=0)
+    built = ns.Network([ns.BaseStation(position=(0, 0))], [], [user], **BAND | {"channel": SPREAD})
+    data = run(built, "fast", 1, frame="harvest_then_transmit", objective="sum_rate").data
+    gains = np.linalg.norm(data["direct"].values[0], 2, axis=(1, 2)) ** 2
+    share = np.linspace(0.001, 0.999, 999)[:, None]  # all the energy goes to the best subcarrier
+    rates = (1 - share) * np.log2(1 + 0.5 * gains.max() * share / (1 - share) * gains / 1e-13)
+    assert data["objective_value"].item() == pytest.approx(rates.mean(axis=1).max(), rel=5e-3)

@@ -34,12 +34,12 @@ class HarvestThenTransmit(Frame):
             received_power=main.received_power + shares @ turns.received_power,
             rf_power=main.rf_power + shares @ turns.rf_power,
             harvested_power=main.harvested_power + shares @ turns.harvested_power,
-            transmit_power=main.transmit_power + covariance.trace().real,
+            transmit_power=main.transmit_power + link.energy_power(covariance),
             energy_covariance=main.energy_covariance + covariance,
         )
         used, amplifier = turns.senders.spending(whole.harvested_power, shares, smooth)
-        sinr = turns.sinr + turns.sinr_per_watt * amplifier
-        return with_rate(whole, main.decoding * used * link.spectral_efficiency(sinr))
+        sinr = turns.sinr + turns.sinr_per_watt * amplifier[:, None]
+        return with_rate(whole, main.decoding * used * link.spectral_efficiency(sinr).mean(axis=1))
 
     def check_answer(self, allocation: Allocation, name: str) -> None:
         super().check_answer(allocation, name)

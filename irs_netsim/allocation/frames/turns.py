@@ -1,6 +1,7 @@
 """Uplink turns: how a user spends its harvest in one, and what its base station hears.
 
-K users, M antennas.
+K users, M antennas, S subcarriers.
+A user sends one stream along its strongest direction, evenly over the band.
 """
 
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ import numpy as np
 from ...physics import link
 from ...physics.harvesters import Harvester
 from ...physics.link import Complexes, Reals, Tensor, namespace
+from ...physics.streams import Counts, in_band, rows_of
 from ...physics.uplink import Sender, Uplink
 
 LEAST_AMPLIFIER = 0.02  # of the circuit's watts; with less for its amplifier, a radio shortens its turn
@@ -50,10 +52,10 @@ class Turns(NamedTuple):
     """A turn for each user, with its surface and its carrier settled.
 
     Attributes:
-        sinr: (K,) at the base station, of what a sender reflects.
-        sinr_per_watt: (K,), the same for each watt that its amplifier draws.
+        sinr: (K, S) at the base station, of what a sender reflects.
+        sinr_per_watt: (K, S), the same for each watt that its amplifier draws.
         received_power: (K turns, K users), of the carrier; likewise `rf_power` and `harvested_power`.
-        energy_covariance: (K, M, M), of the carrier.
+        energy_covariance: (K, M, M) or (K, S, M, M), of the carrier.
     """
 
     senders: Senders
@@ -73,14 +75,17 @@ class Turns(NamedTuple):
         upkeep: Reals,
         noise: Reals,
         harvesters: Sequence[Harvester] | None,
+        counts: Counts | None = None,
     ) -> "Turns":
         """Each turn has effective `channels`, (K, M), a carrier's covariance, and watts of `noise`."""
-        senders, count, silence = Senders.of(uplinks, upkeep), len(uplinks), np.zeros((0, carriers.shape[1]))
-        received, (sinr, per_watt) = np.zeros((count, count)), np.zeros((2, count))
+        senders, count, silence = Senders.of(uplinks, upkeep), len(uplinks), carriers[0, ..., :0, :]
+        rows, received = rows_of(counts or (1,) * count), np.zeros((count, count))
+        sinr, per_watt = np.zeros((2, count, len(in_band(silence))))
         for user, (channel, uplink) in enumerate(zip(channels, uplinks, strict=True)):
-            received[user] = link.received_power(channel, silence, carriers[user])
+            received[user] = rows.total(link.received_power(channel, silence, carriers[user]))
             if isinstance(uplink, Sender):
-                gain, incident = link.power(channel[user]).sum() / noise[user], received[user, user]
+                strongest = np.linalg.norm(in_band(channel)[:, rows.owner == user], 2, axis=(1, 2))
+                gain, incident = strongest**2 / noise[user], received[user, user]
                 sinr[user] = gain * uplink.radiated(uplink.circuit_power, incident)
                 per_watt[user] = gain * uplink.radiated(uplink.circuit_power + 1, 0.0)
         harvested = rf_power = received * (1 - np.diag([one.reflected_share for one in uplinks]))

@@ -232,9 +232,9 @@ class Setup:
 
     def _turns(self) -> Turns:
         """Silent ones stand in while the program is only compiled."""
-        problem, spare = self.problem, self.count - self.problem.channels.users
+        problem, spare = self.problem, self.count - self.problem.users
         turns = jax.tree.map(
-            self.padded, problem.turns_of(problem._turns or [problem.silence()] * problem.channels.users)
+            self.padded, problem.turns_of(problem._turns or [problem.silence()] * problem.users)
         )
         at_users = ("received_power", "rf_power", "harvested_power")
         padded: Turns = turns._replace(

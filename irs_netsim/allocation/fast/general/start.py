@@ -253,7 +253,9 @@ def _with_phases(
         ).energy
         x = x._replace(phase_energy=energy)
     if block.turns is not None:
-        rf_power = block.max_power * FIRST_SHARE * link.beam_powers(channel) / channel.shape[1]
+        rf_power = (
+            block.max_power * FIRST_SHARE * form.by_user(link.beam_powers(channel)) / channel[..., :1, :].size
+        )
         circuit = block.turns.senders.circuit
         filled = np.divide(FIRST_EFFICIENCY * rf_power, circuit, np.ones(len(circuit)), where=circuit > 0)
         shares[1:] = filled.clip(1e-12, shares[1:])

@@ -83,6 +83,18 @@ def sounding(study):
     assert short[1] < short[2] < short[0]
 
 
+def bandwidth(study):
+    flat, designed = means(study, "objective_value").T
+    assert flat[0] > 0.99 * designed[0]
+    assert flat[-1] < 0.85 * designed[-1] < 0.85 * designed[0]
+
+
+def tones(study):
+    gaussian, (one, four, sixteen) = means(study, "harvested_power").T
+    assert gaussian == pytest.approx(gaussian[0], rel=0.01)
+    assert 10 * one < gaussian[0] < four < sixteen
+
+
 def own_allocator(study):
     own, penalty, fast = means(study)
     assert 0 < own < fast
@@ -101,6 +113,8 @@ FINDINGS = [
     rate_energy,
     report_interval,
     sounding,
+    bandwidth,
+    tones,
     own_allocator,
 ]
 each_example = pytest.mark.parametrize("finding", FINDINGS, ids=lambda finding: finding.__name__)

@@ -34,6 +34,7 @@ _TITLES = {
     "bits": "Phase bits",
     "capacity": "Store capacity",
     "element": "Element",
+    "energy_signal": "Energy signal",
     "estimation_error": "Estimation error",
     "harvester": "Harvester",
     "load": "Load",
@@ -47,6 +48,8 @@ _TITLES = {
     "shape": "Reflecting elements",
     "speed": "Speed",
     "stuck_share": "Share of stuck elements",
+    "subcarriers": "Subcarriers",
+    "bandwidth": "Bandwidth",
     "surface_period": "Blocks between surface updates",
 }
 

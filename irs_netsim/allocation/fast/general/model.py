@@ -186,11 +186,13 @@ def cascades_of(
             _part(form, values, index) for values in (block.elements.reflection(coefficients), controls)
         )
         bs_irs = block.bs_irs if factors is None else block.bs_irs * _part(form, factors, index)[:, None]
-        bs_irs = bs_irs if in_band is None else bs_irs * _part(form, in_band, index).T[..., None]
+        changes = 1.0 if in_band is None else _part(form, in_band, index).T[:, None]  # (S, 1, N)
         if form.layout is None or block.surface is None:
-            channel = link.effective_channel(block.direct, bs_irs, block.irs_user, shifters)
+            reflection = shifters if in_band is None else shifters * changes
+            channel = link.effective_channel(block.direct, bs_irs, block.irs_user, reflection)
             cascades.append(Cascade(channel, shifters))
         else:
+            bs_irs = bs_irs if in_band is None else bs_irs * jnp.swapaxes(changes, 1, 2)
             responses = form.layout.responses(block.surface, shifters, own)
             arrays = block.direct, bs_irs, block.irs_user
             cascades.append(form.layout.cascade(block.surface, arrays, responses, form.counts is not None))

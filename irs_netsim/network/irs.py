@@ -28,6 +28,7 @@ from .supply import SupplyState, SurfaceSupply
 from .surface_state import Setting, SurfaceState
 
 MOST_ELEMENTS = 2**20
+MOST_IN_BAND = 2**23  # an element's states times the subcarriers
 DIPOLE_GAIN = 1.5
 _COUNTS = "two counts [horizontal, vertical]"
 
@@ -319,6 +320,11 @@ class IRS(Part):
             self._state.controls, self._state.states = np.asarray(self.element.controls()), states
         self.couple(carrier)
         if states is not None and offsets is not None and self.dispersion:
+            if len(states) * len(offsets) > MOST_IN_BAND:
+                raise InputError(
+                    f"{self.name} has {len(states):,} states on {len(offsets):,} subcarriers, and the limit "
+                    f"is {MOST_IN_BAND:,} in all; use fewer of either, or set its dispersion = false"
+                )
             self._state.band = self._band_of(states, np.asarray(self.element.in_band(carrier, offsets)))
 
     def _band_of(self, states: Complexes, in_band: Complexes) -> Band | None:

@@ -235,6 +235,10 @@ def test_a_curve_that_gains_only_at_the_peaks_is_named():
         ({"subcarriers": 1, "cyclic_prefix": "1 us"}, "cyclic_prefix needs"),
         ({"bandwidth": "5 GHz"}, "below 0 Hz"),
         ({"subcarriers": 4096, "station": {"antennas": 4096}}, "fewer .* subcarriers"),
+        (
+            {"subcarriers": 256, "surface": {"element": ns.VaractorElement(dac_bits=16)}},
+            "65,536 states on 256",
+        ),
         ({"surface": {"element": "varactor", "architecture": "star"}}, "subcarriers, .* star"),
         ({"user": {"uplink": "backscatter", "reports": {}}}, "backscatter cannot work with subcarriers"),
         ({"user": {"antennas": 1, "spacing": 0.1}}, "more than one of antennas"),

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple, Protocol
 
 from ...physics.link import Complexes, Flags, Reals
+from ...physics.streams import MOST_ANTENNAS
 from ...physics.surfaces.architecture import Response
 from ..allocation import Allocation
 from ..best_effort import Requirements
@@ -96,12 +97,14 @@ class ColdStart(NamedTuple):
     """A surface to begin from.
 
     With `odds`, harvested over decoded power, the energy beams start strong. For the objectives that may
-    leave users out, only the `favoured`, (users,), and those with an SINR target get power.
+    leave users out, only the `favoured`, (users,), and those with an SINR target get power. A user with
+    several antennas begins with at most `streams` streams.
     """
 
     angles: Reals
     odds: float = 0.0
     favoured: Flags | None = None
+    streams: int = MOST_ANTENNAS
 
 
 Start = Design | ColdStart

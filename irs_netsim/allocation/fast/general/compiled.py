@@ -29,7 +29,15 @@ MOST_IN_MEMORY, MOST_ON_DISK = 64, 256  # programs, each of about a megabyte
 # Such a call cannot hold a call into a library, and an argument that it does not use aborts XLA.
 NEEDS_MARK = jax.__version_info__ < (0, 11)
 _ONE_KERNEL = {"xla_cpu_small_call": "true", "inlineable": "false"}
-_ONE_KERNEL_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+# On our arrays threads cost more than they bring, and a study's workers use the other cores.
+_ONE_THREAD: dict[str, Any] = {
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
+_ONE_KERNEL_OPTIONS: dict[str, Any] = _ONE_THREAD | {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",  # or a large sum becomes a call into a library
+}
 _LIBRARY_CALLS = ("custom_call", "stablehlo.sort", "stablehlo.fft")
 
 _programs: dict[Hashable, "Program"] = {}
@@ -91,7 +99,8 @@ def _stored_or_new(function: Any, vector: Reals, is_plain: bool) -> Any:
     text = lowered.as_text()
     # Machine code suits only the processor that it was made for, and a home folder may be shared.
     machine = f"{jax.__version__} {jaxlib.version.__version__} {get_host_cpu_features().flatten()}"
-    file = cache_folder() / f"general-{sha256((machine + text).encode()).hexdigest()[:32]}.bin"
+    digest = sha256(f"{machine} {_ONE_KERNEL_OPTIONS} {text}".encode()).hexdigest()
+    file = cache_folder() / f"general-{digest[:32]}.bin"
     with suppress(Exception):  # a file that is missing or damaged in any way is made again
         return _loaded(file, lowered)
     logging.getLogger("irs_netsim").warning(
@@ -103,7 +112,7 @@ def _stored_or_new(function: Any, vector: Reals, is_plain: bool) -> Any:
         marked = jax.jit(lambda vector: mark(function(vector), **_ONE_KERNEL))
         with suppress(jax.errors.JaxRuntimeError):  # a user's function has an operation that it cannot hold
             compiled = marked.lower(vector).compile(_ONE_KERNEL_OPTIONS)
-    compiled = compiled or lowered.compile()
+    compiled = compiled or lowered.compile(_ONE_THREAD)
     try:
         _store(file, serialize_executable.serialize(compiled)[0])
     except (OSError, InputError) as error:

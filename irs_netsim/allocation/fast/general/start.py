@@ -35,6 +35,7 @@ ENERGY_SHARE, HUNGRY_ENERGY_SHARE = 0.05, 0.6  # of that, without and with a sta
 FIRST_EFFICIENCY = 0.1  # a guess at the share of the RF power that a turn can spend
 UNAIMED = 0.1  # the amplitude of an energy beam that does not lean to the favoured users
 LEAST_AIM = 0.03  # of a cold start's; a user that the last block left out can come back from there
+SPARE_STREAM = 0.01  # the same, for a stream that a start holds back
 LEAST_SHARE = 1e-4  # the same, for a phase's share of the time
 
 
@@ -96,6 +97,9 @@ def begin(
         x = _cold_variables(
             setup.form, block, setting, setup.zeros._replace(angles=angles), channel, odds, favoured
         )
+        if isinstance(start, ColdStart) and setup.form.counts and x.own.size:
+            place = np.concatenate([np.arange(count) for count in setup.form.counts])
+            x = x._replace(own=x.own + np.log(SPARE_STREAM) * (place >= start.streams))
         if setup.form.frame.is_divided:
             x = _with_phases(setup.form, block, setting, x, channel, favoured)
         return Beginning(setting, x, _first_prices(setup, setting, x, goal, odds), change, first_tolerance)

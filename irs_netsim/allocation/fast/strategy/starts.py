@@ -7,6 +7,7 @@ import numpy as np
 
 from ....physics import link
 from ....physics.link import Flags
+from ....physics.streams import MOST_ANTENNAS
 from ...objectives import EFFICIENCY, MAX_HARVEST
 from ...problem import Problem
 from ..engine import OBJECTIVE, ColdStart, Design
@@ -62,7 +63,16 @@ def further_starts(search: Search, first: Design, least: int, age: int, can_turn
         odds += [cycle[index % len(cycle)] for index in range(len(odds), least - 1)]
     plans: list[tuple[float, Flags | None]] = [(each, None) for each in odds] if can_turn else []
     plans += [(0.0, some) for some in subsets(problem, first, max(CHOICE_STARTS, least))] if choice else []
-    return [ColdStart(tuning.scattered_angles(seed), *plan) for seed, plan in enumerate(plans, start=1)]
+    return [
+        ColdStart(tuning.scattered_angles(seed), *plan, _streams(problem, seed))
+        for seed, plan in enumerate(plans, start=1)
+    ]
+
+
+def _streams(problem: Problem, seed: int) -> int:
+    """Each number of streams has an optimum of its own, so every other start has fewer than all."""
+    most = min(max(problem.counts or (1,)), problem.channels.antennas)
+    return most - 1 - (seed // 2 - 1) % (most - 1) if seed % 2 == 0 and most > 1 else MOST_ANTENNAS
 
 
 def _while_drifting(

@@ -314,8 +314,11 @@ class Problem:
         """Internal: the reflection that measures show when an allocation has none."""
         return np.zeros(self.channels.elements, complex) if self._frozen is None else self._frozen
 
-    def beyond_the_paper(self, *also: Objective) -> list[str]:
-        """Internal: what it has that the paper's problem lacks, in words, but for the objectives `also`."""
+    def beyond_the_paper(self, *also: Objective, zeros: bool = True) -> list[str]:
+        """Internal: what it has that the paper's problem lacks, in words, but for the objectives `also`.
+
+        `zeros` says whether a noise or a circuit power of 0 counts.
+        """
         usual = self.criterion is EFFICIENCY or self.criterion in also
         features = [] if usual else [f"the objective {self.criterion.name}"]
         features += [f"the limit {limit}" for limit in self.limits]
@@ -326,7 +329,7 @@ class Problem:
         features += [f"the frame {self.frame_name}"] if self.frame.is_divided else []
         features += ["cancels_energy_signal = false"] * (self.cancels_energy_signal is not True)
         features += ["max_total_power"] * (self.budget < self.max_power)
-        if self.has_zeros:
+        if self.has_zeros and zeros:
             features += [f"a {name} of 0" for name in inputs.TABLE[:2] if not getattr(self, name).all()]
         return features
 

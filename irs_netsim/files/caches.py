@@ -1,11 +1,18 @@
 """What the caches of compiled code share. Damaged machine code crashes a process, so it has a checksum."""
 
 import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import copy_context
 from hashlib import sha256
+from time import monotonic
 
 from .writing import PathLike
 
 _LENGTH = sha256().digest_size
+TICK = 5.0  # seconds between two lines while a compiler works
+STILL_COMPILING = "Still compiling: %.0f s."
 
 
 def sealed(code: bytes, label: str = "") -> bytes:
@@ -17,6 +24,25 @@ def unsealed(stored: bytes, label: str = "") -> bytes:
     if sealed(stored[_LENGTH:], label) != stored:
         raise ValueError("the cache is damaged")
     return stored[_LENGTH:]
+
+
+@contextmanager
+def compiling(what: str) -> Iterator[None]:
+    """Say what is compiled inside, and now and then for how long so far."""
+    logger, started, ended = logging.getLogger("irs_netsim"), monotonic(), threading.Event()
+    logger.warning(f"Compiling {what}")
+
+    def tick() -> None:
+        while not ended.wait(TICK):
+            logger.warning(STILL_COMPILING, monotonic() - started)
+
+    clock = threading.Thread(target=copy_context().run, args=(tick,), daemon=True)
+    clock.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        clock.join()
 
 
 def tell_not_kept(folder: PathLike, error: Exception, variable: str) -> None:

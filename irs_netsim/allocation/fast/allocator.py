@@ -16,11 +16,12 @@ from ...physics.surfaces.kinds import PASSIVE
 from ...threads import importing
 from ..allocation import Allocation
 from ..allocator import ResourceAllocator
-from ..objectives import EFFICIENCY, MAX_HARVEST, Unstated
+from ..objectives import EFFICIENCY, MAX_HARVEST, OBJECTIVES, Unstated
 from ..own_function import OwnFunction
 from ..problem import Problem
 from ..surfaces import Responses, with_responses
 from ..trial import check_own_kinds, own_functions
+from .idle import needed_part, without_idle
 from .options import FastOptions
 from .repeats import last_answer, repeatable
 from .strategy.block import MakeEngine, goes_on, solve_block
@@ -29,6 +30,7 @@ from .turns import alone, turn_of
 
 __all__ = ["FastAllocator", "FastOptions", "check", "prepare_general", "solve", "solve_beams"]
 
+_CLASSICS = [OBJECTIVES[name] for name in ("min_power", "max_min_rate", "sum_rate")]  # on the kernel too
 _warming_up = threading.Lock()
 
 
@@ -77,7 +79,7 @@ def check(problem: Problem, options: FastOptions, split: float | None = None) ->
 
 def prepare_general(problem: Problem, options: FastOptions) -> bool:
     """Compile the general engine for problems like this one, if they need it. Returns whether they do."""
-    problem = _as_solved(problem, options)
+    problem = needed_part(_as_solved(problem, options))
     needed = _needs_general(problem, options)
     if needed and problem.channels.users:
         problem = problem if options.design_for == "real" else replace(problem, states=None)
@@ -109,7 +111,7 @@ def solve(
             problem, options, problem.surfaces.realise(replace(problem.silence(), reflection=wanted)), split
         )
     if options.design_for == "real" or problem.states is None or not elements:
-        return _solve_as_it_is(problem, options, float(split or 0))
+        return without_idle(problem, lambda rest: _solve_as_it_is(rest, options, float(split or 0)))
     ideal = solve(replace(problem, states=None), options, split=split)
     if options.design_for == "ideal_phases":
         again = solve_beams(replace(problem, previous=None), options, problem.surfaces.realise(ideal), split)
@@ -224,7 +226,10 @@ def _with_objective(problem: Problem, options: FastOptions) -> Problem:
 
 def _needs_general(problem: Problem, options: FastOptions) -> bool:
     """An `InputError` if it does, and the options force the kernel."""
-    beyond = problem.beyond_the_paper(MAX_HARVEST)
+    is_classic = problem.criterion in _CLASSICS
+    beyond = problem.beyond_the_paper(MAX_HARVEST, *_CLASSICS, zeros=not is_classic)
+    if is_classic and problem.has_zeros and ((problem.decoder_noise == 0) & (problem.min_rf_power > 0)).any():
+        beyond.append("a decoder_noise of 0 beside a demand")
     if beyond and options.engine == "kernel":
         raise InputError(f"engine = kernel cannot serve {' or '.join(beyond)}; use engine = auto or general")
     return bool(beyond) or options.engine == "general"

@@ -17,11 +17,14 @@ CONTINUOUS, FIXED, DISCRETE = range(3)
 ALMOST = 1 - 1e-9  # of a target counts as meeting it
 MARGIN = 3e-4  # constraints are aimed this far inside their limits, so that the iterates reach them
 WEIGHT_OF_A_RATIO = 0.3  # SINR and power move about three times as much as a rate does
+BUDGET_WEIGHT = 0.7
 SWEEPS = 8  # that move something; with changing multipliers, moves could go round in circles
 FIRST_PENALTY, FIRST_TOLERANCE = 1.5, 1e-3  # of a solve's first round
 SIMILAR = 0.5  # the relative change of a user's channel up to which the last beams are a good start
 LARGEST_GAIN = 1e9  # beyond it, H H^H + I loses its identity to rounding
 CROWDED_GAIN = 100.0  # with more decoders than antennas there are no deep nulls
+LEAST_AIM = 0.03  # of a cold start's; a user that the last block left out can come back from there
+MANY_USERS = 2  # for each antenna; with more, (H H^H + I)^-1 H is found as H (H^H H + I)^-1
 
 
 class Request(NamedTuple):
@@ -51,7 +54,7 @@ class Design(NamedTuple):
         reflected_share: how much of the users' channels comes from the surface, from 0 to 1.
         relaxed: whether real elements may lie between their states.
         ended: false if the evaluation limit stopped it.
-        least_rate: of its decoders, in bit/s/Hz; the kernel leaves it out.
+        least_rate: of its decoders, in bit/s/Hz.
         missed_limit: the position of the user's own limit that it is furthest from keeping, if any.
         is_earlier: whether it is the answer of the block before.
         responses: of each section, unless the surfaces are passive.
@@ -76,7 +79,7 @@ class Design(NamedTuple):
     relaxed: bool
     ended: bool
     evaluations: int
-    least_rate: float = 0.0
+    least_rate: float
     missed_limit: int | None = None
     is_earlier: bool = False
     responses: tuple[Response, ...] = ()

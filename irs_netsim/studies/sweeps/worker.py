@@ -23,6 +23,7 @@ from ...allocation.allocator import ResourceAllocator
 from ...allocation.problem import Problem
 from ...errors import NetsimError, SimulationError, model_warnings
 from ...files import digests
+from ...files.caches import STILL_COMPILING
 from ...files.writing import replacing
 from ...results.formats import as_netcdf
 from ...simulation.input_files import ATTRIBUTE
@@ -172,7 +173,8 @@ def _divert(record: logging.LogRecord) -> bool:
     notices = _notices.get()
     if notices is None or record.levelno < logging.WARNING:
         return True
-    notices.append(record.getMessage())
+    if record.msg != STILL_COMPILING:  # it would be shown when it is no longer true
+        notices.append(record.getMessage())
     return False
 
 

@@ -1,6 +1,5 @@
 """Compiling the engine, and keeping it in memory and on the disk. JAX's global settings stay as they are."""
 
-import logging
 import os
 import threading
 from collections.abc import Callable, Hashable, Iterator
@@ -18,7 +17,7 @@ from llvmlite.binding import get_host_cpu_features
 from platformdirs import user_cache_path
 
 from ....errors import InputError
-from ....files.caches import sealed, tell_not_kept, unsealed
+from ....files.caches import compiling, sealed, tell_not_kept, unsealed
 from ....files.writing import write_bytes
 from ....physics.link import Reals, Tensor
 from .packing import Packing, pack
@@ -103,16 +102,9 @@ def _stored_or_new(function: Any, vector: Reals, is_plain: bool) -> Any:
     file = cache_folder() / f"general-{digest[:32]}.bin"
     with suppress(Exception):  # a file that is missing or damaged in any way is made again
         return _loaded(file, lowered)
-    logging.getLogger("irs_netsim").warning(
-        "Compiling the general engine for this objective and size. This takes some seconds, once."
-    )
-    compiled = None
-    if NEEDS_MARK and is_plain and not any(call in text for call in _LIBRARY_CALLS):
-        mark: Any = set_xla_metadata  # it has no annotations
-        marked = jax.jit(lambda vector: mark(function(vector), **_ONE_KERNEL))
-        with suppress(jax.errors.JaxRuntimeError):  # a user's function has an operation that it cannot hold
-            compiled = marked.lower(vector).compile(_ONE_KERNEL_OPTIONS)
-    compiled = compiled or lowered.compile(_ONE_THREAD)
+    with compiling("the general engine for this objective and size. This takes some seconds, once."):
+        may_fuse = NEEDS_MARK and is_plain and not any(call in text for call in _LIBRARY_CALLS)
+        compiled = (may_fuse and _as_one_kernel(function, vector)) or lowered.compile(_ONE_THREAD)
     try:
         _store(file, serialize_executable.serialize(compiled)[0])
     except (OSError, InputError) as error:
@@ -120,6 +112,14 @@ def _stored_or_new(function: Any, vector: Reals, is_plain: bool) -> Any:
     except Exception:  # not every program can be serialised
         pass
     return compiled
+
+
+def _as_one_kernel(function: Any, vector: Reals) -> Any:
+    mark: Any = set_xla_metadata  # it has no annotations
+    marked = jax.jit(lambda vector: mark(function(vector), **_ONE_KERNEL))
+    with suppress(jax.errors.JaxRuntimeError):  # a user's function has an operation that it cannot hold
+        return marked.lower(vector).compile(_ONE_KERNEL_OPTIONS)
+    return None
 
 
 def _loaded(file: Path, lowered: Any) -> Any:

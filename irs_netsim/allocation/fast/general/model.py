@@ -34,6 +34,7 @@ from ...limits import Limit
 from ...measures import Measures, Receivers, Waveform, measure
 from ...objectives import Objective
 from ...own_function import register_measures
+from ..engine import MANY_USERS
 from .dispersion import Dispersion
 from .elements import Groups
 from .harvest import HarvestTable
@@ -163,6 +164,8 @@ def joined(parts: Tensor) -> Tensor:
 
 def steer(channel: Tensor) -> Tensor:
     """(H H^H + I)^-1 H."""
+    if channel.shape[-2] > MANY_USERS * channel.shape[-1]:
+        return _adjoint(steer(_adjoint(channel)))
     return solve(channel @ _adjoint(channel) + np.eye(channel.shape[-2]), channel, least_pivot=1.0)
 
 

@@ -14,7 +14,17 @@ from ...frames.turns import Turns
 from ...measures import instant_curves
 from ...objectives import SUM_HARVEST
 from ...problem import Problem
-from ..engine import CONTINUOUS, MARGIN, OBJECTIVE, POWER, SHARE, SINR, WEIGHT_OF_A_RATIO, Request
+from ..engine import (
+    BUDGET_WEIGHT,
+    CONTINUOUS,
+    MARGIN,
+    OBJECTIVE,
+    POWER,
+    SHARE,
+    SINR,
+    WEIGHT_OF_A_RATIO,
+    Request,
+)
 from .dispersion import dispersion_of
 from .elements import Groups
 from .harvest import HarvestTable
@@ -22,7 +32,6 @@ from .model import Form, PaddedProblem, RowParts, Setting, Variables
 from .surface import arrays_of, layout_of
 from .tracing import Trace, trace_of
 
-BUDGET_WEIGHT = 0.7
 PEAK = 100.0  # of a Gaussian signal's power over its mean, as far as a table goes
 ROUNDING = -1e-9  # a row at its limit may be this far out
 _OF_HARVEST = {"rf_power", "harvested_power"}

@@ -9,10 +9,12 @@ from ....physics import link
 from ....physics.link import Complexes, Flags, Reals, Tensor
 from ...best_effort import Requirements
 from ..engine import (
+    BUDGET_WEIGHT,
     CROWDED_GAIN,
     FIRST_PENALTY,
     FIRST_TOLERANCE,
     LARGEST_GAIN,
+    LEAST_AIM,
     OBJECTIVE,
     POWER,
     SIMILAR,
@@ -27,16 +29,15 @@ from .compiled import own_settings
 from .elements import Held
 from .lagrangian import Prices
 from .model import TINY, Form, PaddedProblem, Setting, Variables, cascades_of, receivers_of
-from .setup import BUDGET_WEIGHT, Setup
+from .setup import Setup
 from .surface import Cascade
 
 FIRST_SHARE = 0.6  # of the power that the limits allow
 ENERGY_SHARE, HUNGRY_ENERGY_SHARE = 0.05, 0.6  # of that, without and with a start's odds
 FIRST_EFFICIENCY = 0.1  # a guess at the share of the RF power that a turn can spend
 UNAIMED = 0.1  # the amplitude of an energy beam that does not lean to the favoured users
-LEAST_AIM = 0.03  # of a cold start's; a user that the last block left out can come back from there
-SPARE_STREAM = 0.01  # the same, for a stream that a start holds back
-LEAST_SHARE = 1e-4  # the same, for a phase's share of the time
+SPARE_STREAM = 0.01  # the amplitude of a stream that a start holds back
+LEAST_SHARE = 1e-4  # of the time; a phase that the last block left out can come back from there
 
 
 class Checkpoint(NamedTuple):

@@ -1,4 +1,4 @@
-"""The augmented Lagrangian at a given effective channel, and its gradient, in O(K^2 M + K^3)."""
+"""The augmented Lagrangian at a given effective channel, and its gradient, in O(K M (D + M))."""
 
 import math
 
@@ -6,7 +6,7 @@ from ....physics.link import Reals
 from ..engine import CONTINUOUS, MARGIN, WEIGHT_OF_A_RATIO
 from . import model as at
 from .compiled import inlined, inner
-from .matrices import divide, factorise, multiply, multiply_adjoint, products, row_power, scale_row
+from .matrices import adjoint, divide, factorise, multiply, multiply_adjoint, products, row_power, scale_row
 from .model import IN_GOAL, MULTIPLIER, PENALTY, TINY, UPDATED, VALUE, WEIGHT, Model
 
 
@@ -20,13 +20,21 @@ def first_odds(model: Model) -> int:
     return first_energy(model) + 2 * (len(model.beams) - model.decoders) * model.antennas
 
 
+@inlined
+def counts_rate(model: Model, k: int) -> bool:
+    """Whether decoder k's term is in a row that is in force."""
+    return bool(model.rows[WEIGHT, k] > 0 or model.rows[WEIGHT, 3 * len(model.channel) + 1] > 0)
+
+
 @inner
-def steer(channel: Reals, factors: Reals, steering: Reals) -> None:
-    products(factors, channel, channel)
+def steer(channel: Reals, wide: Reals, factors: Reals, wide_steering: Reals, steering: Reals) -> None:
+    adjoint(wide, channel)
+    products(factors, wide, wide)
     factorise(factors)
-    for k in range(len(channel)):
-        scale_row(steering, channel, k, 1.0)
-    divide(steering, factors)
+    for k in range(len(wide)):
+        scale_row(wide_steering, wide, k, 1.0)
+    divide(wide_steering, factors)
+    adjoint(steering, wide_steering)
 
 
 @inlined
@@ -43,7 +51,7 @@ def _form_beams(model: Model, variables: Reals) -> None:
             beams[j, 0, m], beams[j, 1, m] = variables[index], variables[index + 1]
             index += 2
     if model.decoders:
-        steer(model.channel, model.factors, model.steering)
+        steer(model.channel, model.wide_channel, model.factors, model.wide_steering, model.steering)
         multiply(beams, aims, model.steering, False)
 
 
@@ -58,7 +66,7 @@ def forward(model: Model, variables: Reals) -> None:
     state, rows, received = model.users, model.rows, model.received
     _form_beams(model, variables)
     products(received, model.beams, model.channel)
-    power, energy_power = TINY, 0.0
+    power, energy_power, terms = TINY, 0.0, TINY
     for j in range(len(received)):
         if j < decoders:
             state[at.BEAM_POWER, j] = row_power(model.beams, j)
@@ -84,15 +92,21 @@ def forward(model: Model, variables: Reals) -> None:
             harvested_share = odds / (1 + odds)
             noise = interference + state[at.ANTENNA_NOISE, k] + state[at.DECODER_NOISE, k] * (1 + odds)
             state[at.ODDS, k], state[at.NOISE, k] = odds, noise
-            state[at.COST, k] = state[at.BEAM_POWER, k] + energy_power + state[at.CIRCUIT_POWER, k]
-            if rows[WEIGHT, k] > 0:
+            cost = model.per_watt * (state[at.BEAM_POWER, k] + energy_power) + state[at.CIRCUIT_POWER, k]
+            state[at.COST, k] = cost
+            if counts_rate(model, k):
                 state[at.RATE, k] = math.log1p(signal / noise)
-                rows[VALUE, k] = math.log(state[at.RATE, k] / (state[at.COST, k] * model.min_ee))
+                term = state[at.WORTH, k] * state[at.RATE, k] / (cost * model.floor)
+                terms += term
+                if rows[WEIGHT, k] > 0:
+                    rows[VALUE, k] = math.log(term)
             if rows[WEIGHT, users + k] > 0:
                 rows[VALUE, users + k] = math.log(signal / (noise * state[at.MIN_SINR, k]))
         if rows[WEIGHT, 2 * users + k] > 0:
             rows[VALUE, 2 * users + k] = math.log(harvested_share * state[at.TOTAL, k] / state[at.DEMAND, k])
     rows[VALUE, 3 * users] = -math.log(power + energy_power)
+    if rows[WEIGHT, 3 * users + 1] > 0:
+        rows[VALUE, 3 * users + 1] = math.log(terms)
 
 
 @inner
@@ -142,7 +156,9 @@ def _users_gradient(model: Model, gradient: Reals) -> float:
     """From the rows to the odds, received amplitudes and beam powers. Returns that of the energy power."""
     users, decoders, state, rows = len(model.channel), model.decoders, model.users, model.rows
     on_budget = rows[UPDATED, 3 * users] * rows[WEIGHT, 3 * users] * math.exp(rows[VALUE, 3 * users])
-    on_energy_power = on_budget
+    on_energy_power, on_terms = on_budget, 0.0
+    if rows[WEIGHT, 3 * users + 1] > 0:
+        on_terms = rows[UPDATED, 3 * users + 1] * math.exp(-rows[VALUE, 3 * users + 1]) / model.floor
     for k in range(users):
         on_log_rf = -rows[UPDATED, 2 * users + k] * rows[WEIGHT, 2 * users + k]
         on_total = on_log_rf / state[at.TOTAL, k]
@@ -154,7 +170,8 @@ def _users_gradient(model: Model, gradient: Reals) -> float:
                 on_log_sinr -= (
                     rows[UPDATED, k] * rows[WEIGHT, k] * signal / ((signal + noise) * state[at.RATE, k])
                 )
-                on_cost = rows[UPDATED, k] * rows[WEIGHT, k] / state[at.COST, k]
+                on_cost = model.per_watt * rows[UPDATED, k] * rows[WEIGHT, k] / state[at.COST, k]
+            on_log_sinr -= on_terms * state[at.WORTH, k] * signal / (signal + noise)
             on_signal, on_noise = on_log_sinr / signal, -on_log_sinr / noise
             state[at.ON_SINR, k], state[at.ON_POWER, k] = on_log_sinr, on_budget + on_cost
             on_energy_power += on_cost
@@ -192,14 +209,17 @@ def reverse(model: Model, gradient: Reals) -> float:
     if model.mode == CONTINUOUS:
         multiply_adjoint(model.on_channel, model.aims, on_beams, False)
         if decoders:
-            divide(model.on_channel, model.factors)
-            products(on_gram, model.on_channel, model.steering)
-            for k in range(users):
+            on_wide = model.wide_on_channel
+            adjoint(on_wide, model.on_channel)
+            divide(on_wide, model.factors)
+            products(on_gram, on_wide, model.wide_steering)
+            for k in range(len(on_gram)):
                 for i in range(k + 1):
                     real, imaginary = on_gram[k, 0, i] + on_gram[i, 0, k], on_gram[k, 1, i] - on_gram[i, 1, k]
                     on_gram[k, 0, i], on_gram[k, 1, i] = -real, -imaginary
                     on_gram[i, 0, k], on_gram[i, 1, k] = -real, imaginary
-            multiply(model.on_channel, on_gram, model.channel, True)
+            multiply(on_wide, on_gram, model.wide_channel, True)
+            adjoint(model.on_channel, on_wide)
         multiply_adjoint(model.on_channel, model.on_received, model.beams, True)
     return on_energy_power
 
@@ -225,10 +245,12 @@ def estimate_preconditioner(model: Model, on_energy_power: float, preconditioner
         signal, noise, odds = state[at.SIGNAL, k], state[at.NOISE, k], state[at.ODDS, k]
         beam_power, efficiency = state[at.BEAM_POWER, k], _stiffness(rows, k)
         target = _stiffness(rows, users + k) * (rows[UPDATED, users + k] > 0)
-        slope = signal / ((signal + noise) * state[at.RATE, k]) if rows[WEIGHT, k] > 0 else WEIGHT_OF_A_RATIO
+        slope = (
+            signal / ((signal + noise) * state[at.RATE, k]) if counts_rate(model, k) else WEIGHT_OF_A_RATIO
+        )
         sinr_price = 0.2 * slope / decoders - state[at.ON_SINR, k]
         state[at.LEAK_STIFFNESS, k] = 2 * sinr_price / noise
-        penalties = efficiency * (slope - beam_power / state[at.COST, k]) ** 2 + target
+        penalties = efficiency * (slope - model.per_watt * beam_power / state[at.COST, k]) ** 2 + target
         penalties += harvest * (signal / total) ** 2 + budget * (beam_power / power) ** 2
         stiffness = penalties / 3 + state[at.ON_POWER, k] * beam_power + sinr_price * slope
         preconditioner[model.first_aim + 2 * (users + 1) * k] = 1 / (4 * stiffness)

@@ -71,6 +71,14 @@ def scale_row(out: Reals, matrix: Reals, row: int, factor: float) -> None:
 
 
 @inner
+def adjoint(out: Reals, matrix: Reals) -> None:
+    """out = matrix^H. If both have as many rows, they are one and the same matrix, which stays."""
+    for i in range(len(out) * (len(out) != len(matrix))):
+        for j in range(len(matrix)):
+            out[i, 0, j], out[i, 1, j] = matrix[j, 0, i], -matrix[j, 1, i]
+
+
+@inner
 def products(out: Reals, left: Reals, right: Reals) -> None:
     """out = left right^H, for as many rows as `out` has."""
     for i in range(len(out)):

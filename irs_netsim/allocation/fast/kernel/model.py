@@ -10,9 +10,10 @@ The variables, in order, are chosen so that a few dozen steps converge:
 - Energy beams (E, M) complex, as they are: their signal is cancelled, so they need no nulls.
 - Odds (D,): 1 / split = 1 + exp(odds).
 
-The rows, as logarithms that are 0 at their limit, are K of EE, K of SINR over target, K of RF power
-over demand, and 1 of budget over power. A goal marks some rows: the least of those is
-maximised, and the other rows are constraints.
+The rows, as logarithms that are 0 at their limit, are K of each user's term in the objective, K of
+SINR over target, K of RF power over demand, 1 of budget over power, and 1 of the sum of the terms. A
+term is worth rate / (circuit power + per_watt beam power). `GOALS` marks some rows: the least of
+those is maximised, and the other rows are constraints.
 """
 
 from typing import NamedTuple
@@ -20,23 +21,36 @@ from typing import NamedTuple
 import numpy as np
 
 from ....physics.link import Reals
-from ..engine import Request
+from ..engine import BUDGET_WEIGHT, MANY_USERS, WEIGHT_OF_A_RATIO, Request
 from .compiled import allocating
 from .matrices import blank, padded
 
 TINY = 1e-200
 
-# The rows of `Model.users`: the limits, what the forward pass finds, and what the reverse pass finds.
-SCALE, ANTENNA_NOISE, DECODER_NOISE, MIN_SINR, DEMAND, CIRCUIT_POWER = range(6)
-SIGNAL, INTERFERENCE, NOISE, TOTAL, BEAM_POWER, COST, RATE, ODDS, SPLIT, RF_POWER = range(6, 16)
-ON_SINR, ON_POWER, LEAK_STIFFNESS, UNIT_POWER = range(16, 20)
+# What counts: the least EE; the least or the sum of the weighted rates; or no rate, and so only the power.
+EFFICIENCY, LEAST_RATE, SUM_RATE, NO_RATE = range(4)
+# For each goal, in their order: the weight of each kind of row, and then the kind that is maximised.
+OF_TERMS, OF_SINR, OF_RF_POWER, OF_BUDGET, MAXIMISED = range(5)
+GOALS = np.array(
+    [
+        [1.0, WEIGHT_OF_A_RATIO, WEIGHT_OF_A_RATIO, BUDGET_WEIGHT, OF_TERMS],
+        [0.0, WEIGHT_OF_A_RATIO, 0.0, BUDGET_WEIGHT, OF_SINR],
+        [0.0, WEIGHT_OF_A_RATIO, WEIGHT_OF_A_RATIO, BUDGET_WEIGHT, OF_RF_POWER],
+        [1.0, WEIGHT_OF_A_RATIO, WEIGHT_OF_A_RATIO, WEIGHT_OF_A_RATIO, OF_BUDGET],
+    ]
+)
+
+# The rows of `Model.users`: what is given, what the forward pass finds, and what the reverse pass finds.
+SCALE, ANTENNA_NOISE, DECODER_NOISE, MIN_SINR, DEMAND, CIRCUIT_POWER, WORTH, SERVED = range(8)
+SIGNAL, INTERFERENCE, NOISE, TOTAL, BEAM_POWER, COST, RATE, ODDS, SPLIT, RF_POWER = range(8, 18)
+ON_SINR, ON_POWER, LEAK_STIFFNESS, UNIT_POWER = range(18, 22)
 # The rows of `Model.rows`. A weight of 0 means that the row is not in force. UPDATED is the multiplier
 # that the present point gives.
 WEIGHT, VALUE, MULTIPLIER, UPDATED, PENALTY, VIOLATION, IN_GOAL = range(7)
 
 
 class Iterate(NamedTuple):
-    """Where a solve starts or ends. A cold start has angles only."""
+    """Where a solve starts. A cold start has angles only. Where one ends lacks the last field."""
 
     angles: Reals  # (groups,)
     variables: Reals  # all the others
@@ -44,6 +58,7 @@ class Iterate(NamedTuple):
     scales: Reals  # (K,)
     channel: Reals  # the effective one, unscaled, as a complex matrix (see `matrices`)
     goal: int
+    is_earlier: bool  # from the block before
 
 
 class Cascade(NamedTuple):
@@ -60,16 +75,18 @@ class Model(NamedTuple):
     """One scaled problem, with room for both passes. `on_x` is the gradient by x, d/dRe + j d/dIm."""
 
     goal: int
+    objective: int
     mode: int
     decoders: int
     antennas: int
     first_aim: int
     fixed_odds: float  # negative where the splits are free
-    min_ee: float  # in nats, for the budget of 1
-    users: Reals  # (20, K)
-    rows: Reals  # (7, 3 K + 1)
+    per_watt: float  # 1 or 0
+    floor: float  # of the objective, in nats, for the budget of 1
+    users: Reals  # (22, K)
+    rows: Reals  # (7, 3 K + 2)
     channel: Reals  # (K, M)
-    factors: Reals  # (K, K) of H H^H + I
+    factors: Reals  # (K, K) of H H^H + I; or with many users (M, M) of H^H H + I
     steering: Reals  # (K, M): (H H^H + I)^-1 H
     aims: Reals  # (D, K)
     beams: Reals  # (D + E, M)
@@ -79,39 +96,54 @@ class Model(NamedTuple):
     on_aims: Reals
     on_beams: Reals
     on_received: Reals
+    # With many users, (M, K): the adjoints of three of the matrices above. Otherwise those themselves.
+    wide_channel: Reals
+    wide_steering: Reals
+    wide_on_channel: Reals
 
 
 @allocating
 def new_model(
     request: Request,
+    objective: int,
     mode: int,
     users: int,
     decoders: int,
     antennas: int,
     beams: int,
     groups: int,
-    min_ee: float,
+    floor: float,
 ) -> Model:
     fixed_odds = 1 / request.split - 1 if request.split > 0 else -1.0
+    channel, steering, on_channel = blank(users, antennas), blank(users, antennas), blank(users, antennas)
+    side, wide_channel, wide_steering, wide_on_channel = users, channel, steering, on_channel
+    if users > MANY_USERS * antennas:
+        side, wide_channel = antennas, blank(antennas, users)
+        wide_steering, wide_on_channel = blank(antennas, users), blank(antennas, users)
     return Model(
         goal=request.goal,
+        objective=objective,
         mode=mode,
         decoders=decoders,
         antennas=antennas,
         first_aim=padded(groups),
         fixed_odds=fixed_odds,
-        min_ee=min_ee,
-        users=np.zeros((20, users)),
-        rows=np.zeros((7, 3 * users + 1)),
-        channel=blank(users, antennas),
-        factors=blank(users, users),
-        steering=blank(users, antennas),
+        per_watt=1.0 * (objective == EFFICIENCY),
+        floor=floor,
+        users=np.zeros((22, users)),
+        rows=np.zeros((7, 3 * users + 2)),
+        channel=channel,
+        factors=blank(side, side),
+        steering=steering,
         aims=blank(decoders, users),
         beams=blank(beams, antennas),
         received=blank(beams, users),
-        on_channel=blank(users, antennas),
-        on_gram=blank(users, users),
+        on_channel=on_channel,
+        on_gram=blank(side, side),
         on_aims=blank(decoders, users),
         on_beams=blank(beams, antennas),
         on_received=blank(beams, users),
+        wide_channel=wide_channel,
+        wide_steering=wide_steering,
+        wide_on_channel=wide_on_channel,
     )

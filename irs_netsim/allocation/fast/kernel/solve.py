@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....physics.link import Complexes, Flags, Indices, Reals
+from ...inputs import TABLE
 from ..engine import CONTINUOUS, FIXED, POWER, Request
 from ..tuning import Wiring
 from . import model as at
@@ -18,8 +19,12 @@ from .model import TINY, Cascade, Iterate, Model, new_model
 from .outcome import finish
 from .start import begin
 
-# direct, bs_irs, irs_user, the problem's table, max_power, decoding, demand
-Block = tuple[Complexes, Complexes, Complexes, Reals, float, Flags, Reals]
+# direct, bs_irs, irs_user, the problem's table, max_power; the objective, who has a beam, who is served
+# at a cold start, and the demands
+Block = tuple[Complexes, Complexes, Complexes, Reals, float, int, Flags, Flags, Reals]
+_DECODER_NOISE, _CIRCUIT_POWER, _ANTENNA_NOISE, _INTERFERENCE, _MIN_SINR, _WEIGHT = map(
+    TABLE.index, ("decoder_noise", "circuit_power", "antenna_noise", "interference", "min_sinr", "weights")
+)
 
 
 @entry
@@ -27,17 +32,17 @@ def solve_once(
     block: Block,
     wiring_fields: tuple[Any, ...],
     request_fields: tuple[Any, ...],
-    kept_ee: float,
+    floor: float,
     start_fields: tuple[Any, ...],
 ) -> tuple[float, tuple[Any, ...]]:
     """Returns the fields of a `Design`: `change`, and a tuple of those after it.
 
-    The goal POWER keeps the least EE at `kept_ee`.
+    The goal POWER keeps the objective at `floor`.
 
     `Wiring`, `Request` and `Iterate` come and go as plain tuples, which cross from Python faster.
     """
     wiring, request, start = Wiring(*wiring_fields), Request(*request_fields), Iterate(*start_fields)
-    order, cascade, model = set_up(block, wiring, request, kept_ee)
+    order, cascade, model = set_up(block, wiring, request, floor)
     groups, size, max_power = len(wiring.curve), first_odds(model) + model.decoders, block[4]
     vectors, numbers = new_vectors(size)
     variables, relaxed = vectors[0, 0], model.mode == CONTINUOUS
@@ -50,7 +55,7 @@ def solve_once(
         ended, evaluations = descend(wiring, cascade, model, request, tolerance, vectors, numbers)
     place(wiring, cascade, model.channel, variables, relaxed)
     forward(model, variables)
-    merit, factor, sinr_share, rf_share, efficiency = finish(model)
+    merit, factor, sinr_share, rf_share, value, least_rate = finish(model)
 
     reflection, points = np.zeros(len(wiring.members), np.complex128), cascade.points[REFLECTION]
     for n in range(len(reflection)):
@@ -63,17 +68,18 @@ def solve_once(
     angles, others = variables[:groups].copy(), variables[model.first_aim : size].copy()
     iterate = angles, others, model.rows, model.users[at.SCALE], channel, request.goal
     beams, covariance, split, rf_power = _in_watts(model, order, factor, max_power)
-    min_ee = efficiency / (math.log(2) * max_power)
+    value = value * max_power if model.objective == at.NO_RATE else value / _unit(model.objective, max_power)
     return change, (
         iterate, reflection, beams, covariance, split, rf_power,
-        merit, sinr_share, rf_share, min_ee, reflected_share, relaxed, ended, evaluations,
+        merit, sinr_share, rf_share, value, reflected_share, relaxed, ended, evaluations,
+        least_rate / math.log(2),
     )  # fmt: skip
 
 
 @allocating
-def set_up(block: Block, wiring: Wiring, request: Request, kept_ee: float) -> tuple[Indices, Cascade, Model]:
+def set_up(block: Block, wiring: Wiring, request: Request, floor: float) -> tuple[Indices, Cascade, Model]:
     """The users' order, decoders first, and the problem in that order for a budget of 1."""
-    direct, bs_irs, irs_user, table, max_power, decoding, demand = block
+    direct, bs_irs, irs_user, table, max_power, objective, decoding, served, demand = block
     users, antennas = direct.shape
     order, decoders, demands = np.zeros(users, np.intp), 0, 0
     for user in range(users):
@@ -88,15 +94,26 @@ def set_up(block: Block, wiring: Wiring, request: Request, kept_ee: float) -> tu
 
     cascade = _cascade(direct, bs_irs, irs_user, order, wiring.members)
     mode = FIXED if _is_zero(cascade.bs_irs) or _is_zero(cascade.irs_user) else request.mode
-    min_ee = kept_ee * math.log(2) * max_power if request.goal == POWER else 1.0
-    model = new_model(request, mode, users, decoders, antennas, beams, len(wiring.curve), min_ee)
+    floor = floor * _unit(objective, max_power) if request.goal == POWER else 1.0
+    model = new_model(request, objective, mode, users, decoders, antennas, beams, len(wiring.curve), floor)
     for k in range(users):
-        decoder_noise, circuit_power, antenna_noise, interference, min_sinr = table[:5, order[k]]
-        model.users[at.DECODER_NOISE, k] = decoder_noise / max_power
-        model.users[at.ANTENNA_NOISE, k] = (antenna_noise + interference) / max_power
-        model.users[at.CIRCUIT_POWER, k] = circuit_power / max_power
-        model.users[at.MIN_SINR, k], model.users[at.DEMAND, k] = min_sinr, demand[order[k]] / max_power
+        user, state = order[k], model.users
+        weight, target = table[_WEIGHT, user], table[_MIN_SINR, user]
+        state[at.DECODER_NOISE, k] = table[_DECODER_NOISE, user] / max_power
+        state[at.ANTENNA_NOISE, k] = (table[_ANTENNA_NOISE, user] + table[_INTERFERENCE, user]) / max_power
+        state[at.CIRCUIT_POWER, k] = table[_CIRCUIT_POWER, user] / max_power if model.per_watt else 1.0
+        state[at.MIN_SINR, k], state[at.DEMAND, k] = target, demand[user] / max_power
+        state[at.SERVED, k] = decoding[user] and (served[user] or target > 0)
+        if objective == at.LEAST_RATE and weight > 0:
+            weight = 1 / weight
+        state[at.WORTH, k] = 1.0 if model.per_watt else weight
     return order, cascade, model
+
+
+@inner
+def _unit(objective: int, max_power: float) -> float:
+    """The kernel's value of an objective that is 1 in SI units."""
+    return math.log(2) * (max_power if objective == at.EFFICIENCY else 1.0)
 
 
 @inner

@@ -4,10 +4,12 @@ import math
 
 from ....physics.link import Reals
 from ..engine import (
+    BUDGET_WEIGHT,
     CROWDED_GAIN,
     FIRST_PENALTY,
     FIRST_TOLERANCE,
     LARGEST_GAIN,
+    LEAST_AIM,
     OBJECTIVE,
     POWER,
     SHARE,
@@ -21,6 +23,7 @@ from .compiled import inner
 from .lagrangian import first_energy, first_odds, forward, steer
 from .matrices import multiply, products, row_distance, row_power, scale_row
 from .model import (
+    GOALS,
     IN_GOAL,
     MULTIPLIER,
     PENALTY,
@@ -34,7 +37,6 @@ from .model import (
     Model,
 )
 
-BUDGET_WEIGHT = 0.7
 REVIVED = 0.02  # the share of the power that a vanishing energy beam is lifted to
 
 
@@ -54,6 +56,8 @@ def begin(
     if resumed:
         for index in range(len(start.variables)):
             variables[model.first_aim + index] = start.variables[index]
+        if start.is_earlier and model.objective == at.SUM_RATE:
+            _bring_everyone_back(model, variables)
         if start.goal == model.goal:
             for row in range(rows.shape[1]):
                 rows[MULTIPLIER, row] = start.rows[MULTIPLIER, row] * (rows[WEIGHT, row] > 0)
@@ -88,13 +92,13 @@ def _change(model: Model, start: Iterate) -> float:
 def _scale(cascade: Cascade, model: Model, scales: Reals, resumed: bool) -> None:
     """Scale each user's channel so that the identity in H H^H + I stands for its noise.
 
-    A user that only harvests needs no null, so its row gets a norm of 1.
+    A user that is not served needs no null, so its row gets a norm of 1.
     """
-    state, largest = model.users, LARGEST_GAIN if model.decoders <= model.antennas else CROWDED_GAIN
+    state, largest = model.users, LARGEST_GAIN if _served(model) <= model.antennas else CROWDED_GAIN
     for k in range(len(model.channel)):
         gain = max(row_power(model.channel, k), 1e-60)
         snr = gain / (state[at.ANTENNA_NOISE, k] + state[at.DECODER_NOISE, k])
-        scaled_gain = min(max(snr, 1.0), largest) if k < model.decoders else 1.0
+        scaled_gain = min(max(snr, 1.0), largest) if state[at.SERVED, k] else 1.0
         scale = state[at.SCALE, k] = scales[k] if resumed else math.sqrt(scaled_gain / gain)
         scale_row(cascade.direct, cascade.direct, k, scale)
         scale_row(cascade.irs_user, cascade.irs_user, k, scale)
@@ -108,14 +112,14 @@ def _scale(cascade: Cascade, model: Model, scales: Reals, resumed: bool) -> None
 def _weigh_rows(model: Model) -> None:
     """Put rows in force, and share the multipliers equally among those of the goal."""
     users, state, rows, goal = len(model.channel), model.users, model.rows, model.goal
+    is_sum, has_rates = model.objective == at.SUM_RATE, model.objective != at.NO_RATE
     for k in range(users):
-        if k < model.decoders:
-            _put(rows, k, 1.0 * (goal in (OBJECTIVE, POWER)), goal == OBJECTIVE)
-            _put(rows, users + k, WEIGHT_OF_A_RATIO * (state[at.MIN_SINR, k] > 0), goal == SINR)
-        _put(
-            rows, 2 * users + k, WEIGHT_OF_A_RATIO * (state[at.DEMAND, k] > 0 and goal != SINR), goal == SHARE
-        )
-    _put(rows, 3 * users, WEIGHT_OF_A_RATIO if goal == POWER else BUDGET_WEIGHT, goal == POWER)
+        decodes = k < model.decoders
+        _put(rows, k, goal, at.OF_TERMS, decodes and has_rates and not is_sum and state[at.WORTH, k] > 0)
+        _put(rows, users + k, goal, at.OF_SINR, decodes and state[at.MIN_SINR, k] > 0)
+        _put(rows, 2 * users + k, goal, at.OF_RF_POWER, state[at.DEMAND, k] > 0)
+    _put(rows, 3 * users, goal, at.OF_BUDGET, True)
+    _put(rows, 3 * users + 1, goal, at.OF_TERMS, is_sum)
     count = 0.0
     for row in range(rows.shape[1]):
         count += rows[IN_GOAL, row]
@@ -127,8 +131,28 @@ def _weigh_rows(model: Model) -> None:
 
 
 @inner
-def _put(rows: Reals, row: int, weight: float, in_goal: bool) -> None:
-    rows[WEIGHT, row], rows[IN_GOAL, row] = weight, in_goal and weight > 0
+def _put(rows: Reals, row: int, goal: int, kind: int, applies: bool) -> None:
+    rows[WEIGHT, row] = GOALS[goal, kind] * applies
+    rows[IN_GOAL, row] = rows[WEIGHT, row] > 0 and GOALS[goal, at.MAXIMISED] == kind
+
+
+@inner
+def _served(model: Model) -> float:
+    """How many get a beam at a cold start."""
+    count = 0.0
+    for k in range(model.decoders):
+        count += model.users[at.SERVED, k]
+    return count
+
+
+@inner
+def _bring_everyone_back(model: Model, variables: Reals) -> None:
+    """An aim that has vanished has no gradient, and the channels have changed since."""
+    steer(model.channel, model.wide_channel, model.factors, model.wide_steering, model.steering)
+    for k in range(model.decoders):
+        own = model.first_aim + 2 * (len(model.channel) + 1) * k
+        least = LEAST_AIM**2 / (model.decoders * max(row_power(model.steering, k), 1e-30))
+        variables[own] = max(variables[own], math.log(least) / 2)
 
 
 @inner
@@ -137,14 +161,17 @@ def _start_aims(model: Model, variables: Reals, energy_share: float) -> float:
     users, state, spent = len(model.channel), model.users, 0.0
     if model.decoders == 0:
         return 1.0
-    steer(model.channel, model.factors, model.steering)
+    steer(model.channel, model.wide_channel, model.factors, model.wide_steering, model.steering)
+    share = 0.6 / max(_served(model), 1.0)
     for k in range(model.decoders):
-        unit_power, power = max(row_power(model.steering, k), 1e-30), 0.6 / model.decoders
-        if model.goal == OBJECTIVE:
-            # Whatever the budget, the best EE is near the circuit power, or what the targets need.
-            noise = state[at.ANTENNA_NOISE, k] + state[at.DECODER_NOISE, k]
-            needed = 2 * (state[at.MIN_SINR, k] * noise + state[at.DEMAND, k])
-            power = min(power, max(state[at.CIRCUIT_POWER, k], needed * unit_power))
+        unit_power, power = max(row_power(model.steering, k), 1e-30), share if state[at.SERVED, k] else 1e-30
+        noise = state[at.ANTENNA_NOISE, k] + state[at.DECODER_NOISE, k]
+        needed = 2 * (state[at.MIN_SINR, k] * noise + state[at.DEMAND, k]) * unit_power
+        # Whatever the budget, the best EE is near the circuit power, or what the targets need.
+        if model.goal == OBJECTIVE and model.objective == at.EFFICIENCY:
+            power = min(power, max(state[at.CIRCUIT_POWER, k], needed))
+        elif model.goal == POWER:
+            power = min(power, max(needed, 1e-30))
         spent += power
         variables[model.first_aim + 2 * (users + 1) * k] = (
             math.log(power * (1 - energy_share) / unit_power) / 2
@@ -175,7 +202,8 @@ def _start_splits(model: Model, variables: Reals, start_odds: float, most_harves
             price = odds / (2 * (1 + state[at.RATE, k]) * model.decoders)
             rows[MULTIPLIER, 2 * users + k] = price / WEIGHT_OF_A_RATIO
     if model.goal == OBJECTIVE:
-        rows[MULTIPLIER, 3 * users] = (0.1 if start_odds else 0.02) / BUDGET_WEIGHT
+        least = 0.02 if model.objective == at.EFFICIENCY else 0.1  # rates alone always use the budget
+        rows[MULTIPLIER, 3 * users] = (0.1 if start_odds else least) / BUDGET_WEIGHT
 
 
 @inner

@@ -1,0 +1,37 @@
+"""Functions that only compiled code calls are optimised, and become machine code, as a part of their caller.
+
+Numba would do both for each function together with all that it calls, and so several times over.
+"""
+
+from typing import Any
+
+import numba
+from numba.core import codegen, compiler, types
+
+
+class _Unfinished(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # it keeps a copy, with the functions as they are now
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"  # LLVM makes no machine code for these
+        super()._finalize_final_module()
+
+
+class _ForLinking(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Unfinished(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+def linked(function: Any, **options: Any) -> Any:
+    """In place of `numba.njit`. A constant among the arguments gets no version of its own."""
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(error_model="numpy", pipeline_class=_ForLinking, **wrappers, **options)(function)
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda given, named: template(tuple(map(types.unliteral, given)), named)
+    return dispatcher

@@ -1,5 +1,6 @@
 """Baselines that give up one freedom, and optimise the rest with the compiled or the conic solver."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal
@@ -10,7 +11,16 @@ from pydantic import Field
 from ..parameters import Number, Settings
 from .allocation import Allocation
 from .allocator import ResourceAllocator
-from .fast.allocator import FastAllocator, FastOptions, check, prepare_general, solve, solve_beams
+from .fast.allocator import (
+    FastAllocator,
+    FastOptions,
+    check,
+    prepare_general,
+    solve,
+    solve_beams,
+    workers_for,
+)
+from .many import Workers, share_streams
 from .objectives import DEFAULT_OBJECTIVE
 from .paper import allocators as paper
 from .paper.allocators import PenaltyAllocator, check_is_papers, random_reflection
@@ -66,6 +76,12 @@ class Baseline(ResourceAllocator):
             check(problem, self.options.compiled, getattr(self.options, "split", None))
         else:
             self._check_conic(problem)
+
+    def _workers_for(self, problems: Sequence[Problem]) -> Workers:
+        is_conic = self.options.solver == "conic"
+        if (is_conic or isinstance(self, RandomPhasesAllocator)) and share_streams(problems):
+            return None
+        return "processes" if is_conic else workers_for(problems, self.options.compiled)
 
     def _check_conic(self, problem: Problem) -> None:
         check_is_papers(problem)

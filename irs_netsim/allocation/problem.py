@@ -203,9 +203,11 @@ class Problem:
             fields["max_total_power"], fields["amplifier_efficiency"] = inputs.joint_budget(
                 self.max_total_power, self.amplifier_efficiency
             )
-        fields["is_plain"] = (
-            self.architecture is PASSIVE and self.behind is None and self.channels.coupling is None
-        ) or not self.surfaces.features
+        is_passive = (
+            self.architecture == "passive" if type(self.architecture) is str else self.architecture is PASSIVE
+        )
+        is_bare = is_passive and self.behind is None and self.channels.coupling is None
+        fields["is_plain"] = is_bare or not self.surfaces.features
         further = (
             self.limits or self.max_antenna_power or self.max_eirp or self.has_zeros or not self.is_plain
         )

@@ -86,6 +86,12 @@ def sweep(
     common_blocks: Annotated[
         bool, typer.Option("--common-blocks", help="Also average over blocks feasible for every allocator.")
     ] = False,
+    keep: Annotated[
+        str,
+        typer.Option(
+            metavar="logs|metrics", help="Each run's whole log, or only its numbers, which is faster."
+        ),
+    ] = "logs",
     dry_run: DryRun = False,
     as_json: AsJson = False,
 ) -> None:
@@ -98,10 +104,10 @@ def sweep(
         with reading_text():
             plan = Plan(scenario, parse_variations(vary or []), seeds, slots, methods)
         analysis = Analysis({}, metric, confidence, baseline, common_blocks)
-        job = Sweep(plan, path, analysis, changed)
+        job = Sweep(plan, path, analysis, changed, keep=keep)
         if dry_run:
             workers.connect()
-            cost, count = cost_of(job.remaining()), workers.count()
+            cost, count = cost_of(job.remaining(), keep == "logs"), workers.count()
         else:
             study = job.run(workers, _progress)
     if dry_run:

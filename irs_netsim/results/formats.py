@@ -30,21 +30,24 @@ def write_netcdf(data: xr.Dataset, path: PathLike) -> None:
     write_bytes(as_netcdf(data), path)
 
 
-def as_netcdf(data: xr.Dataset, compressed: bool = True) -> bytes:
-    """A file's content, made in memory, since HDF5 crashes the process when a disk fills under it.
+def storable(data: xr.Dataset) -> xr.Dataset:
+    """netCDF has no complex type, so such a variable becomes NAME_real and NAME_imag."""
+    stored = data
+    for name, variable in data.variables.items():
+        if np.iscomplexobj(variable):
+            parts = {f"{name}{_REAL}": variable.real, f"{name}{_IMAGINARY}": variable.imag}
+            stored = stored.drop_vars([name]).assign(parts)
+        elif variable.dtype == object and name in data.data_vars:  # text, for an older xarray beside pandas 3
+            stored = stored.assign({name: variable.astype(str)})
+    return stored
 
-    netCDF has no complex type, so such a variable becomes NAME_real and NAME_imag.
-    """
+
+def as_netcdf(data: xr.Dataset, compressed: bool = True) -> bytes:
+    """A file's content, made in memory, since HDF5 crashes the process when a disk fills under it."""
     with importing:
         from xarray.backends import H5NetCDFStore
 
-    stored, content = data.copy(), io.BytesIO()
-    for name, variable in data.data_vars.items():
-        if np.iscomplexobj(variable):
-            stored = stored.drop_vars([name]).assign({f"{name}{_REAL}": variable.real})
-            stored[f"{name}{_IMAGINARY}"] = variable.imag
-        elif variable.dtype == object:  # text; an older xarray cannot write it beside pandas 3
-            stored[name] = variable.astype(str)
+    stored, content = storable(data).copy(), io.BytesIO()
     numbers = [
         name
         for name, variable in stored.variables.items()

@@ -73,7 +73,7 @@ def counted_objective(log: Mapping[Any, Any]) -> tuple[Any, Any]:
 
 def summarise(data: xr.Dataset) -> dict[str, Any]:
     """SI numbers, with no timings; `None` where there is nothing to average."""
-    log = {str(name): variable.values for name, variable in data.data_vars.items()}
+    log = {str(name): data.variables[name].values for name in data.data_vars}
     slots, block, slot_duration = (
         log["slot_count"][:, None],
         block_of_slots(data),

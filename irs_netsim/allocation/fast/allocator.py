@@ -3,6 +3,7 @@
 import math
 import threading
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from numbers import Real
@@ -16,6 +17,7 @@ from ...physics.surfaces.kinds import PASSIVE
 from ...threads import importing
 from ..allocation import Allocation
 from ..allocator import ResourceAllocator
+from ..many import Workers
 from ..objectives import EFFICIENCY, MAX_HARVEST, OBJECTIVES, Unstated
 from ..own_function import OwnFunction
 from ..problem import Problem
@@ -62,6 +64,15 @@ class FastAllocator(ResourceAllocator):
     def allocate(self, problem: Problem) -> Allocation:
         return solve(problem, self.options)
 
+    def _workers_for(self, problems: Sequence[Problem]) -> Workers:
+        return workers_for(problems, self.options)
+
+
+def workers_for(problems: Sequence[Problem], options: FastOptions) -> Workers:
+    """Most of the general engine's time is Python's. But a user's function may read this process's state."""
+    is_quick = not _needs_general(_as_solved(problems[0], options), options)
+    return "threads" if is_quick or any(map(own_functions, problems)) else "processes"
+
 
 def check(problem: Problem, options: FastOptions, split: float | None = None) -> None:
     """Raise an `InputError` for a problem that `solve` would refuse. Nothing is compiled."""
@@ -83,7 +94,7 @@ def prepare_general(problem: Problem, options: FastOptions) -> bool:
     needed = _needs_general(problem, options)
     if needed and problem.channels.users:
         problem = problem if options.design_for == "real" else replace(problem, states=None)
-        _engine(problem, options)(problem, tuning_of(problem.shifters))
+        _general()(problem, tuning_of(problem.shifters))
         if problem.surfaces.extends_passive and not prepare_general(_passive(problem), options):
             _kernel()
         if problem.frame.has_turns and not prepare_general(alone(problem, 0), _of_turns(options)):
@@ -143,15 +154,16 @@ def _solve_as_it_is(problem: Problem, options: FastOptions, split: float) -> All
     if problem.is_usual and options.engine != "general":
         return solve_block(problem, options, split, _kernel())
     problem.warn_of_idle_weights()
-    if not problem.users and _needs_general(problem, options):
+    if not _needs_general(problem, options):
+        return solve_block(problem, options, split, _kernel())
+    if not problem.users:
         return replace(problem.silence(), status="converged")
     check_own_kinds(problem)
     _check_frame(problem, options, split)
-    # The kernel's time is of no account, and a user's function may read what we cannot see.
-    may_repeat = options.warm_start and _needs_general(problem, options) and not own_functions(problem)
+    may_repeat = options.warm_start and not own_functions(problem)  # such a one may read what we cannot see
     if may_repeat and (last := last_answer(problem, options, split)):
         return last
-    engine, posed = _engine(problem, options), problem
+    engine, posed = _general(), problem
     if problem.frame.has_turns:
         turns = [
             solve_turn(problem, user, options) if sends else problem.silence()
@@ -235,10 +247,8 @@ def _needs_general(problem: Problem, options: FastOptions) -> bool:
     return bool(beyond) or options.engine == "general"
 
 
-def _engine(problem: Problem, options: FastOptions) -> MakeEngine:
-    """Importing either one is slow, since it loads JAX or Numba."""
-    if not _needs_general(problem, options):
-        return _kernel()
+def _general() -> MakeEngine:
+    """Importing either engine is slow, since it loads JAX or Numba."""
     with importing:
         from .general.engine import GeneralEngine
 

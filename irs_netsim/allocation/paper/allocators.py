@@ -2,6 +2,7 @@
 
 import logging
 from abc import abstractmethod
+from collections.abc import Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -12,6 +13,7 @@ from ...physics.link import Complexes
 from ...threads import importing
 from ..allocation import Allocation
 from ..allocator import ResourceAllocator
+from ..many import Workers, share_streams
 from ..problem import Problem
 from .cost import Cost
 from .options import BeamOptions, PenaltyOptions, SdrOptions, SurfaceOptions
@@ -87,6 +89,9 @@ class ConicAllocator(ResourceAllocator):
                 problem.block,
             )
         return found
+
+    def _workers_for(self, problems: Sequence[Problem]) -> Workers:
+        return None if share_streams(problems) else "processes"
 
     @abstractmethod
     def _method(self, problem: Problem) -> "Method": ...

@@ -8,12 +8,13 @@ from time import perf_counter
 
 import numpy as np
 
-from ...results.formats import as_netcdf
+from ...results.templates import from_template
 from ...units import readable
 from .points import Point, Run
 from .worker import build
 
 TRIAL_SECONDS = 0.3
+ENTRY_BYTES = 1500  # about, of a run in the journal and the study's data
 MOST_TRIALS = 3  # points that are tried for each allocator
 
 
@@ -50,7 +51,7 @@ def _duration(seconds: float) -> str:
     return f"{math.ceil(seconds)} s"
 
 
-def cost_of(runs: Sequence[Run]) -> Cost:
+def cost_of(runs: Sequence[Run], logs: bool = True) -> Cost:
     """Each allocator is tried at its first, middle and last point, and the rest is interpolated."""
     counts: dict[str, dict[Point, int]] = defaultdict(lambda: defaultdict(int))
     for run in runs:
@@ -58,7 +59,7 @@ def cost_of(runs: Sequence[Run]) -> Cost:
     total = Cost()
     for points in counts.values():
         tried = np.unique(np.linspace(0, len(points) - 1, MOST_TRIALS).round().astype(int))
-        trials = np.array([_trial(list(points)[index], runs[0].seed) for index in tried])
+        trials = np.array([_trial(list(points)[index], runs[0].seed, logs) for index in tried])
         seconds, disk = (np.interp(np.arange(len(points)), tried, column) for column in trials.T)
         repeats = np.array(list(points.values()))
         total += Cost(
@@ -67,7 +68,7 @@ def cost_of(runs: Sequence[Run]) -> Cost:
     return total
 
 
-def _trial(point: Point, seed: int) -> tuple[float, float]:
+def _trial(point: Point, seed: int, logs: bool) -> tuple[float, float]:
     """Seconds and bytes of one run. An allocator that knows itself to be slow is taken at its word."""
     simulation = build(point, seed)
     block = simulation.settings.slots_per_block
@@ -77,7 +78,7 @@ def _trial(point: Point, seed: int) -> tuple[float, float]:
         simulation = point.scenario.build(seed, "fast")  # for the size of the log
     else:
         expected = 0.0
-    first = len(as_netcdf(simulation.run(1).data))  # this also loads the libraries
+    first = len(from_template(simulation.run(1).data))  # this also loads the libraries
     started, slots = perf_counter(), block
     while True:
         before = simulation.slot
@@ -85,8 +86,10 @@ def _trial(point: Point, seed: int) -> tuple[float, float]:
         if perf_counter() - started > TRIAL_SECONDS or not before < simulation.slot < point.slots:
             break
     running = (perf_counter() - started) * point.slots / max(simulation.slot - 1, 1)
-    started = perf_counter()
-    last = len(as_netcdf(result.data))
+    running += expected * -(-point.slots // block)
+    if not logs:
+        return running, ENTRY_BYTES
+    last, started = len(from_template(result.data)), perf_counter()
+    from_template(result.data)  # as in every run but the first
     writing = perf_counter() - started
-    disk = first + (last - first) * (point.slots - 1) / max(simulation.slot - 1, 1)
-    return running + writing + expected * -(-point.slots // block), disk
+    return running + writing, first + (last - first) * (point.slots - 1) / max(simulation.slot - 1, 1)

@@ -1,31 +1,28 @@
 """Where runs are done: joblib's processes here, a Dask cluster, or the caller's own executor."""
 
 import logging
-import os
-import signal
-import threading
 from collections import deque
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
-from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from numbers import Integral
+from itertools import chain, repeat
+from math import inf
 from pathlib import Path
 from typing import Any, Self
 
-import psutil
-
 from ...errors import InputError, SimulationError
+from ...processes import checked_jobs, cores, new_pool
 from ...threads import importing
-from .worker import THREAD_LIMITS, Outcome, Task, perform
+from .points import Point
+from .worker import Outcome, Task, perform
 
-MOST_JOBS = 10_000
+BATCH_SECONDS = 0.25  # short runs travel together, up to so much work
 LOST = "the workers were lost; the finished runs are kept, and the same sweep resumes"
 
 
 class Workers:
-    """Hands out tasks, only as many at a time as there are workers, so that memory stays flat.
+    """Hands out tasks, only as many batches at a time as there are workers, so that memory stays flat.
 
     Nothing starts before the first task.
     """
@@ -33,15 +30,9 @@ class Workers:
     def __init__(
         self, jobs: int | None = None, executor: Executor | None = None, scheduler: str | None = None
     ) -> None:
-        if jobs is not None and (
-            not isinstance(jobs, Integral) or not (1 <= jobs <= MOST_JOBS or jobs == -1)
-        ):
-            raise InputError(
-                f"jobs = {jobs!r}: expected a whole number from 1 to {MOST_JOBS:,}, or -1 for all"
-            )
+        self._jobs = checked_jobs(jobs)
         if executor is not None and scheduler is not None:
             raise InputError("give an executor or a scheduler's address, not both")
-        self._jobs: int | None = None if jobs == -1 else jobs
         self._scheduler = scheduler
         self._client: Any = executor if hasattr(executor, "get_executor") else None
         self._executor: Any = executor if self._client is None else None
@@ -61,9 +52,6 @@ class Workers:
 
     def count(self) -> int:
         """How many runs go on at once."""
-        with importing:
-            from joblib import cpu_count
-
         if self._jobs is not None:
             return self._jobs
         if self._client is not None:
@@ -71,7 +59,7 @@ class Workers:
                 return max(sum(self._client.nthreads().values()), 1)
             except (OSError, RuntimeError, CancelledError):
                 raise SimulationError(LOST) from None
-        return int(getattr(self._executor, "_max_workers", None) or cpu_count())
+        return int(getattr(self._executor, "_max_workers", None) or cores())
 
     def connect(self) -> None:
         if self._scheduler is not None and self._client is None:
@@ -84,7 +72,8 @@ class Workers:
     def perform(self, tasks: Iterable[Task], total: int) -> Generator[tuple[Task, Outcome], None, None]:
         """Yield each task with its outcome, as they end."""
         self.connect()
-        waiting, flying = iter(tasks), dict[Future[Outcome], Task]()
+        seconds: dict[Point, float] = {}  # of each one's last run
+        waiting, flying = _batches(tasks, seconds), dict[Future[list[Outcome]], list[Task]]()
         again, suspects = deque[Task](), deque[Task]()
         read = lru_cache(maxsize=8)(Path.read_bytes)
         try:
@@ -93,10 +82,10 @@ class Workers:
                 alone = bool(suspects)
                 width = 1 if alone else self.count() * (1 if self.local else 2)
                 while len(flying) < width:
-                    task = (suspects or again).popleft() if suspects or again else next(waiting, None)
-                    if task is None:
+                    batch = [(suspects or again).popleft()] if suspects or again else next(waiting, None)
+                    if batch is None:
                         break
-                    flying[self._submit(task, total)] = task
+                    flying[self._submit(batch, total)] = batch
                 if not flying:
                     return
                 # On Windows, Ctrl-C acts only between two waits.
@@ -105,8 +94,7 @@ class Workers:
                 if self.local and any(isinstance(future.exception(), BrokenExecutor) for future in done):
                     done, _ = wait(flying)
                     self._close_pool()
-                for future in done:
-                    task, outcome = flying.pop(future), self._outcome(future)
+                for task, outcome in chain.from_iterable(self._ended(one, flying.pop(one)) for one in done):
                     if outcome is None and not alone:
                         suspects.append(task)
                     elif outcome is None:
@@ -116,6 +104,7 @@ class Workers:
                         contents = {digest: read(path) for path, digest in task.run.point.files.values()}
                         again.append(replace(task, contents=contents))
                     else:
+                        seconds[task.run.point] = outcome.entry.get("seconds", inf)
                         yield task, outcome
         finally:
             if self.local and flying:
@@ -123,22 +112,14 @@ class Workers:
             for future in flying:
                 future.cancel()
 
-    def _submit(self, task: Task, total: int) -> Future[Outcome]:
+    def _submit(self, batch: list[Task], total: int) -> Future[list[Outcome]]:
         if self.local and self._pool_size < min(self.count(), total):
-            with importing:
-                from joblib.externals.loky import ProcessPoolExecutor
-
             self._close_pool()
             self._jobs = self.count()
             self._pool_size = min(self._jobs, total)
-            self._executor = ProcessPoolExecutor(
-                self._pool_size,
-                initializer=_serve,
-                initargs=(os.getpid(),),
-                env=dict.fromkeys(THREAD_LIMITS, "1"),
-            )
+            self._executor = new_pool(self._pool_size)
         try:
-            future: Future[Outcome] = self._executor.submit(perform, task)
+            future: Future[list[Outcome]] = self._executor.submit(perform, batch)
         except BrokenExecutor as error:
             future = Future()
             future.set_exception(error)
@@ -146,16 +127,18 @@ class Workers:
             raise SimulationError(f"{LOST} ({error})") from None
         return future
 
-    def _outcome(self, future: Future[Outcome]) -> Outcome | None:
-        """`None` if a process of our own pool died."""
+    def _ended(
+        self, future: Future[list[Outcome]], batch: list[Task]
+    ) -> Iterable[tuple[Task, Outcome | None]]:
+        """Each task with its outcome; or with `None`, if a process of our own pool died."""
         try:
-            return future.result()
+            return zip(batch, future.result(), strict=True)
         except (BrokenExecutor, CancelledError):
             if self.local:
-                return None
+                return zip(batch, repeat(None))
             raise SimulationError(LOST) from None
         except Exception as error:
-            return Outcome.of_error(error)
+            return zip(batch, repeat(Outcome.of_error(error)))
 
     def _close_pool(self) -> None:
         if self._pool_size:
@@ -163,18 +146,18 @@ class Workers:
         self._executor, self._pool_size = None, 0
 
 
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C and standard output to the sweep, and do not outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    with suppress(OSError):  # a program with no console has neither
-        os.dup2(2, 1)
-
-    def watch() -> None:
-        with suppress(psutil.NoSuchProcess):
-            psutil.Process(parent).wait()
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+def _batches(tasks: Iterable[Task], seconds: Mapping[Point, float]) -> Iterator[list[Task]]:
+    """In their order. A run that is long, or whose time is not known yet, travels alone."""
+    batch, total = list[Task](), 0.0
+    for task in tasks:
+        expected = seconds.get(task.run.point, inf)
+        if batch and total + expected > BATCH_SECONDS:
+            yield batch
+            batch, total = [], 0.0
+        batch.append(task)
+        total += expected
+    if batch:
+        yield batch
 
 
 def _dask_client(address: str) -> Any:

@@ -62,7 +62,7 @@ _BEFORE |= {"objective.name": "efficiency", "weight": 1.0, "antenna_gain": "0 dB
 
 
 class Folder:
-    """A run is finished if the journal's last entry for it holds the hash of its file."""
+    """A run is finished if the journal's last entry for it has its metrics, and the hash of any log."""
 
     def __init__(self, path: PathLike) -> None:
         self.path = expanded(path)
@@ -153,16 +153,18 @@ class Folder:
         except OSError:
             return False
 
-    def add(self, entry: Entry, file: bytes) -> None:
-        """The entry goes in before the file gets its name, so that every file in sight is a finished run."""
+    def add(self, entry: Entry, file: bytes) -> Entry:
+        """Returns the entry as stored. It goes in before the file gets its name, so every file is finished."""
         with self.writing():
             if not file:
                 self._append(entry)
                 (self.path / file_of(entry["run"])).unlink(missing_ok=True)
-                return
+                return entry
+            entry = entry | {"file": hashlib.sha256(file).hexdigest()}
             with replacing(self.path / file_of(entry["run"])) as temporary:
                 temporary.write_bytes(file)
-                self._append(entry | {"file": hashlib.sha256(file).hexdigest()})
+                self._append(entry)
+        return entry
 
     def remove_outputs(self) -> None:
         for name in OUTPUTS:

@@ -116,9 +116,11 @@ def gather(plan: Plan, folder: Folder, entries: Mapping[str, Entry], analysis: A
             run = Run(plan.points[row], plan.seeds[column])
             entry = entries.get(run.name, {})
             found = dict(entry.get("metrics", {}))
-            if found and (analysis.metrics or analysis.common_blocks):
+            if found and "file" not in entry:
+                found |= {name: entry["own_metrics"][name][1] for name in analysis.metrics}
+            elif found and (analysis.metrics or analysis.common_blocks):
                 result = Result.load(folder.path / file_of(run.name))
-                found |= {name: _measured(name, metric, result) for name, metric in analysis.metrics.items()}
+                found |= {name: measured(name, metric, result) for name, metric in analysis.metrics.items()}
                 series += [_slot_series(result.data)] if analysis.common_blocks else []
             for name, value in found.items():
                 numbers[name][row, column] = np.nan if value is None else value
@@ -220,13 +222,13 @@ def _details(run: Run, entry: Entry) -> dict[str, str]:
         return {"state": FAILED, "error": cause, "origin": origin}
     return {
         "state": DONE,
-        "file": file_of(run.name),
+        "file": file_of(run.name) if "file" in entry else "",
         "stop_condition": entry["stop_condition"],
         "origin": origin,
     }
 
 
-def _measured(name: str, metric: Metric, result: Result) -> float:
+def measured(name: str, metric: Metric, result: Result) -> float:
     """A metric that fails must not cost the study."""
     try:
         value = metric(result)

@@ -96,6 +96,8 @@ class Study:
         state, error, file = (self.data[name].values[index] for name in ("state", "error", "file"))
         if state != DONE:
             raise InputError(f"this run has no result: {error or state}")
+        if not file:
+            raise InputError('this run kept only its metrics; for its log, sweep again with keep="logs"')
         return Result.load(self.folder / file)
 
     def summary(self) -> list[Row]:

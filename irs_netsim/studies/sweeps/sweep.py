@@ -21,12 +21,14 @@ from .executors import Workers
 from .folder import Entry, Folder, input_files
 from .gathering import Analysis, Metric, gather
 from .methods import Methods
+from .parcels import Parcel
 from .plan import Plan
 from .points import Run
 from .study import Study, write_outputs
 from .worker import Task, build
 
 Changed = Literal["stop", "redo", "keep"]
+Keep = Literal["logs", "metrics"]
 Progress = Callable[[int], AbstractContextManager[Callable[[int], object]]]
 
 _log = logging.getLogger("irs_netsim")
@@ -52,6 +54,7 @@ def sweep(
     baseline: object = None,
     common_blocks: bool = False,
     progress: Callable[[int, int], object] | None = None,
+    keep: Keep = "logs",
 ) -> Study:
     """Run every combination of the values in `vary` with every seed. The same call again resumes.
 
@@ -76,6 +79,7 @@ def sweep(
             last varied key. By default the first.
         common_blocks: also average the objective over the blocks that are feasible for every allocator.
         progress: called with the runs done and the runs to do.
+        keep: each run's whole log, or only its `metrics`, which is faster and needs almost no disk.
 
     A run that fails does not stop the others: see `Study.failures`.
     """
@@ -83,22 +87,41 @@ def sweep(
     plan = Plan(loaded.aimed_at(objective, limits), {} if vary is None else vary, seeds, slots, allocators)
     analysis = Analysis({} if metrics is None else metrics, metric, confidence, baseline, common_blocks)
     with Workers(jobs, executor, scheduler) as workers:
-        return Sweep(plan, out, analysis, changed).run(workers, as_progress(progress))
+        return Sweep(plan, out, analysis, changed, keep=keep).run(workers, as_progress(progress))
 
 
 def as_progress(report: Callable[[int, int], object] | None) -> Progress:
     return lambda total: nullcontext(lambda done: report and report(done, total))
 
 
+def _parcels_of(metrics: Mapping[str, Metric]) -> dict[str, Parcel[Metric]]:
+    try:
+        return {name: Parcel(metric) for name, metric in metrics.items()}
+    except InputError as error:
+        raise InputError(f"with keep = metrics, the workers work out your metrics; but a {error}") from None
+
+
 class Sweep:
     """A plan, and the folder in which it is carried out. With `histories`, runs keep each iteration's EE."""
 
     def __init__(
-        self, plan: Plan, out: PathLike | None, analysis: Analysis, changed: str, histories: bool = False
+        self,
+        plan: Plan,
+        out: PathLike | None,
+        analysis: Analysis,
+        changed: str,
+        histories: bool = False,
+        keep: str = "logs",
     ) -> None:
-        if changed not in get_args(Changed):
-            raise InputError(f"changed = {changed!r}: expected one of {', '.join(get_args(Changed))}")
+        for name, given, known in (("changed", changed, Changed), ("keep", keep, Keep)):
+            if given not in get_args(known):
+                raise InputError(f"{name} = {given!r}: expected one of {', '.join(get_args(known))}")
         analysis.check(plan)
+        if keep == "metrics" and analysis.common_blocks:
+            raise InputError(
+                "common blocks are found in the runs' logs, so they cannot go with keep = metrics"
+            )
+        self._in_place_of_logs = _parcels_of(analysis.metrics) if keep == "metrics" else None
         self.plan, self._out = plan, out
         self._analysis, self._changed, self._histories = analysis, changed, histories
 
@@ -149,15 +172,17 @@ class Sweep:
 
     def _finished(self, folder: Folder, tell: Callable[[str], object]) -> dict[str, Entry]:
         """The entries of the runs that need not be done again."""
-        stored = {name: entry for name, entry in folder.entries().items() if "file" in entry}
-        finished, changes, damaged, outdated = {}, Counter[str](), 0, 0
+        stored = {name: entry for name, entry in folder.entries().items() if "metrics" in entry}
+        finished, changes, damaged, lacking, outdated = {}, Counter[str](), 0, 0, 0
         for run in self.plan.runs():
             entry = stored.pop(run.name, None)
             if entry is None:
                 continue
             if not folder.is_whole(entry):
-                damaged += 1
-                continue
+                had_log = bool(entry.pop("file", None))
+                if not self._serves_without_log(entry):
+                    damaged, lacking = damaged + had_log, lacking + (not had_log)
+                    continue
             parts = [part for part, code in run.point.origin.items() if entry["origin"].get(part) != code]
             changes.update(parts)
             outdated += bool(parts)
@@ -173,12 +198,20 @@ class Sweep:
         notes = {
             f"{verb} {outdated} runs from before a change of {', '.join(changes)}.": outdated,
             f"Redoing {damaged} runs whose files are damaged or missing.": damaged,
+            f"Redoing {lacking} runs that kept only their metrics, since this sweep needs more.": lacking,
             f"{len(stored)} runs in the folder are not part of this sweep. They are kept, and count again "
             "once their values and seeds are listed.": len(stored),
         }
         for note in filter(notes.get, notes):
             tell(note)
         return finished
+
+    def _serves_without_log(self, entry: Entry) -> bool:
+        """Whether it has all of the user's own metrics, from the same code."""
+        wanted, stored = self._in_place_of_logs, entry.get("own_metrics", {})
+        return wanted is not None and all(
+            name in stored and stored[name][0] == parcel.digest for name, parcel in wanted.items()
+        )
 
     def _perform(
         self, runs: list[Run], folder: Folder, entries: dict[str, Entry], workers: Workers, progress: Progress
@@ -188,13 +221,13 @@ class Sweep:
                 with suppress(Exception, SystemExit):  # its runs fail too, and record the cause
                     simulation = build(point, 0)
                     simulation.allocator.prepare_for(simulation.begin_block()[0])
-        tasks = (Task(run, run.point.origin, self._histories) for run in runs)
+        tasks = (Task(run, run.point.origin, self._histories, self._in_place_of_logs) for run in runs)
         warned, told = set(), set[str]()
         with progress(len(runs)) as advance, closing(workers.perform(tasks, len(runs))) as outcomes:
             for done, (task, outcome) in enumerate(outcomes, 1):
                 run = task.run
                 entry = {"run": run.name, "point": run.point.label, "origin": task.origin} | outcome.entry
-                folder.add(entry, outcome.file)
+                entry = folder.add(entry, outcome.file)
                 entries[run.name] = {key: value for key, value in entry.items() if key != "traceback"}
                 if run.point not in warned and outcome.entry.get("warnings"):
                     warned.add(run.point)

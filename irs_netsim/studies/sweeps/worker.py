@@ -1,4 +1,4 @@
-"""One run, on a worker that may share neither disk nor modules with the sweep."""
+"""Runs, on a worker that may share neither disk nor modules with the sweep."""
 
 import hashlib
 import json
@@ -25,15 +25,16 @@ from ...errors import NetsimError, SimulationError, model_warnings
 from ...files import digests
 from ...files.caches import STILL_COMPILING
 from ...files.writing import replacing
-from ...results.formats import as_netcdf
+from ...processes import ONE_THREAD
+from ...results.templates import from_template
 from ...simulation.input_files import ATTRIBUTE
 from ...simulation.result import Result
 from ...simulation.simulation import Simulation
 from ...threads import holding, importing
-from .parcels import package_code
+from .gathering import Metric, measured
+from .parcels import Parcel, package_code
 from .points import Point, Run
 
-THREAD_LIMITS = [f"{pool}_NUM_THREADS" for pool in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")]
 MOST_MESSAGES = 10  # warnings of one run, and notices
 
 _notices = ContextVar[list[str] | None]("notices", default=None)
@@ -46,18 +47,22 @@ def this_process() -> tuple[str, int]:
 
 @dataclass(frozen=True)
 class Task:
-    """A run, with what its worker must know. `contents` holds input files, by hash, once asked for."""
+    """A run, with what its worker must know. `contents` holds input files, by hash, once asked for.
+
+    A run with `metrics`, which are the user's own, sends those back in place of its log.
+    """
 
     run: Run
     origin: Mapping[str, str]
     histories: bool = False
+    metrics: Mapping[str, Parcel[Metric]] | None = None
     contents: Mapping[str, bytes] = field(default_factory=dict)
     sender: tuple[str, int] = field(default_factory=this_process)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A run's netCDF file and its entry for the folder; or an entry with an error; or a call for files.
+    """A run's entry for the folder, and any netCDF file; or an entry with an error; or a call for files.
 
     `notices` are what the run logged, such as that it compiles.
     """
@@ -74,7 +79,11 @@ class Outcome:
         return cls({"error": cause + notes, "traceback": "".join(traceback.format_exception(error))})
 
 
-def perform(task: Task) -> Outcome:
+def perform(batch: Sequence[Task]) -> list[Outcome]:
+    return list(map(_perform, batch))
+
+
+def _perform(task: Task) -> Outcome:
     try:
         if task.origin["irs_netsim"] != package_code():
             raise SimulationError(
@@ -87,11 +96,13 @@ def perform(task: Task) -> Outcome:
             started = perf_counter()
             result = _simulate(task, {key: str(path) for key, path in paths.items()})
             entry = _entry(result) | {"seconds": perf_counter() - started}
-        return Outcome(
-            entry | {"warnings": warned[:MOST_MESSAGES]},
-            as_netcdf(result.data),
-            notices=notices[:MOST_MESSAGES],
-        )
+            if task.metrics is not None:
+                entry["own_metrics"] = {
+                    name: [parcel.digest, measured(name, parcel.open(), result)]
+                    for name, parcel in task.metrics.items()
+                }
+        log = from_template(result.data) if task.metrics is None else b""
+        return Outcome(entry | {"warnings": warned[:MOST_MESSAGES]}, log, notices=notices[:MOST_MESSAGES])
     except (Exception, SystemExit) as error:  # a custom allocator may even call sys.exit
         return Outcome.of_error(error)
 
@@ -183,7 +194,7 @@ def _limit_threads(_process: int) -> None:
     with importing:
         from threadpoolctl import threadpool_limits
 
-    os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))  # for libraries that are not loaded yet
+    os.environ.update(ONE_THREAD)  # for libraries that are not loaded yet
     threadpool_limits(1)
 
 

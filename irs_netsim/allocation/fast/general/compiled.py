@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import jax
 import jaxlib.version
 import numpy as np
+from filelock import FileLock
 from jax.experimental import serialize_executable
 from jax.experimental.xla_metadata import set_xla_metadata
 from llvmlite.binding import get_host_cpu_features
@@ -23,6 +24,7 @@ from ....physics.link import Reals, Tensor
 from .packing import Packing, pack
 
 MOST_IN_MEMORY, MOST_ON_DISK = 64, 256  # programs, each of about a megabyte
+LONGEST_COMPILE = 120.0  # seconds that one process waits for another
 # Before 0.11, XLA runs a loop operation by operation, which for our small arrays is mostly overhead.
 # A mark of its own has it make one machine function of a whole call, as later versions do unasked.
 # Such a call cannot hold a call into a library, and an argument that it does not use aborts XLA.
@@ -102,8 +104,16 @@ def _stored_or_new(function: Any, vector: Reals, is_plain: bool) -> Any:
     file = cache_folder() / f"general-{digest[:32]}.bin"
     with suppress(Exception):  # a file that is missing or damaged in any way is made again
         return _loaded(file, lowered)
-    with compiling("the general engine for this objective and size. This takes some seconds, once."):
+    with ExitStack() as stack:
+        with suppress(Exception):  # a study's other workers wait for the first, and take its code
+            stack.enter_context(FileLock(file.parent / f"general-{digest[0]}.lock", timeout=LONGEST_COMPILE))
+            return _loaded(file, lowered)
         may_fuse = NEEDS_MARK and is_plain and not any(call in text for call in _LIBRARY_CALLS)
+        return _new(function, vector, lowered, may_fuse, file)
+
+
+def _new(function: Any, vector: Reals, lowered: Any, may_fuse: bool, file: Path) -> Any:
+    with compiling("the general engine for this objective and size. This takes some seconds, once."):
         compiled = (may_fuse and _as_one_kernel(function, vector)) or lowered.compile(_ONE_THREAD)
     try:
         _store(file, serialize_executable.serialize(compiled)[0])

@@ -46,7 +46,9 @@ def entry(function: Function) -> Function:
     # Numba does not notice a changed callee in another file, but it names the cache after this.
     sources = b"".join(file.read_bytes() for file in _SOURCES)
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
-    return cast(Function, with_cache(numba.njit(error_model="numpy", no_cfunc_wrapper=True, nogil=True)(function)))
+    return cast(
+        Function, with_cache(numba.njit(error_model="numpy", no_cfunc_wrapper=True, nogil=True)(function))
+    )
 
 
 def keep_to_signature(function: Any) -> None:

@@ -16,7 +16,6 @@ from . import compiled, model
 from .solve import solve_once
 
 COLD = (np.empty(0), np.empty((0, 0)), np.empty(0), np.empty((0, 2, 0)), -1, False)  # after the angles
-LATE_GAIN = 0.01  # in merit; the power can still fall so much after a first, rough round
 OBJECTIVES = {
     "efficiency": model.EFFICIENCY,
     "max_harvest": model.EFFICIENCY,  # it ends at the goal SHARE
@@ -70,7 +69,7 @@ class KernelEngine:
 
 def _for_least_power(request: Request) -> Request:
     """The budget is then no constraint, so the solve gives up once it is clear that it needs more."""
-    tolerance, incumbent = request.tolerance * WEIGHT_OF_A_RATIO, max(request.incumbent - LATE_GAIN, -MARGIN)
+    tolerance, incumbent = request.tolerance * WEIGHT_OF_A_RATIO, max(request.incumbent, -MARGIN)
     return request._replace(goal=POWER, tolerance=tolerance, incumbent=incumbent)
 
 

@@ -6,7 +6,8 @@ Numba would do both for each function together with all that it calls, and so se
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler, types
+from numba.core import codegen, compiler
+from numba.core.types.misc import unliteral
 
 
 class _Unfinished(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -33,5 +34,5 @@ def linked(function: Any, **options: Any) -> Any:
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     dispatcher = numba.njit(error_model="numpy", pipeline_class=_ForLinking, **wrappers, **options)(function)
     template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda given, named: template(tuple(map(types.unliteral, given)), named)
+    dispatcher.get_call_template = lambda given, named: template(tuple(map(unliteral, given)), named)
     return dispatcher

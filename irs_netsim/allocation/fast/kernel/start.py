@@ -11,7 +11,6 @@ from ..engine import (
     LARGEST_GAIN,
     LEAST_AIM,
     OBJECTIVE,
-    POWER,
     SHARE,
     SIMILAR,
     SINR,
@@ -165,13 +164,11 @@ def _start_aims(model: Model, variables: Reals, energy_share: float) -> float:
     share = 0.6 / max(_served(model), 1.0)
     for k in range(model.decoders):
         unit_power, power = max(row_power(model.steering, k), 1e-30), share if state[at.SERVED, k] else 1e-30
-        noise = state[at.ANTENNA_NOISE, k] + state[at.DECODER_NOISE, k]
-        needed = 2 * (state[at.MIN_SINR, k] * noise + state[at.DEMAND, k]) * unit_power
-        # Whatever the budget, the best EE is near the circuit power, or what the targets need.
         if model.goal == OBJECTIVE and model.objective == at.EFFICIENCY:
-            power = min(power, max(state[at.CIRCUIT_POWER, k], needed))
-        elif model.goal == POWER:
-            power = min(power, max(needed, 1e-30))
+            # Whatever the budget, the best EE is near the circuit power, or what the targets need.
+            noise = state[at.ANTENNA_NOISE, k] + state[at.DECODER_NOISE, k]
+            needed = 2 * (state[at.MIN_SINR, k] * noise + state[at.DEMAND, k])
+            power = min(power, max(state[at.CIRCUIT_POWER, k], needed * unit_power))
         spent += power
         variables[model.first_aim + 2 * (users + 1) * k] = (
             math.log(power * (1 - energy_share) / unit_power) / 2

@@ -121,9 +121,8 @@ def _at_least(problem: Problem, first: Design) -> int:
     is_hard = users > 1 and (first.reflected_share > RUGGED or users >= antennas)
     is_sensitive = not objective.of_rates or objective.is_own or first.least_rate < LOW_RATE
     count = (HARD_STARTS if is_hard else 1) * (SENSITIVE if is_sensitive else 1)
-    return (
-        min(count, HARD_STARTS) if problem.surfaces.features or problem.counts else count
-    )  # their starts cost more
+    is_cheap = problem.is_plain and not problem.counts
+    return count if is_cheap else min(count, HARD_STARTS)
 
 
 def _harvesting_splits(design: Design) -> list[float]:

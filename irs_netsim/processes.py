@@ -13,7 +13,8 @@ from .errors import InputError
 from .threads import importing
 
 _POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")
-ONE_THREAD = {f"{pool}_NUM_THREADS": "1" for pool in _POOLS} | {"PJRT_NPROC": "1"}  # the last is XLA's
+_OF_XLA = {"PJRT_NPROC": "1", "JAX_CPU_ENABLE_ASYNC_DISPATCH": "false"}
+ONE_THREAD = {f"{pool}_NUM_THREADS": "1" for pool in _POOLS} | _OF_XLA
 MOST_JOBS = 10_000
 
 

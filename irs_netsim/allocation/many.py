@@ -4,6 +4,7 @@ The caller's thread solves batches, and helpers take others from the same queue.
 process to start. A batch at which a helper fails is left to the caller, which then meets the error itself.
 """
 
+import pickle
 import threading
 import warnings
 from collections import deque
@@ -11,6 +12,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
 from contextvars import copy_context
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from time import perf_counter
@@ -21,7 +23,7 @@ from ..processes import new_pool
 from .allocation import Allocation
 from .problem import Problem
 
-BATCH_SECONDS = 0.03
+BATCH_SECONDS = 0.08
 WORTH_PROCESSES = 1.0  # seconds of work, from which they are started
 IDLE_SECONDS = 300.0  # after which they end
 
@@ -29,6 +31,17 @@ Solve = Callable[[Problem], Allocation]
 Workers = Literal["threads", "processes"] | None
 
 _pools: dict[int, Any] = {}  # by their size
+
+
+class PackedMemory(NamedTuple):
+    """An answer's `memory` from another process. It is most of the answer, and seldom needed."""
+
+    content: bytes
+
+
+def memory_of(previous: Allocation | None) -> Any:
+    memory = previous and previous.memory
+    return pickle.loads(memory.content) if isinstance(memory, PackedMemory) else memory
 
 
 class _Batch(NamedTuple):
@@ -61,7 +74,9 @@ def at_once(
     answers, started = one_by_one(solve, problems[:1]), perf_counter()  # the first may have to compile
     answers += one_by_one(solve, problems[1:2], 1)
     seconds = perf_counter() - started + 1e-5
-    edges = [*range(2, len(problems), int(BATCH_SECONDS / seconds) + 1), len(problems)]
+    edges = [len(answers)]
+    while left := len(problems) - edges[-1]:  # the last batches are small, so that all end together
+        edges.append(edges[-1] + max(min(int(BATCH_SECONDS / seconds), left // (4 * jobs)), 1))
     batches = [_Batch(first, problems[first:last], Future()) for first, last in pairwise(edges)]
     queue, helpers = deque(batches), []
     if copy is None:
@@ -125,4 +140,5 @@ def _in_process(copy: Callable[[], Any], problems: Sequence[Problem]) -> tuple[A
     """The answers, the states of the problems' own random streams, and the warnings."""
     with model_warnings() as warned:
         answers = one_by_one(copy().allocate, problems)
+    answers = [replace(one, memory=one.memory and PackedMemory(pickle.dumps(one.memory))) for one in answers]
     return answers, ["rng" in vars(one) and one.rng.bit_generator.state for one in problems], warned

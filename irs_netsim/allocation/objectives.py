@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,12 @@ class Objective:
     def is_own(self) -> bool:
         """Whether it is a user's function, which may be negative or of any scale."""
         return isinstance(self.function, OwnFunction)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A built-in one is known by its identity, in a copy of a problem too."""
+        if OBJECTIVES.get(self.name) is self:
+            return objective_of, (self.name,)
+        return Objective, tuple(vars(self).values())
 
     def least(self, measures: Measures) -> float:
         """Infinite if no user counts."""

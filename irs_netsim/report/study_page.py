@@ -122,6 +122,10 @@ def _worst_run(study: Findings, folder: Path, point: tuple[int, ...]) -> Fold:
     seed = int(np.lexsort(merits)[0])  # NaN, a run with no result, sorts last
     file = str(study.data["file"].values[(*point, seed)])
     title = f"{_point(study, point)}, seed {study.data['seed'].values[seed]}"
+    if not file:
+        return Fold(
+            title, [Text("This run kept only its metrics. For its log, sweep again with --keep logs.")]
+        )
     try:
         result = Result.load(folder / file)
     except InputError:

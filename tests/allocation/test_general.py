@@ -62,8 +62,47 @@ def test_the_two_engines_agree(case):
     assert np.median(ratios) == pytest.approx(1, rel=2e-3)
 
 
-def test_the_least_power_at_the_objective_is_the_kernels():
-    problem = random_problem(circuit_power=[1.0, 0.01, 0.01])
+CLASSIC_CASES = {name: CASES[name] for name in list(CASES)[:5]} | {
+    "no_targets": {"min_sinr": [0, 4, 0], "min_rf_power": [0, 0, 3e-7]},
+    "no_decoder_noise": {"decoder_noise": 0, "antenna_noise": 1e-8, "min_rf_power": 0, "circuit_power": 0},
+    "a_target_too_high": CASES["a_target_too_high"],
+    "two_bits": CASES["two_bits"],
+}
+
+
+@pytest.mark.parametrize("objective", ["min_power", "max_min_rate", "sum_rate"])
+@pytest.mark.parametrize("case", CLASSIC_CASES)
+def test_the_two_engines_agree_on_the_classic_problems(case, objective):
+    ratios, weights = [], 1.0 if objective == "min_power" else [0.0, 1.0, 2.5]
+    for seed in range(5):
+        problem = random_problem(seed, objective=objective, weights=weights, **CLASSIC_CASES[case])
+        answers = [solved(problem, engine=engine, effort="careful") for engine in ("general", "kernel")]
+        (ours, general), (theirs, kernel) = answers
+        assert (ours.status, general.feasible) == (theirs.status, kernel.feasible)
+        assert (ours.split > 0).tolist() == (theirs.split > 0).tolist() or objective == "sum_rate"
+        measure = "transmit_power" if case == "nobody_decodes" else "value"
+        if general.feasible:
+            ratios.append(getattr(general, measure) / getattr(kernel, measure))
+        else:
+            ratios.append(np.isclose(general.sinr, 0).sum() / np.isclose(kernel.sinr, 0).sum())
+    assert ratios == pytest.approx([1] * 5, rel=0.06 if case == "two_bits" else 0.02)
+    assert np.median(ratios) == pytest.approx(1, rel=2e-3)
+
+
+@pytest.mark.parametrize("objective", ["efficiency", "min_power"])
+def test_the_two_engines_agree_with_many_users_that_harvest(objective):
+    problem = random_problem(users=12, decoding=np.arange(12) < 2, objective=objective)
+    general, kernel = (
+        solved(problem, engine=engine, effort="careful")[1] for engine in ("general", "kernel")
+    )
+    assert general.feasible
+    assert kernel.feasible
+    assert general.value == pytest.approx(kernel.value, rel=0.01)
+
+
+@pytest.mark.parametrize("objective", ["efficiency", "max_min_rate", "sum_rate", "min_power"])
+def test_the_least_power_at_the_objective_is_the_kernels(objective):
+    problem = random_problem(circuit_power=[1.0, 0.01, 0.01], objective=objective)
     general, kernel = (
         solved(problem, engine=engine, least_power=True)[1] for engine in ("general", "kernel")
     )
@@ -136,9 +175,9 @@ def test_a_cloud_of_states_does_as_well_as_the_phases_of_a_circle_inside_it():
 
 
 def test_the_kernel_refuses_by_name_what_it_cannot_serve():
-    problem = random_problem(objective="sum_rate", max_antenna_power=0.1)
+    problem = random_problem(objective="sum_harvest", max_antenna_power=0.1)
     with pytest.raises(
-        ns.InputError, match="kernel cannot serve the objective sum_rate or max_antenna_power"
+        ns.InputError, match="kernel cannot serve the objective sum_harvest or max_antenna_power"
     ):
         ns.make_allocator("fast", engine="kernel").check(problem)
 
@@ -150,7 +189,7 @@ compiles = []
 jax.monitoring.register_event_duration_secs_listener(
     lambda event, *_, **__: event.endswith("backend_compile_duration") and compiles.append(event)
 )
-changes = {"irs.shape": [2, 2], "events.surface_off.time": 0.2, "objective": "sum_rate"}
+changes = {"irs.shape": [2, 2], "events.surface_off.time": 0.2, "objective": "proportional_fair"}
 changes["events.leave"] = {"time": 0.1, "target": "sensors_1", "set": {"present": False}}
 result = ns.Scenario.load("sensor_room").replace(changes).build().run(40)
 assert dict(jax.config.values) == before

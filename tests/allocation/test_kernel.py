@@ -5,6 +5,7 @@ import platform
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import numba
 import numpy as np
@@ -29,7 +30,15 @@ from irs_netsim.allocation.fast.kernel import elements, lagrangian, matrices, so
 from irs_netsim.allocation.fast.kernel.compiled import entry
 from irs_netsim.allocation.fast.kernel.descent import new_vectors
 from irs_netsim.allocation.fast.kernel.engine import COLD, KernelEngine
-from irs_netsim.allocation.fast.kernel.model import MULTIPLIER, VALUE, Iterate
+from irs_netsim.allocation.fast.kernel.model import (
+    EFFICIENCY,
+    LEAST_RATE,
+    MULTIPLIER,
+    NO_RATE,
+    SUM_RATE,
+    VALUE,
+    Iterate,
+)
 from irs_netsim.allocation.fast.kernel.start import begin
 from irs_netsim.allocation.fast.strategy.search import Search
 from irs_netsim.allocation.fast.tuning import Wiring, tuning_of
@@ -40,7 +49,8 @@ CASES = {
     "varactor": {"states": VARACTOR},
     "more than one pack": {"users": 9, "antennas": 10},
     "no surface": {"elements": 0},
-    "more users than antennas": {"users": 5, "antennas": 2},
+    "more users than antennas": {"users": 4, "antennas": 2},
+    "many users": {"users": 9, "antennas": 2},
     "mixed users": {
         "users": 6,
         "decoding": [0, 1, 0, 0, 1, 0],
@@ -76,9 +86,10 @@ def probe(block, wiring, request, start, offsets):
     return value, gradient, model.rows[VALUE], model.beams, cascade.points[elements.REFLECTION], odds
 
 
-def prober(problem, goal=OBJECTIVE, split=0.0):
+def prober(problem, goal=OBJECTIVE, split=0.0, objective=EFFICIENCY):
     links = problem.channels.direct, problem.channels.bs_irs, problem.channels.irs_user
-    block = *links, problem.table, problem.max_power, problem.decoding, problem.min_rf_power
+    of_users = problem.decoding, problem.decoding, problem.min_rf_power
+    block = *links, problem.table, problem.max_power, objective, *of_users
     wiring = Wiring(*tuning_of(problem.hardware).arrays)
     request = Request(goal, CONTINUOUS, split, 0.0, 1e-5, 30.0, np.inf, -np.inf, 100)
     return lambda offsets: probe(block, wiring, request, Iterate(np.empty(0), *COLD), offsets)
@@ -91,12 +102,15 @@ def joined(planes, columns):
 OFFSETS = 0.2 * np.random.default_rng(5).standard_normal(300)
 
 
-@pytest.mark.parametrize(
-    ("goal", "split"), [(OBJECTIVE, 0.0), (OBJECTIVE, 0.4), (SINR, 0.0), (SHARE, 0.0), (POWER, 0.0)]
-)
+GOALS = [(OBJECTIVE, 0.0), (OBJECTIVE, 0.4), (SINR, 0.0), (SHARE, 0.0), (POWER, 0.0)]
+GOALS += [(goal, 0.0, kind) for goal in (OBJECTIVE, POWER) for kind in (LEAST_RATE, SUM_RATE)]
+
+
+@pytest.mark.parametrize("goal", [*GOALS, (POWER, 0.0, NO_RATE)], ids=str)
 @pytest.mark.parametrize("case", CASES)
-def test_gradient_matches_finite_differences(case, goal, split):
-    at = prober(random_problem(**CASES[case]), goal, split)
+def test_gradient_matches_finite_differences(case, goal):
+    problem = random_problem(**CASES[case])
+    at = prober(replace(problem, weights=np.arange(problem.users) / 2), *goal)
     gradient = at(OFFSETS)[1]
     differences = [
         at(OFFSETS + step)[0] - at(OFFSETS - step)[0] for step in 1e-6 * np.eye(len(gradient), 300)
@@ -105,7 +119,9 @@ def test_gradient_matches_finite_differences(case, goal, split):
     assert_allclose(gradient, np.array(differences) / 2e-6, atol=1e-6, rtol=1e-5)
 
 
-@pytest.mark.parametrize("case", ["ideal", "more than one pack", "no surface", "more users than antennas"])
+@pytest.mark.parametrize(
+    "case", ["ideal", "more than one pack", "no surface", "more users than antennas", "many users"]
+)
 def test_rows_match_the_link_equations(case):
     problem = random_problem(**CASES[case])
     _, _, rows, beams, reflection, odds = prober(problem)(OFFSETS)
@@ -120,7 +136,7 @@ def test_rows_match_the_link_equations(case):
         *found.rf_power / problem.min_rf_power,
         1 / found.transmit_power,
     ]
-    assert_allclose(np.exp(rows), expected, rtol=1e-4)
+    assert_allclose(np.exp(rows[:-1]), expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("resistance", [2.5, 6.0])

@@ -21,7 +21,7 @@ seconds = []
 jax.monitoring.register_event_duration_secs_listener(
     lambda event, duration, **_: event.endswith("backend_compile_duration") and seconds.append(duration)
 )
-ns.Scenario.load("sensor_room").build(objective="sum_rate").run()
+ns.Scenario.load("sensor_room").build(objective="proportional_fair").run()
 print(len(seconds), time.process_time())
 """
 
@@ -69,7 +69,11 @@ def other_rows():
             [float(text) for text in subprocess.check_output(command, env=empty).split()] for _ in range(2)
         )
     compiles = marked(f"{first[0]:.0f}, {second[0]:.0f}", first[0] <= 3 and not second[0])
-    yield "`sensor_room` with `sum_rate`: compiles in a first and a second process", compiles, "at most 3, 0"
+    yield (
+        "`sensor_room` with `proportional_fair`: compiles in a first and a second process",
+        compiles,
+        "at most 3, 0",
+    )
     yield "CPU seconds of those two runs", f"{first[1]:.0f}, {second[1]:.0f}", ""
 
 

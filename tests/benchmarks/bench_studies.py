@@ -1,4 +1,4 @@
-"""Whole studies: the classic problems, many users, light sweeps, many blocks at once, and the first compile."""
+"""Whole studies: the classic problems, many users, light sweeps, many blocks, and the first compile."""
 
 import os
 import subprocess

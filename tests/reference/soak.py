@@ -1,8 +1,10 @@
 """Solve many odd blocks, and count crashes, NaNs, broken budgets and untrue statuses.
 
-python tests/reference/soak.py                 # 100,000 blocks
+python tests/reference/soak.py                 # 200,000 blocks
 python tests/reference/soak.py 1 --first 4711  # block 4711 alone, after the one that it starts from
-python tests/reference/soak.py 10000 --general # other objectives and limits
+python tests/reference/soak.py 10000 --general # all of them on the general engine
+
+Most are for the kernel. Of every 5,000, the last 200 share an objective, limits, a surface and a frame.
 """
 
 import argparse
@@ -13,6 +15,7 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import psutil
 import varied
 
 import irs_netsim as ns
@@ -22,6 +25,10 @@ from irs_netsim.physics.radiation import steering_of
 
 LOSSY = ns.VaractorElement(resistance=6.0, dac_bits=6).states(915e6)
 STATES = [None, None, None, varied.VARACTOR, LOSSY, [1, -1], [0, 1], 1j ** np.arange(4), [0.5j]]
+ON_KERNEL = ["efficiency", "efficiency", "min_power", "max_min_rate", "sum_rate"]
+SURFACES = ["passive", "attenuating", "active", "star", "star_coupled", "connected", "coupled"]
+FRAMES = ["power_splitting", "time_switching", "power_splitting", "harvest_then_transmit"]
+PERIOD = 5000
 SAME_FORM = 200  # blocks in a row that share one compiled program of the general engine
 FLAWS = ["none"] * 6 + ["zero user", "identical", "far apart", "no direct path", "dead surface", "all zero"]
 
@@ -79,9 +86,16 @@ def odd_problem(rng, form=None):
     )
 
 
-def odd_goal(rng, form):
-    """A problem with any objective, and often with limits."""
-    problem, objective = odd_problem(rng, form), [*OBJECTIVES, trade_off][form.integers(len(OBJECTIVES) + 1)]
+def odd_classic(rng):
+    problem, objective = odd_problem(rng), ON_KERNEL[rng.integers(len(ON_KERNEL))]
+    weights = rng.choice([0, 0.01, 1, 1, 2], problem.users) if OBJECTIVES[objective].weighted else 1.0
+    return problem if objective == "efficiency" else replace(problem, objective=objective, weights=weights)
+
+
+def odd_goal(rng, number):
+    """A problem of this form: each objective, surface and frame in its turn, often with limits."""
+    form, goals = np.random.default_rng([1, number]), [*OBJECTIVES, trade_off]
+    problem, objective = odd_problem(rng, form), goals[number % len(goals)]
     (users, antennas), power = problem.channels.direct.shape, problem.max_power
     changes = {"objective": objective, "harvesters": "sigmoid" if form.random() < 0.5 else None}
     if objective is trade_off or OBJECTIVES[objective].weighted:
@@ -95,7 +109,22 @@ def odd_goal(rng, form):
             rng.choice([(ns.AtMost, 0.1), (ns.AtMost, 1e-4)]) if form.random() < 0.5 else (ns.AtLeast, 0.01)
         )
         changes["limits"] = [kind(lambda m: m.received_power[-1:], watts * problem.reach().max(initial=0))]
-    return replace(problem, **changes)
+    surface, frame = SURFACES[number % len(SURFACES)], FRAMES[number % len(FRAMES)]
+    frame = FRAMES[0] if (surface, frame) == ("active", FRAMES[-1]) else frame  # that pair is refused
+    return replace(problem, **changes, **odd_surface(rng, problem, surface), frame=frame, uplinks="radio")
+
+
+def odd_surface(rng, problem, name):
+    channels, ideal = problem.channels, {"states": None, "groups": None}
+    if name == "coupled":
+        coupling = rng.uniform(0, 0.4) * (np.eye(channels.elements, k=1) + np.eye(channels.elements, k=-1))
+        return {"channels": ns.Channels(channels.direct, channels.bs_irs, channels.irs_user, coupling)}
+    if name == "connected":
+        return ideal | {"architecture": ns.ConnectedSurface(group_size=np.gcd(channels.elements, 4))}
+    if name.startswith("star"):
+        kind = ns.StarSurface(coupled_phases=name != "star")
+        return ideal | {"architecture": kind, "behind": np.arange(problem.users) % 2 > 0}
+    return {"architecture": name}
 
 
 def trade_off(m):
@@ -127,7 +156,7 @@ def fault(problem, allocation):
         return "over the budget, or a limit on radiation"
     if found.feasible != (allocation.status in ("converged", "iteration_limit")):
         return f"untrue status {allocation.status}"
-    if reflection is not None and (np.abs(problem.hardware.realise(reflection) - reflection) > 1e-9).any():
+    if reflection is not None and (np.abs(problem.realise(allocation).reflection - reflection) > 1e-9).any():
         return "a coefficient that the element cannot produce"
     return None
 
@@ -135,20 +164,24 @@ def fault(problem, allocation):
 def blocks(first, count, general=False):
     """Every second block starts from the answer to the one before, which is related half of the time."""
     for index in range(first - first % 2, first + count):
-        rng, form = np.random.default_rng(index), np.random.default_rng([1, index // SAME_FORM])
+        rng, is_general = np.random.default_rng(index), general or index % PERIOD >= PERIOD - SAME_FORM
         if index % 2 == 0:
             previous = None
         if index % 4 != 1:
-            problem = odd_goal(rng, form) if general else odd_problem(rng)
+            problem = (
+                odd_goal(rng, index // (SAME_FORM if general else PERIOD)) if is_general else odd_classic(rng)
+            )
         else:
-            problem = replace(problem, channels=varied.drifted(rng, problem.channels))
+            drifted = varied.drifted(rng, problem.channels)
+            links = drifted.direct, drifted.bs_irs, drifted.irs_user, problem.channels.coupling
+            problem = replace(problem, channels=ns.Channels(*links))
         problem = replace(problem, previous=previous)
         options, keywords = odd_options(rng, problem)
-        if general:  # without the options that would need programs of their own
-            options = FastOptions(
-                **dict(options) | {"objective": "efficiency", "design_for": "real", "engine": "general"}
-            )
-            keywords.pop("reflection", None)
+        if is_general or problem.criterion.name != "efficiency":
+            options = FastOptions(**dict(options) | {"objective": "efficiency"})
+        if is_general:  # without the options that would need programs of their own
+            options = FastOptions(**dict(options) | {"design_for": "real", "engine": "general"})
+            keywords = {"split": None if problem.frame.is_divided else keywords["split"]}
         try:
             previous = solve(problem, options, **keywords)
             yield index, previous.status, fault(problem, previous)
@@ -158,7 +191,7 @@ def blocks(first, count, general=False):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("count", nargs="?", type=int, default=100_000)
+    parser.add_argument("count", nargs="?", type=int, default=200_000)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--general", action="store_true")
     args = parser.parse_args()
@@ -171,6 +204,8 @@ def main():
         if wrong:
             faults += 1
             print(f"block {index}: {wrong}", flush=True)
+        if (index + 1) % PERIOD in (0, 200, PERIOD - SAME_FORM):
+            print(f"after {index + 1} blocks: {psutil.Process().memory_info().rss / 1e6:.0f} MB", flush=True)
     print(
         f"{faults} faults in {statuses.total()} blocks, {time.process_time() - started:.0f} s:",
         dict(statuses),

@@ -238,10 +238,7 @@ def _with_objective(problem: Problem, options: FastOptions) -> Problem:
 
 def _needs_general(problem: Problem, options: FastOptions) -> bool:
     """An `InputError` if it does, and the options force the kernel."""
-    is_classic = problem.criterion in _CLASSICS
-    beyond = problem.beyond_the_paper(MAX_HARVEST, *_CLASSICS, zeros=not is_classic)
-    if is_classic and problem.has_zeros and ((problem.decoder_noise == 0) & (problem.min_rf_power > 0)).any():
-        beyond.append("a decoder_noise of 0 beside a demand")
+    beyond = problem.beyond_the_paper(MAX_HARVEST, *_CLASSICS, zeros=problem.criterion not in _CLASSICS)
     if beyond and options.engine == "kernel":
         raise InputError(f"engine = kernel cannot serve {' or '.join(beyond)}; use engine = auto or general")
     return bool(beyond) or options.engine == "general"

@@ -8,6 +8,7 @@ import numpy as np
 from ...parameters import Settings
 from ...physics.channels import Channels
 from ..allocation import Allocation
+from ..many import memory_of
 from ..problem import Problem
 
 # No answer of `fast` depends on these. `hardware` stands for `states` and `groups`.
@@ -24,7 +25,7 @@ class Repeat(NamedTuple):
 
 def last_answer(problem: Problem, *settings: object) -> Allocation | None:
     """If the previous block was the same, and was solved with the same `settings`."""
-    memory = problem.previous and problem.previous.memory
+    memory = memory_of(problem.previous)
     repeat = getattr(memory, "repeat", None)
     if isinstance(repeat, Repeat) and _equal(repeat.inputs, _inputs(problem, settings)):
         return replace(repeat.answer, memory=memory)

@@ -154,7 +154,7 @@ class Folder:
             return False
 
     def add(self, entry: Entry, file: bytes) -> Entry:
-        """Returns the entry as stored. It goes in before the file gets its name, so every file is finished."""
+        """Returns the entry as stored. It goes in before the file is named, so every file is finished."""
         with self.writing():
             if not file:
                 self._append(entry)

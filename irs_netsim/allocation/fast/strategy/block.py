@@ -11,6 +11,7 @@ from ....physics.channels import Channels
 from ....physics.link import Complexes
 from ...allocation import Allocation, Status
 from ...best_effort import Requirements
+from ...many import memory_of
 from ...objectives import MAX_HARVEST
 from ...problem import Problem
 from ...surfaces import with_responses
@@ -47,7 +48,7 @@ class Memory(NamedTuple):
 
 def goes_on(problem: Problem, options: FastOptions) -> bool:
     """Whether the last block's answer is at hand, and the channels have changed little since."""
-    memory = problem.previous.memory if problem.previous and options.warm_start else None
+    memory = memory_of(problem.previous) if options.warm_start else None
     if not isinstance(memory, Memory) or memory.user_names != problem.user_names:
         return False
     pairs = [
@@ -134,7 +135,7 @@ def _first_start(
     """The last block's design, or at least its surface; this block's age; and whether the channels drift."""
     problem = search.problem
     if previous is not None:
-        memory, reflection = previous.memory, previous.reflection
+        memory, reflection = memory_of(previous), previous.reflection
         if (
             isinstance(memory, Memory)
             and memory.signature == signature

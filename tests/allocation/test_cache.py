@@ -2,7 +2,10 @@
 
 import importlib.util
 import random
+import re
 import sys
+import threading
+import time
 
 import numba
 import numpy as np
@@ -11,6 +14,7 @@ from support import full_disk, windows_folder
 
 from irs_netsim.allocation.fast.general import compiled as general
 from irs_netsim.allocation.fast.general.packing import pack
+from irs_netsim.files import caches
 
 SOURCE = """
 from irs_netsim.allocation.fast.kernel.compiled import entry
@@ -66,7 +70,7 @@ def engine(folder, caplog):
 
 
 def files(folder, pattern="*"):
-    return [path for path in folder.rglob(pattern) if path.is_file()]
+    return [path for path in folder.rglob(pattern) if path.is_file() and path.suffix != ".lock"]
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
@@ -117,3 +121,14 @@ def test_an_unwritable_folder_on_windows_is_given_up_at_once(kernel, engine, fol
         assert [kernel(), kernel()] == [True, False]  # it is kept beside the source
         assert engine()
     assert not files(folder)
+
+
+def test_the_time_is_told_while_a_compiler_works_and_not_after(monkeypatch, caplog):
+    monkeypatch.setattr(caches, "TICK", 0.01)
+    threads = threading.active_count()
+    with caches.compiling("a program."):
+        while len(caplog.messages) < 3:
+            time.sleep(0.01)
+    assert caplog.messages[0] == "Compiling a program."
+    assert all(re.fullmatch(r"Still compiling: \d+ s\.", message) for message in caplog.messages[1:])
+    assert threading.active_count() <= threads

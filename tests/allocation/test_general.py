@@ -120,21 +120,22 @@ def test_the_stored_blocks_reach_their_best_known_values(family):
     assert min(scores) >= worst
 
 
-def test_one_problem_gets_one_answer():
-    problem = random_problem(objective="sum_rate")
-    first, _ = solved(problem)
-    solved(random_problem(1, objective="sum_rate"))
-    again, _ = solved(problem)
+@pytest.mark.parametrize("engine", ["kernel", "general"])
+def test_one_problem_gets_one_answer(engine):
+    problems = [random_problem(seed, objective="sum_rate") for seed in (0, 1, 0)]
+    first, _, again = (solved(problem, engine=engine)[0] for problem in problems)
     assert np.array_equal(first.beams, again.beams)
     assert np.array_equal(first.reflection, again.reflection)
 
 
-def test_a_warm_start_keeps_up_with_drifting_channels_in_fewer_evaluations():
+@pytest.mark.parametrize("engine", ["kernel", "general"])
+def test_a_warm_start_keeps_up_with_drifting_channels_in_fewer_evaluations(engine):
     rng, problem = np.random.default_rng(0), random_problem(objective="sum_rate")
-    previous, ratios, evaluations = solved(problem)[0], [], np.zeros(2)
+    previous, ratios, evaluations = solved(problem, engine=engine)[0], [], np.zeros(2)
     for _ in range(10):
         problem = replace(problem, channels=varied.drifted(rng, problem.channels))
-        (cold, best), (previous, found) = solved(problem), solved(replace(problem, previous=previous))
+        cold, best = solved(problem, engine=engine)
+        previous, found = solved(replace(problem, previous=previous), engine=engine)
         assert found.feasible
         ratios.append(found.value / best.value)
         evaluations += previous.memory.design.evaluations, cold.memory.design.evaluations
@@ -142,18 +143,20 @@ def test_a_warm_start_keeps_up_with_drifting_channels_in_fewer_evaluations():
     assert evaluations[0] < 0.7 * evaluations[1]
 
 
-def test_a_stopped_solve_says_so():
-    allocation, found = solved(random_problem(objective="sum_rate"), max_evaluations=10)
+@pytest.mark.parametrize("engine", ["kernel", "general"])
+def test_a_stopped_solve_says_so(engine):
+    allocation, found = solved(random_problem(objective="sum_rate"), max_evaluations=10, engine=engine)
     assert (allocation.status, found.feasible) == ("iteration_limit", True)
 
 
 @pytest.mark.parametrize("objective", ["min_power", "sum_rate"])
-def test_few_states_come_close_to_trying_them_all(objective):
+@pytest.mark.parametrize("engine", ["kernel", "general"])
+def test_few_states_come_close_to_trying_them_all(objective, engine):
     problem = random_problem(users=2, elements=5, states=[1, -1], objective=objective)
     channels = [problem.channels.effective(np.array(signs)) for signs in itertools.product([1, -1], repeat=5)]
     values = [solved(replace(problem, channels=ns.Channels(one), states=None))[1].value for one in channels]
     best = min(values) if objective == "min_power" else max(values)
-    assert solved(problem)[1].value == pytest.approx(best, rel=2e-3)
+    assert solved(problem, engine=engine)[1].value == pytest.approx(best, rel=2e-3)
 
 
 @pytest.mark.parametrize("engine", ["kernel", "general"])
@@ -208,6 +211,6 @@ def test_a_run_compiles_once_and_a_second_process_not_at_all(tmp_path):
     compiles, *outcome = run()
     assert (compiles, outcome[0]) == ("1", "False")
     assert run() == ["0", *outcome]
-    (file,) = tmp_path.iterdir()
+    (file,) = tmp_path.glob("*.bin")
     file.write_bytes(file.read_bytes()[:-100])
     assert run() == ["1", *outcome]

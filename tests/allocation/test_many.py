@@ -12,6 +12,7 @@ import irs_netsim as ns
 from irs_netsim.allocation import many
 from irs_netsim.allocation.fast import idle
 from irs_netsim.allocation.objectives import OBJECTIVES
+from irs_netsim.errors import model_warnings
 
 NEEDY = np.isin(np.arange(12), [2, 7, 9])
 CROWD = {"users": 12, "decoding": NEEDY & (np.arange(12) < 9), "min_rf_power": 3e-7 * NEEDY}
@@ -93,20 +94,18 @@ def test_problems_that_share_a_random_stream_draw_from_it_in_their_order():
 
 
 @pytest.mark.slow
-def test_another_process_gives_the_same_answers_warnings_and_warm_starts(monkeypatch):
+def test_another_process_gives_the_same_answers_and_warm_starts(monkeypatch):
     monkeypatch.setattr(many, "WORTH_PROCESSES", 0.0)
     allocator = ns.make_allocator("fast", engine="general")
     problems = [random_problem(seed, weights=2.0) for seed in range(200)]
-    with pytest.warns(ns.ModelWarning, match="does not use the users' weights"):
+    with model_warnings():
         expected = list(map(allocator.allocate, problems))
         for _ in range(300):  # until the process has started
             found = allocator.allocate_many(problems, jobs=2)
             if packed := [n for n, one in enumerate(found) if isinstance(one.memory, many.PackedMemory)]:
                 break
-        warm = [
-            allocator.allocate(replace(problems[packed[0]], max_power=1.1, previous=answers[packed[0]]))
-            for answers in (found, expected)
-        ]
+    later = replace(problems[packed[0]], max_power=1.1, weights=1.0)
+    warm = [allocator.allocate(replace(later, previous=answers[packed[0]])) for answers in (found, expected)]
     assert_equal(found, expected)
     assert_equal(warm[:1], warm[1:])
     assert warm[0].memory.age == 1

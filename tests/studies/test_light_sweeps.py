@@ -66,13 +66,13 @@ def test_short_runs_travel_together(monkeypatch):
             sizes.append(len(batch))
             return super().submit(function, batch)
 
-    for seconds, expected in ((1e9, [1, 1, 7]), (0.0, [1] * 9)):
+    for seconds, most in ((1e9, 4), (0.0, 9)):
         sizes = []
         monkeypatch.setattr(executors, "BATCH_SECONDS", seconds)
         with Counting(1) as executor:
             study = ns.sweep(SMALL, seeds=9, slots=10, executor=executor, keep="metrics")
-        assert (sum(sizes), len(sizes) <= len(expected) + 1, max(sizes) > 1) == (9, True, seconds > 0)
-        assert not study.failures
+        assert (sum(sizes), max(sizes) > 1, study.failures) == (9, seconds > 0, [])
+        assert len(sizes) <= most
 
 
 @pytest.mark.slow
@@ -91,10 +91,11 @@ def test_it_runs_on_dask():
     distributed = pytest.importorskip("distributed")
     with distributed.Client(n_workers=1, threads_per_worker=1, dashboard_address=None) as client:
         study = ns.sweep(SMALL, VARY, seeds=8, slots=10, executor=client, keep="metrics", metrics=NUMBERS)
-    assert study.summary() == sweep_here(VARY, seeds=8, slots=10, metrics=NUMBERS).summary()
+    here = sweep_here(VARY, seeds=8, slots=10, keep="metrics", metrics=NUMBERS)
+    xr.testing.assert_identical(study.data, here.data)
 
 
-@pytest.mark.parametrize("changes", [{}, {"simulation.record": ["channels", "decisions"]}])
+@pytest.mark.parametrize("changes", [{}, {"simulation.record": ["channels", "beams", "controls"]}])
 def test_a_filled_template_reads_as_a_saved_result(tmp_path, changes):
     scenario = ns.Scenario.load("sensor_room").replace({"description": "R\u00fcckseite"} | changes)
     for seed, slots in ((1, 400), (2, 400), (2**62, 3)):

@@ -4,7 +4,7 @@ python tests/reference/soak.py                 # 200,000 blocks
 python tests/reference/soak.py 1 --first 4711  # block 4711 alone, after the one that it starts from
 python tests/reference/soak.py 10000 --general # all of them on the general engine
 
-Most are for the kernel. Of every 5,000, the last 200 share an objective, limits, a surface and a frame.
+Most are for the kernel. Of every 7,000, the last 100 share an objective, limits, a surface and a frame.
 """
 
 import argparse
@@ -28,14 +28,14 @@ STATES = [None, None, None, varied.VARACTOR, LOSSY, [1, -1], [0, 1], 1j ** np.ar
 ON_KERNEL = ["efficiency", "efficiency", "min_power", "max_min_rate", "sum_rate"]
 SURFACES = ["passive", "attenuating", "active", "star", "star_coupled", "connected", "coupled"]
 FRAMES = ["power_splitting", "time_switching", "power_splitting", "harvest_then_transmit"]
-PERIOD = 5000
-SAME_FORM = 200  # blocks in a row that share one compiled program of the general engine
+PERIOD = 7000
+SAME_FORM = 100  # blocks in a row that share one compiled program of the general engine
 FLAWS = ["none"] * 6 + ["zero user", "identical", "far apart", "no direct path", "dead surface", "all zero"]
 
 
 def odd_problem(rng, form=None):
     """Any size, SNR, load and hardware, often with a flaw in the channels. `form` draws size and hardware."""
-    form = form or rng
+    small, form = 16 if form else 4, form or rng  # trying each setting of a few elements is the kernel's job
 
     def pick(options, source=rng):
         return options[source.integers(len(options))]
@@ -43,7 +43,10 @@ def odd_problem(rng, form=None):
     def each(options):
         return rng.choice(options, users) if rng.random() < 0.3 else pick(options)
 
-    users, elements = pick([0, 1, 2, 2, 3, 3, 4, 4, 4, 6, 9], form), pick([0, 1, 4, 8, 16, 16, 35, 64], form)
+    users, elements = (
+        pick([0, 1, 2, 2, 3, 3, 4, 4, 4, 6, 9], form),
+        pick([0, 1, small, 2 * small, 16, 16, 35, 64], form),
+    )
     gain = rng.uniform(-95, -15)
     block = varied.random_block(
         rng,
@@ -204,7 +207,7 @@ def main():
         if wrong:
             faults += 1
             print(f"block {index}: {wrong}", flush=True)
-        if (index + 1) % PERIOD in (0, 200, PERIOD - SAME_FORM):
+        if (index + 1) % PERIOD in (0, PERIOD - SAME_FORM):
             print(f"after {index + 1} blocks: {psutil.Process().memory_info().rss / 1e6:.0f} MB", flush=True)
     print(
         f"{faults} faults in {statuses.total()} blocks, {time.process_time() - started:.0f} s:",

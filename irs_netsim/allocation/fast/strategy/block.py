@@ -163,4 +163,4 @@ def _met_all_the_same(problem: Problem, design: Design, allocation: Allocation) 
     """
     pairs = zip(design.rf_power.tolist(), problem.min_rf_power.tolist(), strict=True)
     nearly = all(delivered >= 0.999 * wanted for delivered, wanted in pairs)  # spares most an evaluation
-    return (nearly or problem.rectifiers is not None) and problem.evaluate(allocation).feasible
+    return (nearly or problem.plans_harvest) and problem.evaluate(allocation).feasible

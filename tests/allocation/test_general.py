@@ -218,7 +218,7 @@ def test_a_run_compiles_once_and_a_second_process_not_at_all(tmp_path):
 
 @pytest.mark.slow
 def test_under_a_frame_a_demand_that_would_harvest_nothing_is_met():
-    problem = random_problem(frame="time_switching", harvesters="sigmoid", min_rf_power=1e-5, max_power=0.1)
+    problem = random_problem(frame="time_switching", harvesters="sigmoid", min_rf_power=7e-6, max_power=0.1)
     assert problem.min_rf_power[0] < problem.harvesters[0].threshold
     allocation, found = solved(problem)
     assert (allocation.status, found.feasible) == ("converged", True)

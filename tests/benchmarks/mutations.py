@@ -86,7 +86,7 @@ MUTATIONS = [Mutation(*row) for row in [
      "antenna_noise + interference", "antenna_noise",
      "deployment::sinr_and_rf_power_match_a_direct_sum_over_all_transmitters"),
     ("cells: interference lost in the compiled kernel", "allocation/fast/kernel/solve.py",
-     "(antenna_noise + interference)", "antenna_noise", "fast::odd_blocks_and_options_get_a_true_answer"),
+     " + table[_INTERFERENCE, user]", "", "fast::odd_blocks_and_options_get_a_true_answer"),
     ("rate: natural logarithm", "physics/link.py",
      "log1p(sinr) / math.log(2)", "log1p(sinr)", "problem::evaluation_by_hand"),
     # Decibels, amplitudes and powers

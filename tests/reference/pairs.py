@@ -38,7 +38,7 @@ def exposure(m):
 
 # Each feature's changes to the room, and the word by which a refusal names it.
 GOALS = {
-    "another objective": ({"objective": "sum_rate", f"{USERS}.weight": [1, 2]}, "sum_rate"),
+    "another objective": ({"objective": "proportional_fair", f"{USERS}.weight": [1, 2]}, "proportional_fair"),
     "your objective": ({"objective": fairness}, "fairness"),
     "your limit": ({"limits": [ns.AtMost(exposure, "50 mW")]}, "exposure"),
     "`max_eirp`": ({"base_station.max_eirp": "20 dBm", "base_station.antenna_gain": "3 dBi"}, "max_eirp"),

@@ -18,7 +18,7 @@ LARGE = 2048  # elements; beyond it, a quick solve saves on starts, and on the l
 SLIGHT = 0.25  # a change of the channels after which the last block's optimum is probably still the best
 RESTART_PERIOD = 4  # blocks; while the channels drift, one in so many gets a fresh start
 RESTART_SEEDS = 64  # those fresh starts repeat after so many
-HARD_STARTS, SENSITIVE = 3, 3  # on a rugged or crowded block; and a factor for a power or a low rate
+OTHER_STARTS, SENSITIVE = 3, 3  # and a factor for a power or a low rate, on a rugged or crowded block
 CHOICE_STARTS = 6  # where it may pay to serve other users
 SEEDED_STARTS = 1  # after a start from the passive surface's answer
 COARSE_STARTS = 7  # where the states lie far apart
@@ -116,13 +116,13 @@ def _called_for(problem: Problem, first: Design) -> list[float]:
 def _at_least(problem: Problem, first: Design) -> int:
     """Further starts for an objective that has no rules of its own. A power feels a local optimum most."""
     objective, (users, antennas) = problem.criterion, first.beams.shape[-2:]
-    if objective is EFFICIENCY or objective is MAX_HARVEST or len(first.reflection) > LARGE:
+    has_rules = (objective is EFFICIENCY or objective is MAX_HARVEST) and not problem.counts
+    if has_rules or len(first.reflection) > LARGE:
         return 0
     is_hard = users > 1 and (first.reflected_share > RUGGED or users >= antennas)
     is_sensitive = not objective.of_rates or objective.is_own or first.least_rate < LOW_RATE
-    count = (HARD_STARTS if is_hard else 1) * (SENSITIVE if is_sensitive else 1)
     is_cheap = problem.is_plain and not problem.counts
-    return count if is_cheap else min(count, HARD_STARTS)
+    return OTHER_STARTS * (SENSITIVE if is_hard and is_sensitive and is_cheap else 1)
 
 
 def _harvesting_splits(design: Design) -> list[float]:

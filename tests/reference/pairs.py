@@ -209,7 +209,7 @@ def keeps_goal(goal, result):
     }
     if goal in loads:
         return 0.5 < loads[goal] < 1 + 1e-6
-    return data.attrs["objective"] == GOALS[goal][1] and data["objective_value"].values.max() > 1
+    return data.attrs["objective"] == GOALS[goal][1] and np.nanmax(data["objective_value"]) > 1
 
 
 def keeps_kind(kind, result):

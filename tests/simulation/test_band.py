@@ -264,7 +264,9 @@ def test_fast_designs_for_the_elements_across_the_band_and_a_flat_design_pays(tm
     )
     known, flat = (room.replace({"irs.dispersion_known": value}).build().run(30) for value in (True, False))
     assert known.data["feasible"].all()
-    assert known.data["harvested_energy"].values[:, -1] == pytest.approx(1.2e-8, rel=0.01)
+    over_demand = known.data["harvested_energy"].values[:, -1] / 1.2e-8
+    assert over_demand.min() == pytest.approx(1, rel=2e-3)  # what it plans is what arrives
+    assert over_demand.max() < 1.02  # the objective hardly feels a little more
     assert not flat.data["feasible"].any()
     ns.write_report(known, tmp_path / "run.html")
     assert any("middle subcarrier" in note for note in link_budget(room).warnings)

@@ -393,10 +393,10 @@ class FarAway(ThreadPoolExecutor):
         super().__init__(1)
         self.hidden, self.sizes = hidden, []
 
-    def submit(self, function, task):
-        self.sizes.append(len(task.contents))
+    def submit(self, function, batch):
+        self.sizes += [len(task.contents) for task in batch]
         away = self.hidden.rename(self.hidden.with_name("away"))
-        future = super().submit(function, pickle.loads(pickle.dumps(task)))
+        future = super().submit(function, pickle.loads(pickle.dumps(batch)))
         future.result()
         away.rename(self.hidden)
         return future

@@ -155,8 +155,9 @@ class Problem:
         if not isinstance(self.channels, Channels):
             raise InputError("channels must be a Channels(direct=..., bs_irs=..., irs_user=...)")
         fields = vars(self)
-        fields.update(users=self.channels.users, counts=None, rectifiers=None)
-        is_wide = self.user_antennas is not None or self.channels.direct.ndim == 3 or self.has_tones
+        shape = self.channels.direct.shape
+        fields["users"], fields["counts"], fields["rectifiers"] = shape[-2], None, None
+        is_wide = self.user_antennas is not None or len(shape) == 3 or self.energy_signal != "gaussian"
         is_wide = is_wide and self._read_waveform()
         users = self.users
         table, positive, unweighted = inputs.table_of([fields[name] for name in inputs.TABLE], users)

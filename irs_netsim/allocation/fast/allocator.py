@@ -113,15 +113,16 @@ def solve(
     """
     if split is not None and not (isinstance(split, Real) and 0 < split <= 1):
         raise InputError(f"split is {split!r}; expected a share above 0 and at most 1")
-    problem, elements = _as_solved(problem, options), problem.channels.elements
+    problem = _as_solved(problem, options)
     if reflection is not None:
+        elements = problem.channels.elements
         wanted = np.asarray(reflection)
         if wanted.dtype.kind not in "iufc" or wanted.shape != (elements,) or not np.isfinite(wanted).all():
             raise InputError(f"reflection must hold {elements} finite coefficients")
         return solve_beams(
             problem, options, problem.surfaces.realise(replace(problem.silence(), reflection=wanted)), split
         )
-    if options.design_for == "real" or problem.states is None or not elements:
+    if options.design_for == "real" or problem.states is None or not problem.channels.elements:
         return without_idle(problem, lambda rest: _solve_as_it_is(rest, options, float(split or 0)))
     ideal = solve(replace(problem, states=None), options, split=split)
     if options.design_for == "ideal_phases":

@@ -122,9 +122,8 @@ def solve_block(
     if design.responses:  # an amplifier that misses its limit is turned down
         allocation = with_responses(allocation, design.responses)
         allocation = allocation if problem.surfaces.held else problem.realise(allocation)
-    if (whole and not problem.limits and problem.is_plain and not problem.rectifiers) or _met_all_the_same(
-        problem, design, allocation
-    ):
+    is_exact = not problem.limits and problem.is_plain and not problem.rectifiers
+    if (whole and is_exact) or _met_all_the_same(problem, design, allocation):
         return allocation
     return replace(allocation, status="no_feasible_point")
 

@@ -5,7 +5,6 @@ The thresholds are rules of thumb. The benchmark's section `kinds` shows what th
 
 import numpy as np
 
-from ....physics import link
 from ....physics.link import Flags
 from ....physics.streams import MOST_ANTENNAS
 from ...objectives import EFFICIENCY, MAX_HARVEST
@@ -108,9 +107,7 @@ def _called_for(problem: Problem, first: Design) -> list[float]:
     if rugged:
         return [0.0, 0.0]
     no_antenna_to_spare = users >= antennas
-    return (
-        [0.0] if no_antenna_to_spare or first.evaluations > SLOW or _rate(problem, first) < LOW_RATE else []
-    )
+    return [0.0] if no_antenna_to_spare or first.evaluations > SLOW or _has_low_rate(problem, first) else []
 
 
 def _at_least(problem: Problem, first: Design) -> int:
@@ -149,13 +146,16 @@ def _odds(design: Design) -> float:
     return min(max(decoders / sum(splits) - 1, 1.0), MOST_ODDS)
 
 
-def _rate(problem: Problem, design: Design) -> float:
-    """Roughly the least decoder's bit/s/Hz, from the least EE."""
+def _has_low_rate(problem: Problem, design: Design) -> bool:
+    """By a rough value from the least EE."""
+    circuit = min(problem.circuit_power.tolist())
+    if design.value * circuit >= LOW_RATE:
+        return False
     power = np.vdot(design.beams, design.beams).real / len(design.split)
-    return float(design.value * (power + min(problem.circuit_power.tolist())))
+    return bool(design.value * (power + circuit) < LOW_RATE)
 
 
 def _beams_energy(design: Design) -> bool:
     """Whether the energy signal has a fair share of the power."""
-    beams = np.vdot(design.beams, design.beams).real
-    return bool(link.energy_power(design.energy_covariance) > ENERGY_SHARE * beams)
+    energy = sum(design.energy_covariance.diagonal(0, -2, -1).ravel().tolist()).real  # quicker than a trace
+    return bool(energy > ENERGY_SHARE * np.vdot(design.beams, design.beams).real)

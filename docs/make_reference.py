@@ -21,6 +21,7 @@ from irs_netsim.physics.surfaces.coupling import COUPLINGS
 from irs_netsim.physics.surfaces.kinds import ARCHITECTURES
 from irs_netsim.physics.uplink import UPLINKS
 from irs_netsim.results.variables import COORDINATES, ON_REQUEST, THINNING, VARIABLES
+from irs_netsim.scenario.site import PlanSettings
 from irs_netsim.simulation.settings import SimulationSettings
 
 
@@ -41,10 +42,12 @@ SECTIONS = [
     ("simulation", "Simulation", SimulationSettings),
     ("network", "Network", RadioSettings),
     *own("network.channel", ns.ChannelModel),
+    ("network.channel", "RayTracing", ns.RayTracing),
     *own("network.channel.KIND", ns.Propagation),
     *own("network.channel.KIND.blockage", ns.Blockage),
     *own("network.trace", ns.ChannelTrace),
     *own("network.trace.ARRAY", ns.Layout),
+    *own("network.materials.NAME", ns.Material),
     *own("knowledge", ns.Knowledge),
     *own("association", ns.Association),
     *(
@@ -72,6 +75,7 @@ SECTIONS = [
     *own("links.NAME", ns.Link),
     *own("walls.NAME", ns.Wall),
     *own("events.NAME", ns.Event),
+    ("plan", "plan_site", PlanSettings),
 ]
 OPENING = """\
 # Reference
@@ -96,7 +100,7 @@ def reference():
         lines += [
             f"| `{key}`{' *' if field.frozen else ''} | {default_of(field)} | {field.description} |"
             for key, field in kind.model_fields.items()
-            if key != "name"
+            if key != "name" and not (kind is ns.RayTracing and key in ns.ChannelModel.model_fields)
         ]
     needs = {name: feature for feature, names in ON_REQUEST.items() for name in names}
     lines += [

@@ -12,9 +12,11 @@ from .allocation.measures import Measures
 from .allocation.problem import Problem
 from .allocation.registry import make_allocator
 from .channels.models.arrays import Array
+from .channels.models.materials import Material
 from .channels.models.obstacles import Blockage, Wall
 from .channels.models.propagation import ChannelModel, LinkStatistics, Propagation
 from .channels.models.traces import ChannelTrace
+from .channels.rays.model import RayTracing
 from .control.access import AlohaAccess, TurnsAccess
 from .control.association import Association
 from .control.knowledge import Knowledge
@@ -59,6 +61,8 @@ from .physics.surfaces.coupling import DipoleCoupling, TouchstoneCoupling
 from .physics.surfaces.passive import PassiveSurface
 from .physics.surfaces.star import StarSurface
 from .physics.uplink import Backscatter, Radio
+from .planning.answer import SitePlan
+from .planning.planner import plan_site
 from .report.pages import write_report
 from .scenario.scenario import Scenario
 from .simulation.events import Event
@@ -119,6 +123,7 @@ __all__ = [
     "LinearHarvester",
     "Link",
     "LinkStatistics",
+    "Material",
     "Measures",
     "ModelWarning",
     "Motion",
@@ -137,6 +142,7 @@ __all__ = [
     "Radio",
     "RandomWaypoint",
     "RateEnergyRegion",
+    "RayTracing",
     "Rectangle",
     "Reports",
     "ResourceAllocator",
@@ -150,6 +156,7 @@ __all__ = [
     "SigmoidHarvester",
     "Simulation",
     "SimulationError",
+    "SitePlan",
     "StarSurface",
     "StraightLine",
     "Study",
@@ -169,6 +176,7 @@ __all__ = [
     "coverage_map",
     "fit_harvester",
     "make_allocator",
+    "plan_site",
     "rank_positions",
     "rate_energy_region",
     "reproduce",

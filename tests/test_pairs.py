@@ -9,6 +9,7 @@ from pairs import (
     TABLES,
     keeps_goal,
     keeps_kind,
+    keeps_rays,
     keeps_sensors,
     keeps_waveform,
     outcome,
@@ -20,9 +21,10 @@ KEEPS = {
     "surfaces.md": keeps_kind,
     "sensors.md": keeps_sensors,
     "wideband.md": keeps_waveform,
+    "ray-tracing.md": keeps_rays,
 }
 PAIRS = [
-    (page, goal, other)
+    pytest.param(page, goal, other, marks=[pytest.mark.rays] * (page == "ray-tracing.md"))
     for page, (columns, rows) in TABLES.items()
     for goal in columns
     for other in rows

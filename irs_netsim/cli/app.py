@@ -23,7 +23,7 @@ from ..scenario import library
 from ..scenario.scenario import Scenario
 from ..studies.link_budget import link_budget
 from ..version import __version__
-from . import fitting, pictures, sweeping, tables, terminal
+from . import fitting, pictures, planning, sweeping, tables, terminal
 from .destination import Destination
 from .inputs import own_files
 from .options import EXTRA_WORDS, AsJson, Assignments, Seed, Source, load_scenario
@@ -163,7 +163,7 @@ def new(
     print(terminal.printable(f"Wrote {path}. Edit it, then: irs-netsim check {terminal.quoted(path)}"))
 
 
-for module in (sweeping, pictures, fitting):
+for module in (sweeping, planning, pictures, fitting):
     app.add_typer(module.commands)
 
 

@@ -98,7 +98,7 @@ def sweep(
     """Run every combination of values with many seeds. The same command again resumes."""
     scenario = load_scenario(context, source, assignments, None)
     path = out or Path(f"{scenario.name}-sweep")
-    with redirect_stdout(sys.stderr), _resumable(), Workers(jobs, scheduler=scheduler) as workers:
+    with redirect_stdout(sys.stderr), resumable(), Workers(jobs, scheduler=scheduler) as workers:
         methods = _load_methods(allocators)
         folder.Folder(path).check_keeps(own_files(source, _names(allocators)))
         with reading_text():
@@ -154,7 +154,7 @@ def reproduce(
     scenario = load_scenario(context, source, assignments, None)
     path, failed = out or Path(f"{scenario.name}-{'full' if full else 'quick'}"), False
     output = sys.stdout
-    with redirect_stdout(sys.stderr), _resumable(), Workers(jobs, scheduler=scheduler) as workers:
+    with redirect_stdout(sys.stderr), resumable(), Workers(jobs, scheduler=scheduler) as workers:
         methods = _load_methods(allocators)
         whole = Reproduction(studies or STUDIES, scenario, full, conic, methods, seeds, slots, path, changed)
         for name in whole.sweeps:
@@ -197,7 +197,7 @@ def _as_json(study: Study) -> dict[str, Any]:
 
 
 @contextmanager
-def _resumable() -> Iterator[None]:
+def resumable() -> Iterator[None]:
     """Take SIGTERM and a lost terminal as Ctrl-C, and end with a line that says how to go on."""
     numbers = (signal.SIGINT, *stop_signals())
     deaf_until = 0.0

@@ -87,10 +87,10 @@ def draw_cells(axis: Axes, data: xr.Dataset) -> None:
         for name, position in zip(
             names * (len(names) <= most), _flat(data, f"{kind}_position"), strict=False
         ):
-            _label(axis, name, position, (0, NAME_HEIGHTS[kind]), 6 if kind == "user" else 7)
+            label(axis, name, position, (0, NAME_HEIGHTS[kind]), 6 if kind == "user" else 7)
     middles = (_flat(data, "wall_start") + _flat(data, "wall_end")) / 2
     for middle, loss in zip(middles, data["wall_loss"].values, strict=True) if len(middles) <= 12 else ():
-        _label(axis, f"{decibels(loss):.3g} dB", middle, (0, 0), 6).set_bbox(_BOX)
+        label(axis, f"{decibels(loss):.3g} dB", middle, (0, 0), 6).set_bbox(_BOX)
 
 
 def keys(data: xr.Dataset) -> list[tuple[str, Artist]]:
@@ -113,15 +113,15 @@ def keys(data: xr.Dataset) -> list[tuple[str, Artist]]:
             Line2D([], [], color="#444444", linestyle=":"),
         ),
     ]
-    return [(label, handle) for label, shown, handle in entries if shown]
+    return [(title, handle) for title, shown, handle in entries if shown]
 
 
-def _label(axis: Axes, text: str, position: Reals, offset: tuple[float, float], size: float) -> Text:
-    label = axis.annotate(
+def label(axis: Axes, text: str, position: Reals, offset: tuple[float, float], size: float) -> Text:
+    written = axis.annotate(
         text, tuple(position), offset, textcoords="offset points", ha="center", va="center", fontsize=size
     )
-    label.set(path_effects=_HALO, parse_math=False, zorder=6, in_layout=False)
-    return label
+    written.set(path_effects=_HALO, parse_math=False, zorder=6, in_layout=False)
+    return written
 
 
 def _flat(data: xr.Dataset, name: str) -> Reals:

@@ -1,18 +1,26 @@
-"""What the caches of compiled code share. Damaged machine code crashes a process, so it has a checksum."""
+"""What the caches on the disk share. Damaged machine code crashes a process, so it has a checksum."""
 
 import logging
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import copy_context
 from hashlib import sha256
+from pathlib import Path
 from time import monotonic
+
+from platformdirs import user_cache_path
 
 from .writing import PathLike
 
 _LENGTH = sha256().digest_size
 TICK = 5.0  # seconds between two lines while a compiler works
 STILL_COMPILING = "Still compiling: %.0f s."
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("IRS_NETSIM_CACHE_DIR") or user_cache_path("irs_netsim"))
 
 
 def sealed(code: bytes, label: str = "") -> bytes:

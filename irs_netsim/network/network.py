@@ -12,13 +12,16 @@ from pydantic import Field, ValidationInfo, field_validator
 from ..channels.models import taps
 from ..channels.models.arrays import SPEED_OF_LIGHT
 from ..channels.models.fading import MOST_CORRELATED, WAVES
+from ..channels.models.materials import Material, material_named
 from ..channels.models.obstacles import Wall
-from ..channels.models.propagation import CHANNEL_MODELS, ChannelModel
+from ..channels.models.propagation import ChannelModel
 from ..channels.models.traces import ChannelTrace
+from ..channels.rays.building import Building
+from ..channels.rays.model import RayTracing
 from ..choices import model_of
 from ..errors import InputError, ModelWarning, SimulationError
 from ..names import full_name, suggest_member
-from ..parameters import Frequency, Settings, Time, Whole, listed
+from ..parameters import Frequency, Name, Settings, Time, Whole, listed
 from ..physics.elements import VaractorElement, phase_coverage
 from ..physics.link import Reals
 from ..physics.streams import MOST_SUBCARRIERS
@@ -32,6 +35,7 @@ from .user import User
 Member = TypeVar("Member", bound=Part)
 MOST_LINKS, MOST_ENTRIES = 10**6, 2**26  # an entry joins one antenna or element to another
 POOR_COVERAGE = 170.0  # degrees; even one phase bit spans 180
+CHANNEL_MODELS: dict[str, type[ChannelModel]] = {"rician": ChannelModel, "traced": RayTracing}
 
 
 class RadioSettings(Settings):
@@ -46,9 +50,12 @@ class RadioSettings(Settings):
         default=None, ge=0, description="of each symbol; if not given 4 delay spreads, up to a quarter symbol"
     )
     channel: Annotated[ChannelModel, model_of(ChannelModel, CHANNEL_MODELS)] = Field(
-        default=ChannelModel(), description="path loss and fading; its key `model` selects the class: rician"
+        default=ChannelModel(), description="path loss and fading; its key `model` is rician or traced"
     )
     trace: ChannelTrace | None = Field(default=None, description="channels from a file, for a single cell")
+    materials: dict[Name, Material] | None = Field(
+        default=None, description="your own building materials, by name; they replace the ITU's"
+    )
 
     @field_validator("subcarriers")
     @classmethod
@@ -69,6 +76,8 @@ class RadioSettings(Settings):
     @classmethod
     def _alone(cls, trace: ChannelTrace | None, info: ValidationInfo) -> ChannelTrace | None:
         model = info.data.get("channel", ChannelModel())
+        if trace is not None and trace.holds == "channels" and isinstance(model, RayTracing):
+            raise ValueError("it holds whole channels, so it does not work with the model traced")
         if trace is not None and (
             model.time_correlation != "none"
             or model.spatial_correlation
@@ -110,6 +119,13 @@ class Network:
         self.journal = Journal()  # internal
         self.graph = nx.Graph()
         self.walls = tuple(listed(walls, Wall))
+        self.wall_losses = tuple(  # internal
+            wall.loss or self._material(wall.material or "").loss(wall.depth, self.carrier)
+            for wall in self.walls
+        )
+        self.building: Building | None = None  # internal
+        if isinstance(self.channel, RayTracing):
+            self.building = Building(self.channel, self.walls, self._material, self.carrier)
         self._simulated = False
         self._links: dict[str, Link] = {}
         self._adopted: list[Part] = []
@@ -183,6 +199,12 @@ class Network:
         return self.settings.channel
 
     @property
+    def has_fading(self) -> bool:
+        """Internal: traced links have none, unless they are given a Rician factor."""
+        links = self.channel.direct, self.channel.bs_irs, self.channel.irs_user, *self.links
+        return any(link.rician_factor is not None for link in links)
+
+    @property
     def wavelength(self) -> float:
         """Metres."""
         return SPEED_OF_LIGHT / self.carrier
@@ -251,6 +273,9 @@ class Network:
         """Internal: give this network's state to one simulation."""
         self._simulated = True
         self.journal.changes.clear()
+
+    def _material(self, name: str) -> Material:
+        return material_named(name, self.settings.materials or {}, self.carrier)
 
     def _adopt(self, part: Member, default_name: str) -> Member:
         member = part if part.membership.journal is None else part.model_copy()

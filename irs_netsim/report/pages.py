@@ -1,5 +1,7 @@
 """One self-contained HTML page for a run or a study."""
 
+from collections.abc import Callable
+
 from ..errors import InputError
 from ..figures.fonts import one_font_warning
 from ..files.writing import PathLike, check_writable, expanded, replacing
@@ -18,15 +20,22 @@ def write_report(subject: Result | Study | PathLike, path: PathLike) -> None:
         from .run_page import run_page
         from .study_page import study_page
 
+    def page() -> Page:
+        found = subject if isinstance(subject, Result | Study) else load_subject(subject)
+        return (
+            run_page(found) if isinstance(found, Result) else study_page(Findings(found.data), found.folder)
+        )
+
+    write_page(page, path)
+
+
+def write_page(make: Callable[[], Page], path: PathLike) -> None:
+    """The name is checked before the page is made."""
     if expanded(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"cannot write {path}: expected a name that ends in .html")
     check_writable(expanded(path))
-    found = subject if isinstance(subject, Result | Study) else load_subject(subject)
     with one_font_warning():
-        page = (
-            run_page(found) if isinstance(found, Result) else study_page(Findings(found.data), found.folder)
-        )
-    text = _render(page)
+        text = _render(make())
     with replacing(path) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
 

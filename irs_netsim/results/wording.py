@@ -18,7 +18,7 @@ def headlines(summary: Mapping[str, Any], name: str) -> dict[str, str]:
     peak = "" if summary["eirp"] is None else f"; EIRP at most {level(summary['eirp'])}"
     radiated = amount(summary["radiated_energy"], "J")
     each = "mean over cells; " * (sum(summary["status"].values()) > summary["blocks"])
-    is_usual, reached = name == EFFICIENCY.name, _quantity(summary["objective_value"], objective.unit)
+    is_usual, reached = name == EFFICIENCY.name, quantity(summary["objective_value"], objective.unit)
     reached = reached if is_usual else f"{name}: {reached}"
     lines = {
         "Feasible blocks": percent(summary["feasible_share"]),
@@ -75,7 +75,7 @@ def level(watts: float) -> str:
     return f"{decibels(watts) + 30:.1f} dBm" if watts else "0 W"
 
 
-def _quantity(value: float | None, unit: str) -> str:
+def quantity(value: float | None, unit: str) -> str:
     return amount(value, unit) if unit in _PREFIXED else f"{number(value)} {unit.removeprefix('1')}".strip()
 
 

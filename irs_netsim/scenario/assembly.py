@@ -31,6 +31,7 @@ from ..simulation.events import Event, Rehearsal
 from ..simulation.settings import SimulationSettings
 from . import groups, keys
 from .roster import Roster, is_sound, salvage
+from .site import PlanSettings
 
 FORMAT = 1
 SETTINGS: dict[str, type[Settings]] = {
@@ -47,7 +48,7 @@ CHOICES: dict[str, tuple[type, Mapping[str, Any]]] = {
     "scheduler": (Scheduler, SCHEDULERS),
 }
 KEYS = ["format", "description", "objective", "limits", *SETTINGS, *CHOICES]
-KEYS += ["base_station", "base_stations", "irs", "surfaces", "users", "links", "walls", "events"]
+KEYS += ["base_station", "base_stations", "irs", "surfaces", "users", "links", "walls", "events", "plan"]
 Node = TypeVar("Node", bound=Part)
 
 
@@ -80,6 +81,7 @@ class Assembly:
             self._slot_duration = built["simulation"].slot_duration
         stations, surfaces, users = self._stations(), self._surfaces(), self._users()
         links, walls, built["events"] = self._links(), self._walls(), self._events()
+        self._plan()
         if not roster.mistakes:
             with roster.under(""):
                 self.network = Network(
@@ -208,6 +210,15 @@ class Assembly:
                 walls.append(Wall(**table))
                 self.resolved.setdefault("walls", {})[name] = as_table(walls[-1])
         return walls
+
+    def _plan(self) -> None:
+        if "plan" not in self._tables:
+            return
+        with self._roster.under("plan"):
+            plan = PlanSettings(**self._roster.table("plan", self._tables["plan"]))
+            self.resolved["plan"], walls = as_table(plan), self._entries("walls")
+            for name in (wall for wall in plan.walls if isinstance(wall, str) and wall not in walls):
+                self._roster.note("plan.walls", f"no wall has this name; {suggest(name, walls)}", name)
 
     def _users(self) -> list[User]:
         entries, users = self._entries("users"), []

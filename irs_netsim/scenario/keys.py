@@ -40,6 +40,10 @@ def split(key: str) -> list[str | int]:
     return steps
 
 
+def joined(*names: str) -> str:
+    return ".".join(map(_quoted, names))
+
+
 def _names(text: str) -> list[str]:
     if '"' not in text and "'" not in text:
         return [name.strip() for name in text.split(".")]

@@ -1,6 +1,8 @@
 """A scenario: a validated description from which simulations are built."""
 
 from collections.abc import Iterable, Mapping
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from ..control.schedulers import Scheduler
 from ..errors import InputError
 from ..files.reading import read_text
 from ..files.writing import PathLike, expanded, replacing
+from ..network.network import Network
 from ..parameters import Settings
 from ..simulation.simulation import Simulation
 from ..units import reading_text
@@ -83,6 +86,14 @@ class Scenario:
     def input_files(self) -> dict[str, Path]:
         """The absolute path of each file that it names, by the dotted key that `replace` takes."""
         return paths.named(self._tables)
+
+    def table(self, key: str) -> dict[str, Any]:
+        """Internal: the table under this dotted key, as it was given."""
+        return dict(reduce(getitem, keys.split(key), self._tables))  # type: ignore[arg-type]
+
+    def network(self) -> Network:
+        """Internal: a new network, in no simulation."""
+        return Assembly(self._tables, self._origin).network
 
     def custom_models(self) -> dict[str, Any]:
         """Internal: the user's own classes, objects of them, and functions, by dotted key."""

@@ -37,6 +37,9 @@ def floor_of(network: Network, routes: Reals) -> dict[str, Any]:
         if kind != "station":
             cells = (network.graph.nodes[node.name]["cell"] for node in nodes)
             plan[f"{kind}_cell"] = np.array([index.get(cell, np.nan) for cell in cells], dtype=float)
+    lines, losses = np.empty((0, 2, 3)), np.empty(0)
+    if network.building is not None:
+        lines, losses = network.building.outline(place(users[0] if users else stations[0])[2])
     return plan | {
         "station_axis": _vectors([station.axis for station in stations]),
         "surface_facing": _vectors([surface.facing for surface in surfaces]),
@@ -45,9 +48,9 @@ def floor_of(network: Network, routes: Reals) -> dict[str, Any]:
         "surface_sides": np.array([1.0 + irs.architecture.transmits for irs in surfaces]),
         "surface_enabled": np.array([surface.enabled for surface in surfaces], dtype=float),
         "user_route": routes,
-        "wall_start": _vectors([wall.start for wall in network.walls]),
-        "wall_end": _vectors([wall.end for wall in network.walls]),
-        "wall_loss": np.array([wall.loss for wall in network.walls], dtype=float),
+        "wall_start": np.vstack([_vectors([wall.start for wall in network.walls]), lines[:, 0]]),
+        "wall_end": np.vstack([_vectors([wall.end for wall in network.walls]), lines[:, 1]]),
+        "wall_loss": np.concatenate([network.wall_losses, losses]),
     }
 
 

@@ -44,6 +44,7 @@ def warn(deployment: Deployment, settings: SimulationSettings) -> None:
         *_coarse_delay(network, deployment.rules.knowledge.delay, settings),
         *_blind_surfaces(deployment),
         *_unserved(network),
+        *_idle_fading(network),
         *_late_routes(network, settings.duration),
         *panels.notes(network),
         *senders.notes(deployment),
@@ -69,6 +70,21 @@ def _long_blocks(network: Network, block: float) -> list[str]:
     ]
 
 
+def _idle_fading(network: Network) -> list[str]:
+    model = network.channel
+    given = {
+        "channel.time_correlation": model.time_correlation != "none",
+        "channel.spatial_correlation": model.spatial_correlation,
+        "channel.delay_spread": model.delay_spread,
+        "trace": network.settings.trace,
+    }
+    return [
+        f"network.{key} has no effect: it shapes the fading, and no traced link has a rician_factor"
+        for key, value in given.items()
+        if value and not network.has_fading
+    ]
+
+
 def _late_routes(network: Network, duration: float) -> list[str]:
     routes = (user.motion for user in network.users if isinstance(user.motion, Waypoints))
     return list(dict.fromkeys(filter(None, (route.lateness(duration) for route in routes))))[:MOST_NAMED]
@@ -76,7 +92,7 @@ def _late_routes(network: Network, duration: float) -> list[str]:
 
 def _coarse_delay(network: Network, delay: float, settings: SimulationSettings) -> list[str]:
     slots, block, model = settings.slots_in(delay), settings.slots_per_block, network.channel
-    if slots and model.time_correlation == "none" and network.settings.trace is None:
+    if slots and model.time_correlation == "none" and network.settings.trace is None and network.has_fading:
         return [
             "fading is independent between blocks, so an estimate with any delay is of another draw; "
             'set network.channel.time_correlation = "jakes"'

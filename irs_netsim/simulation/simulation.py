@@ -128,6 +128,7 @@ class Simulation:
         self._inputs = InputFiles()
         parts = *network.base_stations, *network.surfaces, *network.users, *network.links
         self._inputs.note([network.settings, *parts, chosen, rules.policy, rules.scheduler])
+        self._inputs.add(network.building.files if network.building else ())
         self._planned: tuple[BlockPlan, float] | None = (
             None  # a block that awaits its answers, and since when
         )

@@ -43,7 +43,8 @@ def check(deployment: Deployment, settings: SimulationSettings) -> None:
 
 def notes(deployment: Deployment) -> Iterator[str]:
     network = deployment.network
-    spread, prefix = network.channel.delay_spread, network.cyclic_prefix
+    spread = deployment.truth.delay_spread() if network.subcarriers > 1 else 0.0
+    prefix = network.cyclic_prefix
     if prefix < COVERED * spread * (1 - 1e-9):
         yield (
             f"the delay spread of {readable(spread, 's')} reaches beyond the cyclic prefix of "

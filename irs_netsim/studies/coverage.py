@@ -22,7 +22,7 @@ from .coverage_map import CoverageMap, map_of
 from .link_budget import DRAWS
 from .survey import Prospects, Survey, at_start, departures, pinned
 
-USUAL_POINTS, MOST_POINTS, BATCH = 8000, 1_000_000, 1000
+USUAL_POINTS, TRACED_POINTS, MOST_POINTS, BATCH = 8000, 1000, 1_000_000, 1000
 
 
 def _corners(value: Any) -> Any:
@@ -71,7 +71,8 @@ def coverage_map(
     network = simulation.network
     model, plan = _model_user(network, user), floor_of(network, routes_of(simulation))
     level = place(model)[2] if grid.height is None else grid.height
-    xs, ys, step = _points(grid.extent or extent_around(plan), grid.resolution)
+    usual = TRACED_POINTS if network.building else USUAL_POINTS
+    xs, ys, step = _points(grid.extent or extent_around(plan), grid.resolution, usual)
     notes = departures(network.surfaces, network)
     surveys = {"": Survey(simulation, pinned(network)), "_direct": Survey(simulation, [])}
     places = np.stack([*np.meshgrid(xs, ys), np.full((len(ys), len(xs)), level)], axis=-1).reshape(-1, 3)
@@ -114,10 +115,10 @@ def _model_user(network: Network, name: str | None) -> User:
     return users[own]
 
 
-def _points(extent: Sequence[float], resolution: float | None) -> tuple[Reals, Reals, float]:
-    """The middles of square tiles that cover `extent`, and their side."""
+def _points(extent: Sequence[float], resolution: float | None, count: int) -> tuple[Reals, Reals, float]:
+    """The middles of square tiles that cover `extent`, and their side. By default about `count`."""
     low, high = np.array(extent[:2]), np.array(extent[2:])
-    finest = max(math.sqrt(np.prod(high - low) / USUAL_POINTS), (high - low).max() / USUAL_POINTS)
+    finest = max(math.sqrt(np.prod(high - low) / count), (high - low).max() / count)
     power = 10.0 ** math.floor(math.log10(finest))
     usual = power * next(step for step in (1, 2, 2.5, 4, 5, 10) if power * step >= finest * (1 - 1e-9))
     step = resolution or usual

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..files.writing import PathLike
 from ..results.formats import write_netcdf
 from ..results.map_variables import FIELDS, GRID, PLAN
+from ..results.variables import Variable
 from ..threads import importing
 
 if TYPE_CHECKING:
@@ -56,16 +57,23 @@ class CoverageMap:
         return f"<CoverageMap of {self.data.sizes['x']} by {self.data.sizes['y']} points>"
 
 
+def floor_dataset(values: Mapping[str, Any]) -> xr.Dataset:
+    """The floor plan alone."""
+    return _dataset(values, PLAN, {})
+
+
 def map_of(values: Mapping[str, Any], attributes: Mapping[str, object]) -> CoverageMap:
+    data = _dataset(values, FIELDS | PLAN, {name: (name, values[name], {"units": "m"}) for name in GRID})
+    return CoverageMap(data.assign_attrs({"irs_netsim_map_format": FORMAT} | dict(attributes)))
+
+
+def _dataset(values: Mapping[str, Any], table: Mapping[str, Variable], grid: dict[str, Any]) -> xr.Dataset:
     with importing:
         import xarray as xr
 
     variables = {
         name: (dimensions, values[name], {"units": units, "long_name": meaning})
-        for name, (dimensions, units, meaning) in (FIELDS | PLAN).items()
+        for name, (dimensions, units, meaning) in table.items()
     }
-    coordinates: dict[str, Any] = {name: (name, values[name], {"units": "m"}) for name in GRID}
-    coordinates |= {name: values[name] for name in ("station", "surface", "user")} | {"axis": list("xyz")}
-    return CoverageMap(
-        xr.Dataset(variables, coordinates, {"irs_netsim_map_format": FORMAT} | dict(attributes))
-    )
+    names = {name: values[name] for name in ("station", "surface", "user")}
+    return xr.Dataset(variables, grid | names | {"axis": list("xyz")})

@@ -124,9 +124,9 @@ def _of_surfaces(simulation: Simulation, helped: list[User], harvest: float) -> 
 
 
 def _obstruction(simulation: Simulation, users: list[User]) -> float:
-    """The median factor by which the direct paths' gain is under 3GPP's; 1 for channels from a file."""
+    """The median factor by which the direct paths' gain is under 3GPP's; 1 for stored or traced channels."""
     network = simulation.network
-    if (trace := network.settings.trace) is not None and trace.holds == "channels":
+    if network.building or ((trace := network.settings.trace) is not None and trace.holds == "channels"):
         return 1.0
     distances = np.array(
         [min(math.dist(station.position, place(user)) for station in network.base_stations) for user in users]

@@ -13,8 +13,11 @@ from ..channels.links.scene import place
 from ..channels.models.propagation import OUTSIDE
 from ..errors import InputError, ModelWarning, suggest
 from ..names import full_name, suggest_member
+from ..network.base_station import BaseStation
 from ..network.irs import IRS
 from ..network.network import Network
+from ..network.placement import Place
+from ..network.user import User
 from ..physics.link import Reals
 from ..scenario.scenario import Scenario
 from ..threads import importing
@@ -121,12 +124,16 @@ def _surface(candidate: IRS | Sequence[float], model: IRS | None, name: str, net
     surface = IRS(**like | {"name": name, "position": candidate, "controller": None, "enabled": True})
     station = min(network.base_stations, key=lambda station: math.dist(station.position, surface.position))
     own = [user for user in network.users if network.graph.nodes[user.name]["cell"] == station.name]
-    towards = [
-        _unit(np.subtract(place(node), surface.position)) for node in (station, *(own or network.users))
-    ]
-    # The product of the two hops' cosines is largest midway between them.
-    facing = towards[0] + _unit(np.sum(towards[1:], axis=0))
-    return surface.model_copy(update={"facing": facing if np.linalg.norm(facing) > 1e-9 else None})
+    return surface.model_copy(
+        update={"facing": facing_midway(surface.position, station, own or network.users)}
+    )
+
+
+def facing_midway(position: Place, station: BaseStation, users: Sequence[User]) -> Place | None:
+    """Where the product of the two hops' cosines is largest; `None` if the two lie on opposite sides."""
+    towards = [_unit(np.subtract(end, position)) for end in (station.position, *map(place, users))]
+    x, y, z = (towards[0] + _unit(np.sum(towards[1:], axis=0))).tolist()
+    return (x, y, z) if math.hypot(x, y, z) > 1e-9 else None
 
 
 def _unit(vector: Any) -> Reals:

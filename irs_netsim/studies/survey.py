@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -105,6 +105,17 @@ def _is_coupled(surface: IRS) -> bool:
     return not isinstance(surface.coupling, NoCoupling)
 
 
+def narrow_band(network: Network) -> dict[str, Any]:
+    """Its settings for the carrier alone, with no stored fading."""
+    channel = network.channel.model_copy(update={"delay_spread": 0.0})
+    return dict(network.settings) | {
+        "trace": None,
+        "subcarriers": 1,
+        "cyclic_prefix": None,
+        "channel": channel,
+    }
+
+
 def pinned(network: Network) -> list[IRS]:
     """Copies of a simulation's surfaces that keep their name, controller and facing in any network."""
     nodes = network.graph.nodes
@@ -134,11 +145,14 @@ class Survey:
         ]
         names = {node.name for node in (*given.base_stations, *surfaces, *given.users)}
         links = [one for one in given.links if names.issuperset(one.between)]
-        radio = dict(given.settings) | {"trace": None, "subcarriers": 1, "cyclic_prefix": None}
-        radio["channel"] = given.channel.model_copy(update={"delay_spread": 0.0})
         with model_warnings():  # they were given once
             network = Network(
-                given.base_stations, surfaces, given.users, links=links, walls=given.walls, **radio
+                given.base_stations,
+                surfaces,
+                given.users,
+                links=links,
+                walls=given.walls,
+                **narrow_band(given),
             )
             timing = simulation.settings.model_dump(include={"seed", "slot_duration", "slots_per_block"})
             self.network = Simulation(network, **timing).network
@@ -176,7 +190,7 @@ class Survey:
             irs for irs in self.network.surfaces if irs.enabled and nodes[irs.name]["cell"] == station.name
         )
         surfaces = [own[index] for index in scene.pairs((station,), own)[0]]
-        feeds = [self._link(station, [irs], scene.array(irs), "bs_irs") for irs in surfaces]
+        feeds = [self._link(station, [irs], "bs_irs") for irs in surfaces]
         return _Cell(
             station,
             *_shares(station, surfaces),
@@ -200,20 +214,23 @@ class Survey:
             alike.setdefault(self._links.get(frozenset((sender.name, users[index].name))), []).append(index)
         for members in alike.values():
             ends = [users[index] for index in members]
-            found = self._link(sender, ends, Array(np.array([place(user) for user in ends])), kind)
+            found = self._link(sender, ends, kind)
             mean[members], deviation[members] = found.mean, found.deviation
         return _Hop(LinkStatistics(mean, deviation), self._fading(sender, "", (1, shape[1])))
 
-    def _link(self, sender: Node, ends: Sequence[Node], array: Array, kind: LinkKind) -> LinkStatistics:
-        """To the `array` of one surface, or of users whose links have the same settings."""
+    def _link(self, sender: Node, ends: Sequence[Node], kind: LinkKind) -> LinkStatistics:
+        """To one surface, or to users whose links have the same settings."""
         network, own = self.network, self._links.get(frozenset((sender.name, ends[0].name)))
         settings = getattr(network.channel, kind) if own is None else own.over(getattr(network.channel, kind))
-        free = network.channel.statistics(settings, self._scene.array(sender), array, network.wavelength)
+        if kind == "bs_irs":
+            free = self._scene.statistics(sender, ends[0], settings)[0]
+        else:
+            free = self._scene.to_points(sender, Array(np.array([place(user) for user in ends])), settings)
         owner = ends[0] if kind == "bs_irs" else sender
         sides = {settings.outside(math.dist(place(sender), place(end))) for end in ends}
         self.outside |= {(owner.name, side) for side in sides if side}
         amplitude = np.array([[self._scene.loss(sender, end, settings) ** -0.5] for end in ends])
-        return LinkStatistics(free.mean * amplitude, free.deviation * amplitude)
+        return free.scaled(amplitude)
 
     def _fading(self, sender: Node, receiver: str, shape: tuple[int, ...]) -> Complexes:
         """(draws, *shape). Each entry has power 1 over the draws, so a mean power is not left to luck."""

@@ -1,5 +1,6 @@
 """Pairs of features, each in a short run. As a script, write the tables of all pages, or of those named."""
 
+import math
 import sys
 import tempfile
 import warnings
@@ -157,15 +158,37 @@ OF_WAVEFORMS = {
     "a surface's `supply`": (SUPPLY, "supply"),
     **SENSORS,
 }
+TRACED = {
+    "`traced`": (
+        {
+            "network.channel.model": "traced",
+            "network.channel.floor": "wood",
+            **{
+                f"network.channel.{kind}": {"rician_factor": "20 dB"}
+                for kind in ("direct", "bs_irs", "irs_user")
+            },
+            "simulation.record": ["beams", "controls", "channels"],
+        },
+        "traced",
+    )
+}
+OF_TRACED = {
+    **dict(list(OF_SENSORS.items())[:1]),
+    **SURFACES,
+    **dict(list(OF_SURFACES.items())[:3]),
+    **SENSORS,
+    **WAVEFORMS,
+}
 # Each page ends with its table: the columns, and the rows.
 TABLES = {
     "goals.md": (GOALS, OF_GOALS | OTHERS),
     "surfaces.md": (SURFACES, OF_SURFACES | OTHERS),
     "sensors.md": (SENSORS, OF_SENSORS | OTHERS),
     "wideband.md": (WAVEFORMS, OF_WAVEFORMS | OTHERS),
+    "ray-tracing.md": (TRACED, OF_TRACED | {name: OTHERS[name] for name in list(OTHERS)[:6]}),
 }
-COLUMNS = GOALS | SURFACES | SENSORS | WAVEFORMS
-ROWS = OF_GOALS | OF_SURFACES | OF_SENSORS | OF_WAVEFORMS | OTHERS
+COLUMNS = GOALS | SURFACES | SENSORS | WAVEFORMS | TRACED
+ROWS = OF_TRACED | OF_GOALS | OF_SURFACES | OF_SENSORS | OF_WAVEFORMS | OTHERS
 
 
 def outcome(goal, other):
@@ -255,6 +278,16 @@ def keeps_waveform(feature, result):
     }
     is_estimated = "rate_outage" in data or "airtime" in data
     return marks[feature]() and (is_estimated or data["feasible"].values.all())
+
+
+def keeps_rays(_, result):
+    """Whether the direct path is near that of free space, as the room's own obstructed one is not."""
+    data = result.data
+    distance = math.dist(ROOM.network().base_stations[0].position, ROOM.network().users[0].position)
+    power = np.abs(data["direct"].values.reshape(-1, *data["direct"].shape[-2:])[:, 0, :4]) ** 2
+    is_estimated = "rate_outage" in data or "airtime" in data
+    gain = power.mean() * (4 * np.pi * distance * data.attrs["carrier"] / 299_792_458) ** 2
+    return 0.5 < gain < 2 and (is_estimated or data["feasible"].values.all())
 
 
 if __name__ == "__main__":

@@ -10,7 +10,6 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import numpy as np
 import pytest
-from browser import CHROMIUM, chromium
 from support import MatchedBeams, small_network
 
 import irs_netsim as ns
@@ -32,14 +31,6 @@ def rows(path):
     cells = partial(re.findall, r"<t[dh][^>]*>(.*?)</t[dh]>", flags=re.DOTALL)
     found = re.findall(r"<tr>(.*?)</tr>", path.read_text(encoding="utf-8"), re.DOTALL)
     return [list(map(html.unescape, cells(row))) for row in found]
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    if CHROMIUM is None:
-        pytest.skip("no Chromium or Chrome is on the PATH")
-    with chromium(tmp_path_factory.mktemp("profile")) as opened:
-        yield opened
 
 
 @pytest.fixture(scope="module")

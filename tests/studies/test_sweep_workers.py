@@ -17,7 +17,7 @@ from sweep_support import COMMAND, METHOD, POWER, SMALL, command, stamps, sweep_
 
 import irs_netsim as ns
 from irs_netsim.cli.plugins import load_allocator
-from irs_netsim.cli.sweeping import _resumable
+from irs_netsim.cli.sweeping import resumable
 
 SWEEP = [
     "sweep",
@@ -184,7 +184,7 @@ def test_a_second_signal_does_not_break_into_the_cleaning_up():
     cleaned = []
 
     def stopped_twice():
-        with _resumable():
+        with resumable():
             try:
                 signal.raise_signal(signal.SIGTERM)
             finally:

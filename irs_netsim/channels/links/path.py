@@ -14,7 +14,7 @@ from ..models import taps
 from ..models.arrays import SPEED_OF_LIGHT
 from ..models.fading import COHERENT_CYCLES, JakesFading, correlation_root
 from ..models.obstacles import Blocker
-from ..models.propagation import LinkStatistics, Propagation
+from ..models.propagation import LinkStatistics
 from .scene import Node, Scene, place
 
 
@@ -40,12 +40,11 @@ class Path:
 
     def forget(self) -> None:
         """Work the link out again, since one of its ends or its settings changed."""
-        general: Propagation = getattr(self._scene.network.channel, self.edge["kind"])
-        self._settings = self.edge["link"].over(general) if "link" in self.edge else general
+        self._settings = self._scene.settings(self.sender, self.receiver)
         blockage = self._settings.blockage
         if blockage != (self.blocker and self.blocker.blockage):
             self.blocker = None if blockage is None else Blocker(blockage, self._stream("blockage"))
-        for name in ("_statistics", "_clear_gain", "_delays"):
+        for name in ("_moments", "_clear_gain", "_delays"):
             vars(self).pop(name, None)
 
     def fade(self, time: float) -> None:
@@ -70,8 +69,12 @@ class Path:
 
     def channel(self) -> Complexes:
         assert self.fading is not None
-        clear = self._statistics.channel(self.fading)
-        clear = clear if self._delays is None else clear * self._delays
+        statistics, in_band = self._moments
+        if in_band is not None and self._delays is not None:
+            clear = in_band + statistics.deviation * self.fading * self._delays
+        else:
+            clear = statistics.channel(self.fading)
+            clear = clear if self._delays is None else clear * self._delays
         return clear if self.blocker is None else clear / math.sqrt(self.blocker.loss)
 
     def gain(self) -> float:
@@ -81,7 +84,7 @@ class Path:
     def statistics(self) -> LinkStatistics:
         """As they are now, with any blockage."""
         amplitude = self.blocker.loss**-0.5 if self.blocker else 1.0
-        return LinkStatistics(self._statistics.mean * amplitude, self._statistics.deviation * amplitude)
+        return self._moments[0].scaled(amplitude)
 
     def correlation_root(self) -> Reals | None:
         """What correlates white fading across a surface's elements; `None` if it stays white."""
@@ -105,19 +108,19 @@ class Path:
         return self._stream("estimation")
 
     @cached_property
-    def _statistics(self) -> LinkStatistics:
-        scene, settings = self._scene, self._settings
+    def _moments(self) -> tuple[LinkStatistics, Complexes | None]:
+        """The statistics with no blockage, and the mean on each subcarrier if rays give one."""
+        scene, settings, in_band = self._scene, self._settings, None
         if self._is_stored():
             free = LinkStatistics(
                 np.zeros(self._shape, complex), np.full(self._shape, settings.extra_loss**-0.5)
             )
         else:
-            ends = scene.array(self.sender), scene.array(self.receiver)
-            free = scene.network.channel.statistics(settings, *ends, scene.network.wavelength)
+            free, in_band = scene.statistics(self.sender, self.receiver, settings)
             self._check(free)
             scene.check_range(self.sender, self.receiver, settings)
         amplitude = scene.loss(self.sender, self.receiver, settings) ** -0.5
-        return LinkStatistics(free.mean * amplitude, free.deviation * amplitude)
+        return free.scaled(amplitude), None if in_band is None else in_band * amplitude
 
     @cached_property
     def _delays(self) -> Complexes | None:
@@ -131,7 +134,7 @@ class Path:
 
     @cached_property
     def _clear_gain(self) -> float:
-        power = self._statistics.power()
+        power = self._moments[0].power()
         return float(power.sum()) / max(power.size, 1)
 
     def _check(self, given: LinkStatistics) -> None:

@@ -13,21 +13,26 @@ from ...network.motion import Still, Walker
 from ...network.network import Network
 from ...network.placement import Place
 from ...network.user import User
-from ...physics.link import Flags
+from ...physics.link import Complexes, Flags
 from ...randomness import stream
 from ...units import decibels
 from ..models.arrays import Array, Panel
 from ..models.obstacles import ShadowingField
-from ..models.propagation import HIGHEST, LOWEST, OTHER_CARRIER, OUTSIDE, Propagation
-
-Node = BaseStation | IRS | User
+from ..models.propagation import HIGHEST, LOWEST, OTHER_CARRIER, OUTSIDE, LinkStatistics, Propagation
+from .traced import Node as Node
+from .traced import TracedLinks, with_fading
 
 
 class Scene:
-    """Places and moves the users, each from its own keyed streams."""
+    """Places and moves the users, each from its own keyed streams.
+
+    Attributes:
+        traced: `None` unless the channels are traced.
+    """
 
     def __init__(self, network: Network, seed: int) -> None:
         self.network, self.seed = network, seed
+        self.traced = TracedLinks(network, network.building) if network.building else None
         self._arrays: dict[str, Array] = {}
         self._panels: dict[str, Panel] = {}
         self._shading: list[IRS] = []
@@ -89,13 +94,44 @@ class Scene:
         places = np.array([place(node) for node in nodes]).reshape(-1, 3)
         return np.asarray(self.panel(surface).local(places)[:, 2] >= 0)
 
+    def settings(self, sender: Node, receiver: Node) -> Propagation:
+        """The link's own, completed from those of its kind."""
+        edge = self.network.join(sender, receiver)
+        general: Propagation = getattr(self.network.channel, edge["kind"])
+        return edge["link"].over(general) if "link" in edge else general
+
+    def statistics(
+        self, sender: Node, receiver: Node, settings: Propagation
+    ) -> tuple[LinkStatistics, Complexes | None]:
+        """Before the `loss`. A traced link in a wide band also has a mean for each subcarrier."""
+        network, ends = self.network, (self.array(sender), self.array(receiver))
+        if self.traced is None:
+            return network.channel.statistics(settings, *ends, network.wavelength), None
+        sources, targets = self.traced.tiles(sender, ends[0]), self.traced.tiles(receiver, ends[1])
+        if not all(self.traced.knows(source, target) for source, _ in sources for target, _ in targets):
+            peers: tuple[Node, ...] = network.users if isinstance(receiver, User) else network.surfaces
+            near = [peers[index] for index in self.pairs((sender,), peers)[0]]
+            self.traced.prepare(
+                sources, [tile for one in near for tile in self.traced.tiles(one, self.array(one))]
+            )
+        return with_fading(self.traced.link(ends[0], sources, ends[1], targets), settings)
+
+    def to_points(self, sender: Node, points: Array, settings: Propagation) -> LinkStatistics:
+        """As `statistics`, to one antenna at each of these points."""
+        array = self.array(sender)
+        if self.traced is None:
+            return self.network.channel.statistics(settings, array, points, self.network.wavelength)
+        link = self.traced.to_points(array, self.traced.tiles(sender, array), points.points)
+        return with_fading(link, settings)[0]
+
     def loss(self, sender: Node, receiver: Node, settings: Propagation) -> float:
         """Of walls, panels, a surface's harvester and shadowing, over the antenna's gain.
 
-        Neighbours share a sender's shadows.
+        Neighbours share a sender's shadows. Traced rays have met the walls already.
         """
         start, end = place(sender), place(receiver)
-        loss = math.prod(wall.loss for wall in self.network.walls if wall.separates(start, end))
+        walls = () if self.traced else zip(self.network.walls, self.network.wall_losses, strict=True)
+        loss = math.prod(loss for wall, loss in walls if wall.separates(start, end))
         loss *= math.prod(irs.shadow_loss for irs in self.crossed(sender, receiver, self._shading))
         if isinstance(sender, BaseStation):
             loss /= sender.antenna_gain

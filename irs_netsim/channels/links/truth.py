@@ -116,6 +116,11 @@ class TrueChannels:
         for path in self._paths:
             path.edge["gain"] = path.gain()
 
+    def delay_spread(self) -> float:
+        """Seconds: that of the fading, or of the traced rays if it is larger."""
+        traced = self._scene.traced
+        return max(self._network.channel.delay_spread, traced.delay_spread() if traced else 0.0)
+
     def path(self, sender: Node, receiver: Node) -> Path | None:
         """`None` for a link that is out of reach."""
         path = self._known[sender.name].get(receiver.name)

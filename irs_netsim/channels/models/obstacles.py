@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
-from ...parameters import Point, Ratio, Settings, Time
+from ...parameters import Length, Name, Point, Ratio, Settings, Time
+from ...physics.link import Reals
+from .materials import USUAL_THICKNESS
 
 SHADOWING_WAVES = 128
 
@@ -18,7 +20,11 @@ class Wall(Settings):
 
     start: Point = Field(description="one end, [x, y] in metres")
     end: Point = Field(description="the other end")
-    loss: Ratio = Field(ge=1, description='for each crossing, such as "10 dB"')
+    loss: Ratio | None = Field(default=None, ge=1, description='for each crossing, such as "10 dB"')
+    material: Name | None = Field(default=None, description="in place of a loss; ray tracing needs it")
+    thickness: Length | None = Field(
+        default=None, gt=0, le=10, description="of its material; 10 cm if not given"
+    )
 
     @field_validator("end")
     @classmethod
@@ -26,6 +32,28 @@ class Wall(Settings):
         if end[:2] == info.data.get("start", ())[:2]:
             raise ValueError("expected another place than start")
         return end
+
+    def model_post_init(self, _: Any, /) -> None:
+        if (self.loss is None) == (self.material is None):
+            raise ValueError('give either a loss, such as "10 dB", or a material')
+        if self.thickness is not None and self.material is None:
+            raise ValueError("a thickness needs a material")
+
+    @property
+    def depth(self) -> float:
+        """Internal: its thickness in metres. One that has only a loss has none."""
+        return self.thickness or (USUAL_THICKNESS if self.material else 0.0)
+
+    @property
+    def title(self) -> str:
+        """Internal: for messages."""
+        return "the wall from [{:g}, {:g}] to [{:g}, {:g}]".format(*self.start[:2], *self.end[:2])
+
+    def distance(self, points: Reals) -> Reals:
+        """Internal: metres from its line to each of these points, (count, 3), seen from above."""
+        offsets, side = points[:, :2] - self.start[:2], np.subtract(self.end, self.start)[:2]
+        share = np.clip(offsets @ side / (side @ side), 0, 1)
+        return np.asarray(np.linalg.norm(offsets - share[:, None] * side, axis=1))
 
     def separates(self, one: Sequence[float], other: Sequence[float]) -> bool:
         """Internal: a node on the wall is on both sides. A link through two walls' joint crosses one."""

@@ -98,6 +98,10 @@ class LinkStatistics:
         """The channel for unit-variance `fading`."""
         return self.mean + self.deviation * fading
 
+    def scaled(self, amplitude: float | Reals) -> "LinkStatistics":
+        """Internal: of the same link times `amplitude`."""
+        return LinkStatistics(self.mean * amplitude, self.deviation * amplitude)
+
     def power(self) -> Reals:
         """The mean squared magnitude of each entry."""
         power: Reals = np.abs(self.mean) ** 2 + self.deviation**2
@@ -168,6 +172,3 @@ class ChannelModel(Settings):
         return LinkStatistics(
             deviation * np.sqrt(factor) * np.exp(-2j * np.pi * distance / wavelength), deviation
         )
-
-
-CHANNEL_MODELS: dict[str, type[ChannelModel]] = {"rician": ChannelModel}

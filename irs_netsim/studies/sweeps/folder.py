@@ -69,11 +69,25 @@ class Folder:
 
     @contextmanager
     def claimed(self, plan: Plan) -> Iterator[None]:
-        """Create or check the folder, and keep other sweeps out. The lock ends with the process."""
+        """Create or check the folder, and keep other sweeps out."""
+        self.manifest_for(plan)  # so that a folder that is refused is left as it was
+        with self.locked("sweep"):
+            manifest = self.manifest_for(plan)
+            with self.writing():
+                with replacing(self.path / MANIFEST) as temporary:
+                    temporary.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
+                (self.path / RUNS).mkdir(exist_ok=True)
+                for pattern in (UNFINISHED, f"{RUNS}/{UNFINISHED}", f"{RUNS}/.*.nc"):  # what a kill left
+                    for unfinished in self.path.glob(pattern):
+                        unfinished.unlink()
+            yield
+
+    @contextmanager
+    def locked(self, work: str) -> Iterator[None]:
+        """Create the folder, and keep other such `work` out. The lock ends with the process."""
         with importing:
             from filelock import FileLock, Timeout
 
-        self.manifest_for(plan)  # so that a folder that is refused is left as it was
         try:
             self.path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -83,16 +97,10 @@ class Folder:
         try:
             lock.acquire(timeout=0)
         except Timeout:
-            raise InputError(f"{self.path} is in use by another sweep; wait for it, or {ELSEWHERE}") from None
+            raise InputError(
+                f"{self.path} is in use by another {work}; wait for it, or give this {work} another folder"
+            ) from None
         try:
-            manifest = self.manifest_for(plan)
-            with self.writing():
-                with replacing(self.path / MANIFEST) as temporary:
-                    temporary.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
-                (self.path / RUNS).mkdir(exist_ok=True)
-                for pattern in (UNFINISHED, f"{RUNS}/{UNFINISHED}", f"{RUNS}/.*.nc"):  # what a kill left
-                    for unfinished in self.path.glob(pattern):
-                        unfinished.unlink()
             yield
         finally:
             lock.release()

@@ -132,8 +132,8 @@ class Plan:
 
     def _check_points(
         self, varied: Mapping[str, list[Any]], methods: Mapping[str, Method]
-    ) -> list[tuple[Scenario, int]]:
-        """Each point's scenario and slots, or else an error with every mistake."""
+    ) -> list[tuple[Scenario, int, str]]:
+        """Each point's scenario, slots and hash of meshes, or else an error with every mistake."""
         built, mistakes, traced = [], dict[Mistake, None](), False
         for *values, label in itertools.product(*varied.values(), methods):
             changes: dict[str, Any] = {}
@@ -147,7 +147,9 @@ class Plan:
                 self.objectives.add(simulation.objective_name)
                 self.states_objective |= not isinstance(simulation.objective, Unstated)
                 traced |= simulation.network.settings.trace is not None
-                built.append((scenario, simulation.settings.run_length(self.slots)))
+                building = simulation.network.building
+                meshes = building.mesh_hash() if building and building.files else ""
+                built.append((scenario, simulation.settings.run_length(self.slots), meshes))
             except InputError as error:
                 mistakes |= dict.fromkeys(error.under(""))
             if len(mistakes) >= MOST_MISTAKES:
@@ -165,10 +167,10 @@ class Plan:
             )
         return built
 
-    def _points(self, built: list[tuple[Scenario, int]], methods: Mapping[str, Method]) -> list[Point]:
+    def _points(self, built: list[tuple[Scenario, int, str]], methods: Mapping[str, Method]) -> list[Point]:
         parcels = {label: Parcel(method) for label, method in methods.items() if not isinstance(method, str)}
         hashed, points = cache(file_hash), []
-        for index, (scenario, slots) in zip(np.ndindex(self.shape), built, strict=True):
+        for index, (scenario, slots, meshes) in zip(np.ndindex(self.shape), built, strict=True):
             places = list(zip(self.axes, index, strict=True))
             values = {axis.key: axis.identities[place] for axis, place in places}
             method = self.axes[-1].labels[index[-1]]
@@ -181,7 +183,9 @@ class Plan:
             choice = self._choices[method].get(METHOD, method).lower()
             models = list(scenario.custom_models().values())
             source = Parcel(scenario, models) if models else scenario
-            points.append(Point(name, label, method, source, choice, parcels.get(method), slots, files))
+            points.append(
+                Point(name, label, method, source, choice, parcels.get(method), slots, files, meshes)
+            )
         return points
 
     def _warn_of_idle_keys(self) -> None:

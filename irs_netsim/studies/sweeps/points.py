@@ -25,6 +25,7 @@ class Point:
         method: the allocator's label. It is the object in `parcel`, or else the built-in `choice`.
         source: its scenario, which is packed if it holds the user's own models.
         files: each input file's key, with its path and its hash.
+        meshes: the hash of those that its scene file names; empty if there are none.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Point:
     parcel: Parcel[ResourceAllocator] | None
     slots: int
     files: dict[str, tuple[Path, str]]
+    meshes: str = ""
 
     @property
     def scenario(self) -> Scenario:
@@ -49,6 +51,7 @@ class Point:
             "the scenario": table_hash(settings),
             **({"the code of your models": self.source.digest} if isinstance(self.source, Parcel) else {}),
             **{f"the file of {key}": digest for key, (_, digest) in self.files.items()},
+            **({"the scene's meshes": self.meshes} if self.meshes else {}),
             f"the allocator {self.method}": self.parcel.digest if self.parcel else self.choice,
         }
 
@@ -75,7 +78,7 @@ def settings_of(scenario: Scenario) -> dict[str, Any]:
 
 def decisive(settings: Mapping[str, Any], without: list[str]) -> dict[str, Any]:
     """The settings that decide what a seed gives, except those under the keys `without`."""
-    free = ("description", SEED, METHOD, *without)
+    free = ("description", "plan", SEED, METHOD, *without)
     return {
         key: "a file" if is_file_key(key) else value  # it may move, and has its own hash
         for key, value in settings.items()

@@ -49,13 +49,15 @@ def this_process() -> tuple[str, int]:
 class Task:
     """A run, with what its worker must know. `contents` holds input files, by hash, once asked for.
 
-    A run with `metrics`, which are the user's own, sends those back in place of its log.
+    A run with `metrics`, which are the user's own, sends those back in place of its log. With `users`, its
+    entry also has each user's summary.
     """
 
     run: Run
     origin: Mapping[str, str]
     histories: bool = False
     metrics: Mapping[str, Parcel[Metric]] | None = None
+    users: bool = False
     contents: Mapping[str, bytes] = field(default_factory=dict)
     sender: tuple[str, int] = field(default_factory=this_process)
 
@@ -95,7 +97,7 @@ def _perform(task: Task) -> Outcome:
         with _as_guest(task) as (warned, notices):
             started = perf_counter()
             result = _simulate(task, {key: str(path) for key, path in paths.items()})
-            entry = _entry(result) | {"seconds": perf_counter() - started}
+            entry = _entry(result, task.users) | {"seconds": perf_counter() - started}
             if task.metrics is not None:
                 entry["own_metrics"] = {
                     name: [parcel.digest, measured(name, parcel.open(), result)]
@@ -130,7 +132,7 @@ def _simulate(task: Task, paths: Mapping[str, str]) -> Result:
     return result
 
 
-def _entry(result: Result) -> dict[str, Any]:
+def _entry(result: Result, users: bool) -> dict[str, Any]:
     summary = result.summary()
     statuses = summary["status"]
 
@@ -145,6 +147,7 @@ def _entry(result: Result) -> dict[str, Any]:
         "metrics": numbers | {"limited_share": share("_limit"), "solver_error_share": share("solver_error")},
         "stop_condition": result.data.attrs.get("stop_condition", ""),
         "history": json.loads(result.data.attrs.get("history", "[]")),
+        **({"users": summary["users"]} if users else {}),
     }
 
 

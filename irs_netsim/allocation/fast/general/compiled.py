@@ -15,10 +15,9 @@ from filelock import FileLock
 from jax.experimental import serialize_executable
 from jax.experimental.xla_metadata import set_xla_metadata
 from llvmlite.binding import get_host_cpu_features
-from platformdirs import user_cache_path
 
 from ....errors import InputError
-from ....files.caches import compiling, sealed, tell_not_kept, unsealed
+from ....files.caches import cache_folder, compiling, sealed, tell_not_kept, unsealed
 from ....files.writing import write_bytes
 from ....physics.link import Reals, Tensor
 from .packing import Packing, pack
@@ -89,10 +88,6 @@ def program(key: Hashable, make: Callable[[], Program]) -> Program:
         if len(_programs) > MOST_IN_MEMORY:
             del _programs[next(iter(_programs))]
     return found
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("IRS_NETSIM_CACHE_DIR") or user_cache_path("irs_netsim"))
 
 
 def _stored_or_new(function: Any, vector: Reals, is_plain: bool) -> Any:

@@ -1,0 +1,1 @@
+"""Channels from a building, by ray tracing."""

@@ -1,0 +1,1 @@
+"""Planning a site: where its surfaces should hang, and what they will deliver."""

@@ -1,0 +1,115 @@
+"""Which places to try next, and which look best, from the screen and the short runs so far."""
+
+from itertools import cycle, islice, product
+from typing import NamedTuple
+
+import numpy as np
+
+from ..physics.link import Flags, Reals
+
+CURIOSITY = 1.5  # standard deviations by which a place may be better than it looks
+# In standard deviations of the runs, and of a score over the places that were run:
+LEAD_WEIGHT, WEIGHT_DOUBT = 0.5, 0.5  # the leading score's weight before any run, and any weight's deviation
+
+
+class Doubts(NamedTuple):
+    """Variances, as shares of that of the runs: the screen's `error`, alike over `length` metres; `noise`."""
+
+    length: float
+    error: float
+    noise: float
+
+
+DOUBTS = [Doubts(*values) for values in product((0.25, 1, 3), (0.01, 0.1, 0.5), (0.003, 0.03, 0.15, 0.6))]
+
+
+class Search:
+    """A short run is noisy, so all runs are pooled in a Gaussian process:
+
+        value = weighted sum of the screen's scores + smooth error + luck of the round's seeds + noise
+
+    Args:
+        scores: (layouts, scores) of the screen.
+        places: (layouts, panels, 6): each panel's position and facing.
+        lead: the score that is trusted until runs say otherwise.
+        apart: the metres between two places that count as different answers.
+    """
+
+    def __init__(self, scores: Reals, places: Reals, lead: int, apart: float) -> None:
+        self._scores, self._places, self._lead, self._apart = scores, places, lead, apart
+        self._tried: list[int] = []
+        self._rounds: list[int] = []
+        self._values: list[float] = []
+        self._doubts, self._mean = DOUBTS[0], scores[:, lead]
+
+    def add(self, layouts: list[int], values: list[float]) -> None:
+        """Take in what a round gave; more is better. The likelihood of all runs chooses the doubts."""
+        self._rounds += [len(self._tried)] * len(layouts)
+        self._tried += layouts
+        self._values += values
+        tried = self._scores[self._tried]
+        spread = np.maximum(tried.std(axis=0), 0.01 * self._scores.max(axis=0))
+        self._standard = (self._scores - tried.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
+        prior = LEAD_WEIGHT * self._standard[:, self._lead]
+        runs = np.array(self._values)
+        residual = (runs - runs.mean()) / (runs.std() or 1.0) - prior[self._tried]
+
+        def surprise(doubts: Doubts) -> float:
+            covariance = self._of_runs(doubts, [])
+            return float(residual @ np.linalg.solve(covariance, residual) + np.linalg.slogdet(covariance)[1])
+
+        self._doubts = min(DOUBTS, key=surprise)
+        weights = np.linalg.solve(self._of_runs(self._doubts, []), residual)
+        self._mean = prior + self._covariance(self._doubts, slice(None), self._tried) @ weights
+
+    def next_round(self, count: int) -> list[int]:
+        """At first the peaks of each score in turn. Later, those that could still be best."""
+        chosen: list[int] = []
+        for score in islice(cycle(np.roll(self._scores.T, -self._lead, axis=0)), min(count, len(self._mean))):
+            is_new = ~np.isin(range(len(score)), chosen)
+            if self._tried:
+                keys = self._mean + CURIOSITY * self._deviation(chosen), is_new
+                chosen.append(int(np.lexsort(keys)[-1]))
+            else:
+                chosen.append(int(np.lexsort((score, self._is_far(chosen), is_new))[-1]))
+        return chosen
+
+    def best(self, count: int) -> list[int]:
+        """The best, and then the best ones elsewhere. Of so few layouts, all."""
+        if len(self._mean) <= count:
+            return list(map(int, np.argsort(-self._mean)))
+        chosen: list[int] = []
+        while len(chosen) < count and (is_far := self._is_far(chosen)).any():
+            chosen.append(int(np.where(is_far, self._mean, -np.inf).argmax()))
+        return chosen
+
+    def _is_far(self, layouts: list[int]) -> Flags:
+        """(all layouts,): whether it has a panel away from all those of each of these. Turning counts too."""
+        steps = self._places[:, None, :, None] - self._places[layouts][None, :, None]
+        metres = np.linalg.norm(steps * np.repeat([1.0, self._apart], 3), axis=-1)
+        return np.asarray((metres.min(axis=3).max(axis=2) >= self._apart).all(axis=1))
+
+    def _covariance(self, doubts: Doubts, rows: list[int] | slice, columns: list[int]) -> Reals:
+        """Of the true values of layouts. The error has Matern's kernel of order 3/2."""
+        steps = self._places[rows][:, None] - self._places[columns]
+        far = np.sqrt(3 * (steps**2).sum(axis=(2, 3))) / doubts.length
+        linear = WEIGHT_DOUBT**2 * self._standard[rows] @ self._standard[columns].T
+        return np.asarray(linear + doubts.error * (1 + far) * np.exp(-far))
+
+    def _of_runs(self, doubts: Doubts, planned: list[int]) -> Reals:
+        """The covariance of the runs so far, and of those `planned` for the next round."""
+        layouts, rounds = self._tried + planned, np.array(self._rounds + [-1] * len(planned))
+        luck = 1.0 + (rounds[:, None] == rounds)
+        return np.asarray(
+            self._covariance(doubts, layouts, layouts) + luck + doubts.noise * np.eye(len(rounds))
+        )
+
+    def _deviation(self, planned: list[int]) -> Reals:
+        """Of each layout's value less the best one's, once the `planned` have run."""
+        doubts, top = self._doubts, int(self._mean.argmax())
+        own = WEIGHT_DOUBT**2 * (self._standard**2).sum(axis=1) + doubts.error
+        before = own + own[top] - 2 * self._covariance(doubts, slice(None), [top])[:, 0]
+        with_runs = self._covariance(doubts, slice(None), self._tried + planned)
+        with_runs = with_runs - with_runs[top]
+        explained = (with_runs * np.linalg.solve(self._of_runs(doubts, planned), with_runs.T).T).sum(axis=1)
+        return np.asarray(np.sqrt(np.maximum(before - explained, 0.0)))

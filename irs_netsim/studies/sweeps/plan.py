@@ -134,7 +134,7 @@ class Plan:
         self, varied: Mapping[str, list[Any]], methods: Mapping[str, Method]
     ) -> list[tuple[Scenario, int, str]]:
         """Each point's scenario, slots and hash of meshes, or else an error with every mistake."""
-        built, mistakes, traced = [], dict[Mistake, None](), False
+        built, mistakes, stored, steady = [], dict[Mistake, None](), False, False
         for *values, label in itertools.product(*varied.values(), methods):
             changes: dict[str, Any] = {}
             for key, value in zip(varied, values, strict=True):
@@ -146,7 +146,8 @@ class Plan:
                 self.thins_blocks |= simulation.settings.blocks_per_row > 1
                 self.objectives.add(simulation.objective_name)
                 self.states_objective |= not isinstance(simulation.objective, Unstated)
-                traced |= simulation.network.settings.trace is not None
+                stored |= simulation.network.settings.trace is not None
+                steady |= not simulation.network.has_fading
                 building = simulation.network.building
                 meshes = building.mesh_hash() if building and building.files else ""
                 built.append((scenario, simulation.settings.run_length(self.slots), meshes))
@@ -158,7 +159,14 @@ class Plan:
             raise InputError(
                 f"the sweep of {self.scenario.name} has points that are not valid", list(mistakes)
             )
-        if traced and len(self.seeds) > 1:
+        if steady and len(self.seeds) > 1:
+            warnings.warn(
+                "every seed has the same traced channels at the same places, so the intervals leave out "
+                "fading; to get that, give the links a rician_factor",
+                ModelWarning,
+                stacklevel=4,
+            )
+        if stored and len(self.seeds) > 1:
             warnings.warn(
                 "every seed reads the same channels from the trace, so the intervals leave out the channels' "
                 "own variation; to get that, vary network.trace.file over several files",

@@ -64,12 +64,14 @@ class Sensitivity(Interval):
     Attributes:
         samples: for each seed; `before` holds them without the change.
         moves_to: where the screen would now hang the panels; `None` if that is as before.
+        near: the title of a confirmed place that is near there, if any.
     """
 
     title: str
     samples: list[float]
     before: list[float]
     moves_to: list[Place] | None
+    near: str | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -89,6 +89,11 @@ def notes(
         )
     if any(irs.element_gain != "aperture" and irs.ports is None for irs in network.surfaces):
         yield 'isotropic elements gain as much from the side as from the front; set element_gain = "aperture"'
+    if network.building:
+        yield (
+            "traced rays form standing waves, so each figure holds for these very positions; a node or a "
+            f"wall that is {readable(network.wavelength / 4, 'm')} off can change it"
+        )
     if not network.has_fading:
         yield (
             "the traced channels do not fade, so the intervals leave out people, furniture and errors of the "

@@ -86,7 +86,8 @@ class SiteFigure(Picture):
                 if position not in shared:
                     behind = np.subtract(position, 2.2 * size * np.array(facing))[:2]
                     floor_plan.label(axis, str(rank), behind, (0, 0), FONT).set_bbox(ring)
-        axis.set(xlim=(self._low[0], self._high[0]), ylim=(self._low[1], self._high[1]), aspect="equal")
+        axis.update_datalim([self._low, self._high])
+        axis.set(aspect="equal", adjustable="datalim", xmargin=0, ymargin=0)
         axis.set_xlabel("x (m)", fontsize=FONT)
         axis.set_ylabel("y (m)", fontsize=FONT)
         labels, handles = zip(*floor_plan.keys(floor), strict=True)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError, model_warnings
 from ..files.writing import PathLike, check_not_inputs, write_bytes
+from ..network.placement import Place
 from ..physics.link import Indices, Reals
 from ..scenario.scenario import Scenario
 from ..simulation.floor import floor_of, routes_of
@@ -102,8 +103,15 @@ class Planner:
         )
         self.added = max(round(settings.count * site.surface.elements / settings.elements_per_antenna), 1)
         self._without = [site.bare(), site.bare(self.added)]
-        for scenario in self._without:
-            scenario.build().check(self.slots)
+        self._without[0].build().check(self.slots)
+        try:
+            self._without[1].build().check(self.slots)
+        except InputError as error:
+            raise InputError(
+                f"the plan compares with {self.added} more antennas, as plan.elements_per_antenna says, and "
+                "they do not work",
+                error.under(""),
+            ) from None
         self._calm = site.without_shadowing()
         scene = scene_for_screen(site.scenario.replace(self._calm).network(), self._search_seeds(0)[0])
         self.mounts = Mounts(site, scene)
@@ -157,7 +165,7 @@ class Planner:
             places,
             no_surface,
             more_antennas,
-            self._sensitivities(runs, scenario, self._samples(best)),
+            self._sensitivities(runs, scenario, places),
             scenario,
             self.seeds,
             [seed for number in range(self.rounds) for seed in self._search_seeds(number)],
@@ -187,7 +195,7 @@ class Planner:
             search.add(chosen, np.mean(promises, axis=1).tolist())
         return [self._spots(self._layouts[at]) for at in search.best(FINALISTS)]
 
-    def _sensitivities(self, runs: Runs, best: Scenario, before: Reals) -> list[Sensitivity]:
+    def _sensitivities(self, runs: Runs, best: Scenario, places: list[Option]) -> list[Sensitivity]:
         site, seeds = self.site, self._few_seeds
         cases = {
             title: (site.with_loss(*losses), self._screen.weakened(*losses))
@@ -201,19 +209,23 @@ class Planner:
         usual, found = self._favourite(self._screen), []
         for (title, (_, screen)), row in zip(cases.items(), rows, strict=True):
             now = self._favourite(screen)
-            stays = all(min(math.dist(one, other) for other in usual) < self._apart for one in now)
+            near = (place.title for place in places if self._is_near(now, place.positions))
             found.append(
                 Sensitivity(
                     **interval_of(self._samples(row), self.metric.unit),
                     title=title,
                     samples=self._samples(row).tolist(),
-                    before=before[: len(seeds)].tolist(),
-                    moves_to=None if stays else now,
+                    before=places[0].samples[: len(seeds)],
+                    moves_to=None if self._is_near(now, usual) else now,
+near=next(near, None),
                 )
             )
         return found
 
-    def _favourite(self, screen: Screen) -> list[tuple[float, float, float]]:
+    def _is_near(self, some: list[Place], others: list[Place]) -> bool:
+        return all(min(math.dist(one[:2], other[:2]) for other in others) < self._apart for one in some)
+
+    def _favourite(self, screen: Screen) -> list[Place]:
         return [spot.position for spot in self._spots(screen.best(self._layouts, self.metric.score))]
 
     def _screened(self) -> dict[str, Any]:

@@ -84,9 +84,9 @@ class Search:
         return chosen
 
     def _is_far(self, layouts: list[int]) -> Flags:
-        """(all layouts,): whether it has a panel away from all those of each of these. Turning counts too."""
+        """(all layouts,): whether each of these lacks one of its panels, as seen from above."""
         steps = self._places[:, None, :, None] - self._places[layouts][None, :, None]
-        metres = np.linalg.norm(steps * np.repeat([1.0, self._apart], 3), axis=-1)
+        metres = np.linalg.norm(steps * [1, 1, 0, *[self._apart] * 3], axis=-1)
         return np.asarray((metres.min(axis=3).max(axis=2) >= self._apart).all(axis=1))
 
     def _covariance(self, doubts: Doubts, rows: list[int] | slice, columns: list[int]) -> Reals:

@@ -217,7 +217,7 @@ class Planner:
                     samples=self._samples(row).tolist(),
                     before=places[0].samples[: len(seeds)],
                     moves_to=None if self._is_near(now, usual) else now,
-near=next(near, None),
+                    near=next(near, None),
                 )
             )
         return found

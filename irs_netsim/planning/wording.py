@@ -61,7 +61,9 @@ def sensitivities(plan: SitePlan) -> list[Row]:
             "Before": figure(fmean(one.before), plan.metric.unit),
             "After": figure(one.value, plan.metric.unit),
             "Factor, seed by seed": _factors(one),
-            "The screen's best place": f"moves to {one.near or points(one.moves_to)}" if one.moves_to else "stays",
+            "The screen's best place": f"moves to {one.near or points(one.moves_to)}"
+            if one.moves_to
+            else "stays",
         }
         for one in plan.sensitivities
     ]

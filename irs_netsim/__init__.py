@@ -23,6 +23,7 @@ from .control.knowledge import Knowledge
 from .control.policies import BatteryAwarePolicy, FixedPolicy, FreshDataPolicy, Policy, Targets, TurnsPolicy
 from .control.schedulers import ProportionalFairScheduler, RoundRobinScheduler, Scheduler
 from .control.state import CellState
+from .display import PlainSignature
 from .errors import AllocationError, InputError, ModelWarning, NetsimError, SimulationError
 from .files.draws import Layout
 from .network.base_station import BaseStation
@@ -183,3 +184,7 @@ __all__ = [
     "sweep",
     "write_report",
 ]
+
+for _public in map(globals().get, __all__):
+    if isinstance(_public, type) and not issubclass(_public, BaseException | tuple):
+        _public.__signature__ = PlainSignature()  # type: ignore[attr-defined]

@@ -28,6 +28,7 @@ from .errors import InputError, Mistake, suggest
 
 Item = TypeVar("Item")
 Declared = TypeVar("Declared", bound="Settings")
+MOST_SHOWN = 6
 _BOUNDS = {
     "greater_than": "more than",
     "greater_than_equal": "at least",
@@ -52,6 +53,13 @@ class Settings(BaseModel):
             super().__setattr__(name, value)
         except ValidationError as error:
             raise self._explain(error, {name: value}) from None
+
+    def __repr__(self) -> str:
+        """With units; of many parameters, only those given. It is exact, since caches use it as a key."""
+        values = dict(self) if len(type(self).model_fields) <= MOST_SHOWN else stated(self)
+        numbers = {name for name, value in values.items() if isinstance(value, float)}
+        values |= self.model_dump(mode="json", include=numbers)
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in values.items())})"
 
     @classmethod
     def _explain(cls, error: ValidationError, values: Mapping[str, Any]) -> InputError:
@@ -136,6 +144,12 @@ def _writes(dimension: units.Dimension) -> PlainSerializer:
     return PlainSerializer(lambda value: units.to_text(value, dimension), when_used="json")
 
 
+def _ratio_or_infinity(value: object) -> float:
+    text = units.tidied(value).lower() if isinstance(value, str) else value
+    infinite = isinstance(text, str | float) and text in (math.inf, "inf", "inf db", "inf linear")
+    return math.inf if infinite else units.to_si(value, units.RATIO)
+
+
 def _whole_number(value: object) -> int:
     if isinstance(value, str) and value.strip().isdecimal():
         return int(value)
@@ -172,6 +186,13 @@ def _name(value: str) -> str:
 
 Power = Annotated[float, _reads(units.POWER), _writes(units.POWER)]
 Ratio = Annotated[float, _reads(units.RATIO), _writes(units.RATIO)]
+RatioOrInfinity = Annotated[
+    float,
+    BeforeValidator(_ratio_or_infinity),
+    PlainSerializer(
+        lambda value: units.to_text(value, units.RATIO) if value < math.inf else "inf", when_used="json"
+    ),
+]
 Gain = Annotated[float, _reads(units.GAIN), _writes(units.GAIN)]
 Energy = Annotated[float, _reads(units.ENERGY), _writes(units.ENERGY)]
 Time = Annotated[float, _reads(units.TIME), _writes(units.TIME)]

@@ -70,6 +70,7 @@ ANGLE = Dimension(
 )
 SHARE = Dimension("a share", "", "30 %", 1e30, {"%": "1e-2", "fraction": "1"})
 NUMBER = Dimension("a plain number", "", "2.2", 1e30, {})
+DIMENSIONS = [kind for kind in list(vars().values()) if isinstance(kind, Dimension)]
 
 
 @contextmanager

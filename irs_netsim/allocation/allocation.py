@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..display import fields_repr
 from ..errors import AllocationError
 from ..physics.channels import Channels
 from ..physics.link import TOLERANCE, Complexes, Reals
@@ -73,6 +74,8 @@ class Allocation:
     status: Status
     memory: Any = field(repr=False)
     history: tuple[Iteration, ...] = field(repr=False)
+
+    __repr__ = fields_repr
 
     def __init__(
         self,

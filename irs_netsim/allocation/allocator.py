@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import partial
 
+from ..display import attributes_repr
 from ..errors import InputError
 from ..processes import checked_jobs, cores
 from .allocation import Allocation
@@ -21,6 +22,8 @@ class ResourceAllocator(ABC):
     """
 
     tunes_surface = True
+
+    __repr__ = attributes_repr
 
     @property
     def _own_objective(self) -> str:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from ..display import fields_repr
 from ..physics.link import Reals
 
 
@@ -37,3 +38,5 @@ class Evaluation:
     power_slack: float
     limit_slack: tuple[float, ...] = ()
     feasible: bool
+
+    __repr__ = fields_repr

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from ..display import fields_repr
 from ..errors import InputError
 from ..names import full_name, suggest_member
 from ..physics import link
@@ -103,6 +104,8 @@ class Measures:
     circuit_power: Tensor
     min_rf_power: Tensor
     user_names: tuple[str, ...] = ()
+
+    __repr__ = fields_repr
 
     # Those that an allocation changes.
     OUTCOMES: ClassVar = (

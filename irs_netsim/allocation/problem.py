@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..choices import choice_name
+from ..display import counted
 from ..errors import AllocationError, InputError, ModelWarning
 from ..physics import link, radiation
 from ..physics.channels import Channels
@@ -22,6 +23,7 @@ from ..physics.streams import Counts, rows_of
 from ..physics.surfaces.answers import Coefficients
 from ..physics.surfaces.kinds import PASSIVE
 from ..physics.uplink import NO_AMPLIFIED_UPLINK, Sender, Uplink
+from ..units import readable
 from . import inputs, power_limits, refusals
 from .allocation import Allocation, tones_of
 from .diagnosis import Shortfall, Target
@@ -150,6 +152,11 @@ class Problem:
     has_zeros: bool = field(init=False, repr=False)  # among the decoder noises and circuit powers
     is_plain: bool = field(init=False, repr=False)  # passive surfaces with no coupling, and nobody behind
     is_usual: bool = field(init=False, repr=False)  # the paper's problem, with no weights
+
+    def __repr__(self) -> str:
+        sizes = {"user": self.users, "antenna": self.channels.antennas, "element": self.channels.elements}
+        words = [*(counted(count, noun) for noun, count in sizes.items()), readable(self.max_power, "W")]
+        return f"<Problem of {self.criterion.name}: {', '.join(words)}>"
 
     def __post_init__(self) -> None:
         if not isinstance(self.channels, Channels):

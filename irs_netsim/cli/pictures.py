@@ -1,7 +1,5 @@
 """The `report` and `map` commands."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -86,17 +84,9 @@ def draw_map(
     scenario = load_scenario(context, source, assignments, seed)
     check_output(out, (*SUFFIXES, ".nc"), all_files(source, scenario))
     corners = None if extent is None else extent.strip("[]() ").split(",")
-    with ExitStack() as stack:
-        bars: list[Callable[[int], None]] = []
-
-        def advance(done: int, total: int) -> None:
-            if not bars:
-                bars.append(stack.enter_context(terminal.progress(total, "points")))
-            bars[0](done)
-
-        found = coverage_map(
-            scenario, height=height, resolution=resolution, extent=corners, user=user, progress=advance
-        )
+    found = coverage_map(
+        scenario, height=height, resolution=resolution, extent=corners, user=user, progress=True
+    )
     is_data = out is not None and out.suffix.lower() == ".nc"
     write_output("Map", found.save if is_data else found.save_figure, out, f"{scenario.name}_map.png")
     _show_map(found)

@@ -3,7 +3,6 @@
 import json
 import sys
 from contextlib import redirect_stdout
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +11,7 @@ import typer
 from ..planning import wording
 from ..planning.answer import SitePlan
 from ..planning.planner import BEST, NUMBERS, PAGE, plan_in
+from ..progress import as_progress
 from ..studies.sweeps.executors import Workers
 from . import tables, terminal
 from .inputs import own_files
@@ -38,7 +38,7 @@ def plan(
     scenario = load_scenario(context, source, assignments, seed)
     path = out or Path(f"{scenario.name}-plan")
     with redirect_stdout(sys.stderr), resumable(), Workers(jobs, scheduler=scheduler) as workers:
-        found = plan_in(scenario, path, own_files(source), workers, partial(terminal.progress, noun="runs"))
+        found = plan_in(scenario, path, own_files(source), workers, as_progress(True))
     if as_json:
         print(json.dumps(found.summary(), indent=2, allow_nan=False))
     else:

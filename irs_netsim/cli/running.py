@@ -4,6 +4,7 @@ import signal
 import traceback
 
 from ..errors import NetsimError
+from ..progress import shown
 from ..simulation.result import Result
 from ..simulation.simulation import Simulation
 from . import terminal
@@ -34,7 +35,7 @@ def run_and_save(simulation: Simulation, slots: int, destination: Destination) -
     try:
         with simulation.checkpoints(destination.partial):
             try:
-                with terminal.progress(slots) as advance:
+                with shown(slots, "slots") as advance:
                     result = simulation.run(slots, progress=advance)
             except BaseException as error:  # a custom allocator may even call sys.exit
                 stop = error

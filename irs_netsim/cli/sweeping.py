@@ -5,7 +5,6 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from functools import partial
 from pathlib import Path
 from time import monotonic
 from typing import Annotated, Any
@@ -13,7 +12,9 @@ from typing import Annotated, Any
 import typer
 
 from ..allocation.allocator import ResourceAllocator
-from ..studies.reproduction import DEFAULT_HARVESTER, STUDIES, Reproduction
+from ..progress import as_progress
+from ..studies.classics import CLASSICS
+from ..studies.reproduction import ALL_CLASSICS, ON_REQUEST, STUDIES, Reproduction
 from ..studies.sweeps import folder
 from ..studies.sweeps.estimates import cost_of
 from ..studies.sweeps.executors import Workers
@@ -50,7 +51,7 @@ DryRun = Annotated[
     bool, typer.Option("--dry-run", help="Check it, estimate time and disk, and write nothing.")
 ]
 
-_progress = partial(terminal.progress, noun="runs")
+_progress = as_progress(True)
 
 
 @commands.command(context_settings=EXTRA_WORDS)
@@ -127,7 +128,7 @@ def reproduce(
     studies: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[STUDY]...", help=f"By default {', '.join(STUDIES)}. Also: {DEFAULT_HARVESTER}."
+            metavar="[STUDY]...", help=f"By default {', '.join(STUDIES)}. Also: {', '.join(ON_REQUEST)}."
         ),
     ] = None,
     source: Annotated[
@@ -135,7 +136,11 @@ def reproduce(
     ] = "paper",
     assignments: Assignments = None,
     full: Annotated[
-        bool, typer.Option("--full", help="Every method at the paper's size. It takes many hours.")
+        bool,
+        typer.Option(
+            "--full",
+            help="Every method at the paper's size, which takes many hours; a classic with more seeds.",
+        ),
     ] = False,
     conic: Annotated[bool, typer.Option(help="Whether to run the paper's conic methods.")] = True,
     allocators: Allocators = None,
@@ -143,16 +148,20 @@ def reproduce(
     slots: Annotated[int | None, typer.Option(metavar="N", help="Replaces each run's length.")] = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="For the studies' folders. By default, SCENARIO-quick or -full."),
+        typer.Option(
+            metavar="DIR",
+            help="For the studies' folders. By default, SCENARIO-quick or classics-quick; or -full.",
+        ),
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     changed: Changed = "stop",
     dry_run: DryRun = False,
 ) -> None:
-    """Run the paper's five studies. The same command again resumes."""
+    """Run the paper's studies, or the field's classics. The same command again resumes."""
     scenario = load_scenario(context, source, assignments, None)
-    path, failed = out or Path(f"{scenario.name}-{'full' if full else 'quick'}"), False
+    stem = ALL_CLASSICS if set(studies or STUDIES) <= {ALL_CLASSICS, *CLASSICS} else scenario.name
+    path, failed = out or Path(f"{stem}-{'full' if full else 'quick'}"), False
     output = sys.stdout
     with redirect_stdout(sys.stderr), resumable(), Workers(jobs, scheduler=scheduler) as workers:
         methods = _load_methods(allocators)

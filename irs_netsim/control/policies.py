@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, ValidationInfo, field_validator
 
+from ..display import attributes_repr
 from ..network.user import User
 from ..parameters import Number, Settings, Share, Time, Whole
 from .state import CellState
@@ -28,6 +29,8 @@ class Policy(ABC):
 
     One policy serves every cell, so it keeps what it must remember in `state.memory`.
     """
+
+    __repr__ = attributes_repr
 
     @abstractmethod
     def targets(self, state: CellState) -> Targets:

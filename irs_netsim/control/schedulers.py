@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from pydantic import Field
 
+from ..display import attributes_repr
 from ..network.base_station import BaseStation
 from ..parameters import Number, Settings, Whole
 from ..physics import link
@@ -15,6 +16,8 @@ from .state import CellState
 
 class Scheduler(ABC):
     """Subclass it and write `select`. One serves every cell, so it keeps its own state in `state.memory`."""
+
+    __repr__ = attributes_repr
 
     @abstractmethod
     def select(self, state: CellState, ready: Indices) -> Iterable[int]:

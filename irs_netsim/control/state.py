@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..display import counted
 from ..network.base_station import BaseStation
 from ..network.user import User
 from ..physics import link
@@ -48,6 +49,11 @@ class CellState:
     memory: dict[Any, Any]
     bandwidth: float = 1e6
     _sections: Sequence[Section] = ()
+
+    def __repr__(self) -> str:
+        return (
+            f"<CellState of {self.base_station.name} at {self.time:g} s, {counted(len(self.users), 'user')}>"
+        )
 
     def each(self, attribute: str) -> Reals:
         """One attribute of every user."""

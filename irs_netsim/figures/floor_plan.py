@@ -11,6 +11,7 @@ from matplotlib.text import Text
 
 from ..physics.link import Reals
 from ..units import decibels
+from .look import Look
 from .marks import shortened
 
 MOST_NAMES = {"station": 24, "surface": 8, "user": 8}  # of more, none is named
@@ -59,7 +60,7 @@ def draw_nodes(axis: Axes, data: xr.Dataset, size: float) -> None:
             axis.arrow(*centre, *(0.7 * size * sign * way), color=colour, linewidth=0.8, zorder=4, **head)
 
 
-def draw_cells(axis: Axes, data: xr.Dataset) -> None:
+def draw_cells(axis: Axes, data: xr.Dataset, look: Look) -> None:
     """Users in their cell's colour, a line from each user and surface to its base station, and names."""
     stations = _flat(data, "station_position")
     for kind, style in {"surface": "--", "user": "-"}.items():
@@ -80,7 +81,7 @@ def draw_cells(axis: Axes, data: xr.Dataset) -> None:
         marker = "x" if np.isnan(cell) else "o"
         axis.plot(*position, marker, color=cell_colour(cell), markersize=2.5 if many else 5, zorder=4)
     for kind, most in MOST_NAMES.items():
-        names = shortened([str(name) for name in data[kind].values], 16)
+        names = shortened([look.name(str(name)) for name in data[kind].values], 16)
         if kind == "surface" and "surface_kind" in data:  # a stored map may lack it
             pairs = zip(names, data["surface_kind"].values, strict=True)
             names = [name if words == "passive" else f"{name} ({words})" for name, words in pairs]

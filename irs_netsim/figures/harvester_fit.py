@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..files.writing import PathLike
 from ..physics.harvesters import SigmoidHarvester
 from ..physics.measurements import Curve
 from ..units import readable
+from .look import NARROW, Keywords, Look
 from .picture import Picture
 
 if TYPE_CHECKING:
@@ -54,13 +55,13 @@ class HarvesterFit:
         ]
         return "\n".join(lines)
 
-    def plot(self, *, axes: SomePanels | None = None) -> Panels:
+    def plot(self, *, axes: SomePanels | None = None, **look: Unpack[Keywords]) -> Panels:
         """Draw the fit beside the measured points, in a new pyplot figure or in `axes`; return the axes."""
-        return self._figure.plot(axes)
+        return replace(self._figure, look=Look(**look)).plot(axes)
 
-    def save_figure(self, path: PathLike) -> None:
+    def save_figure(self, path: PathLike, **look: Unpack[Keywords]) -> None:
         """Write the figure as PNG, PDF or SVG, or the measured and fitted numbers as CSV."""
-        self._figure.save(path)
+        replace(self._figure, look=Look(**look)).save(path)
 
     def __repr__(self) -> str:
         return f"<HarvesterFit of {self._figure.name}, {self.rms_error:.2f} efficiency points off>"
@@ -75,6 +76,7 @@ class FitFigure(Picture):
     curve: Curve
     fitted: int
     name: str
+    look: Look = field(default_factory=Look)
 
     def rows(self) -> list[dict[str, Any]]:
         points = zip(self.curve.rf_power.tolist(), self.curve.harvested.tolist(), strict=True)
@@ -89,11 +91,12 @@ class FitFigure(Picture):
         ]
 
     def fill(self, figure: Figure) -> Panels:
-        figure.set_size_inches(10.0, 4.2)
-        panels = list(figure.subplots(1, 2, sharex=True))
-        self.draw(panels)
-        figure.legend(loc="outside lower center", ncols=4, frameon=False)
-        figure.suptitle(self.name, parse_math=False)
+        width = self.look.width(10.0)
+        stacked = width < NARROW
+        self.look.set_size(figure, width, 1.15 * width if stacked else 0.42 * width)
+        self.draw(panels := list(figure.subplots(*((2, 1) if stacked else (1, 2)), sharex=True)))
+        figure.legend(loc="outside lower center", ncols=2 if stacked else 4, frameon=False)
+        self.entitle(figure, self.name)
         return panels
 
     def draw(self, axes: Panels) -> None:
@@ -106,7 +109,7 @@ class FitFigure(Picture):
         series = [
             (inputs[:fitted], outputs[:fitted], "oC0", "measured"),
             (inside, self.harvester(inside), "-C1", f"fit, rms error {self.rms_error:.2f} points"),
-            (inputs[fitted:], outputs[fitted:], "oC7", "measured, left out"),
+            (inputs[fitted:], outputs[fitted:], "xC7", "measured, left out"),
             (beyond, self.harvester(beyond), "--C1", "fit, extrapolated"),
         ]
         for rf_power, harvested, style, label in series[: 4 if fitted < len(inputs) else 2]:

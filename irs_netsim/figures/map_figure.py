@@ -20,6 +20,7 @@ from matplotlib.ticker import EngFormatter, NullFormatter
 from ..physics.link import Reals
 from ..results.map_variables import FIELDS
 from . import floor_plan, marks
+from .look import NARROW, Look, Scale, micro
 from .picture import Picture, chosen_panels
 
 TITLES = {
@@ -39,7 +40,10 @@ _LIMIT: dict[str, Any] = {"path_effects": [withStroke(linewidth=2.2, foreground=
 class MapFigure(Picture):
     """By default all panels; only three where there is no surface."""
 
-    def __init__(self, data: xr.Dataset, panels: str | Sequence[str] | None = None) -> None:
+    def __init__(
+        self, data: xr.Dataset, panels: str | Sequence[str] | None = None, look: Look | None = None
+    ) -> None:
+        self.look = look or Look()
         usual = list(TITLES) if data.sizes["surface"] else ["plan", "harvest_direct", "throughput_direct"]
         self._data, self._names = data, chosen_panels(usual if panels is None else panels, list(TITLES))
         half = data.attrs["resolution"] / 2
@@ -49,11 +53,12 @@ class MapFigure(Picture):
 
     def fill(self, figure: Figure) -> list[Axes]:
         data, count = self._data, len(self._names)
-        columns = 1 if count % 2 else 2
+        columns = 1 if count % 2 or self.look.width(NARROW) < NARROW else 2
         axes = list(figure.subplots(count // columns, columns, sharex=True, sharey=True, squeeze=False).flat)
         shape = np.ptp(self._y) / np.ptp(self._x)
-        height = min(max(PANEL_WIDTH * shape, 1.0), TALLEST)
-        width = max(columns * (min(PANEL_WIDTH, height / shape) + 1.0) + 0.4, 5.5)
+        widest = self.look.width(columns * (PANEL_WIDTH + 1.0)) / columns - 1.0
+        height = min(max(widest * shape, 1.0), TALLEST)
+        width = self.look.width(max(columns * (min(PANEL_WIDTH, height / shape) + 1.0) + 0.4, 5.5))
         lines = marks.legend(figure, self._draw(axes), width)
         for axis in axes:
             axis.label_outer()
@@ -63,7 +68,8 @@ class MapFigure(Picture):
         )
         notes = [f"{note[0].upper()}{note[1:]}." for note in data.attrs["notes"].splitlines()]
         small = [line for note in notes for line in textwrap.wrap(note, int(15 * width))]
-        figure.suptitle(textwrap.fill(title, int(10.5 * width)), fontsize=11, parse_math=False)
+        small *= not self.look.for_paper
+        self.entitle(figure, textwrap.fill(title, int(10.5 * width)), 11)
         if small:
             axes[0].annotate(
                 "\n".join(small),
@@ -77,7 +83,8 @@ class MapFigure(Picture):
             )
             for axis in axes[:columns]:  # makes room for the notes
                 axis.set_title("\n" * (len(small) + 1) + axis.get_title(), fontsize=9)
-        figure.set_size_inches(width, count // columns * (height + 0.35) + 0.9 + 0.22 * (lines + len(small)))
+        margins = 0.22 * (lines + len(small)) + (0.3 if self.look.for_paper else 0.9)
+        self.look.set_size(figure, width, count // columns * (height + 0.35) + margins)
         return axes
 
     def draw(self, axes: list[Axes]) -> None:
@@ -110,7 +117,8 @@ class MapFigure(Picture):
             axis.set(xlim=self._x[[0, -1]], ylim=self._y[[0, -1]], aspect="equal")
             axis.set_xlabel("x (m)", fontsize=9)
             axis.set_ylabel("y (m)", fontsize=9)
-            axis.set_title(TITLES[name], fontsize=9)
+            title = self.look.name(TITLES[name], name) * (len(self._names) > 1 or not self.look.for_paper)
+            axis.set_title(title, fontsize=9, parse_math=False)
             axis.tick_params(labelsize=8)
         return list(keys.items())
 
@@ -121,7 +129,7 @@ class MapFigure(Picture):
         axis.pcolormesh(
             self._x, self._y, tints[np.nan_to_num(cells, nan=-1).astype(int), :3], rasterized=True
         )
-        floor_plan.draw_cells(axis, self._data)
+        floor_plan.draw_cells(axis, self._data, self.look)
 
     def _draw_heat(self, axis: Axes, name: str) -> dict[str, Artist]:
         """With and without the surfaces share one colour scale."""
@@ -137,18 +145,20 @@ class MapFigure(Picture):
             low = min(float(both.min(where=both > 0, initial=top)), top / 2)
             values = np.where(data[name].values > 0, data[name].values, np.nan)
             if quantity == "harvest":
-                norm, colours, unit = LogNorm(min(max(low, top / 10**DECADES), top / 10), top), "viridis", "W"
+                low, colours = min(max(low, top / 10**DECADES), top / 10), "viridis"
+                scale = self.look.scale("W", Scale("W"))
             else:
-                unit, factor = marks.scaled("bit/s", top)
-                norm, colours, values = Normalize(low / factor, top / factor), "YlGnBu_r", values / factor
+                colours, scale = "YlGnBu_r", self.look.scale("bit/s", Scale(*marks.scaled("bit/s", top)))
+            spacing = LogNorm if quantity == "harvest" and scale.level is None else Normalize
+            norm, unit, values = spacing(*scale([low, top])), scale.unit, scale(values)
         palette = colormaps[colours].with_extremes(bad=NOTHING)
         mesh = axis.pcolormesh(self._x, self._y, values, cmap=palette, norm=norm, rasterized=True)
         bar = axis.figure.colorbar(mesh, cax=axis.inset_axes((1.02, 0, 0.03, 1)))
         bar.ax.tick_params(labelsize=8)
-        if quantity == "harvest":
+        if unit == "W":
             bar.ax.yaxis.set(major_formatter=EngFormatter(unit), minor_formatter=NullFormatter())
         else:
-            bar.set_label(unit, fontsize=8)
+            bar.set_label(micro(f" {unit}").strip(), fontsize=8)
         if np.isnan(values).any():
             keys["nothing"] = Patch(color=NOTHING)
         served = data[name.replace(quantity, "served_share")].values

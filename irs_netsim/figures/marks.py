@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import groupby, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,7 +85,7 @@ def shade_surface_off(axes: list[Axes], data: xr.Dataset, clock: TimeAxis) -> bo
     return bool(spans and axes)
 
 
-def mark_events(axes: list[Axes], data: xr.Dataset, clock: TimeAxis) -> None:
+def mark_events(axes: list[Axes], data: xr.Dataset, clock: TimeAxis, labelled: bool) -> None:
     """A line at each moment when parameters changed; only a tick if there are many."""
     changes = zip(*(data[f"event_{part}"].values for part in ("time", "target", "key", "value")), strict=True)
     top, along_top, (start, end) = axes[0], axes[0].get_xaxis_transform(), axes[0].get_xlim()
@@ -97,14 +97,16 @@ def mark_events(axes: list[Axes], data: xr.Dataset, clock: TimeAxis) -> None:
     if len(moments) > MOST_NUMBERED:
         top.plot(list(moments), np.ones(len(moments)), "|k", transform=along_top)
         return
+    for moment, panel in product(moments, axes):
+        panel.axvline(moment, color="#555555", linestyle=":", linewidth=1)
+    if not labelled:
+        return
     labels = []
     for (_, target, key, value), *others in moments.values():
         target, value = (shortened([str(text)], 24)[0] for text in (target, value))
         labels.append(f"{target}.{key} = {value}" + (f" (and {len(others)} more)" if others else ""))
     written, late = len(moments) <= MOST_WRITTEN, start + 0.6 * (end - start)
     for index, (moment, label) in enumerate(zip(moments, labels, strict=True)):
-        for panel in axes:
-            panel.axvline(moment, color="#555555", linestyle=":", linewidth=1)
         top.annotate(
             label if written else str(index + 1),
             (moment, 1),

@@ -18,6 +18,7 @@ from ..results.rows import write_rows
 from ..threads import importing
 from .canvas import FIGURE_SUFFIXES
 from .fonts import keep_quiet_about, lacking_in, one_font_warning
+from .look import Look
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,12 +28,15 @@ if TYPE_CHECKING:
     SomePanels = Axes | Sequence[Axes]
 
 SUFFIXES = (*FIGURE_SUFFIXES, ".csv")
+SCREEN_DOTS, PRINT_DOTS = 150, 600  # for each inch
 _UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _drawing = threading.RLock()  # Matplotlib has one set of settings, and one parser of formulas
 
 
 class Picture(ABC):
     """Numbers that can be drawn, saved as a figure, or saved as a table."""
+
+    look: Look
 
     @abstractmethod
     def fill(self, figure: Figure) -> Panels:
@@ -53,10 +57,12 @@ class Picture(ABC):
                 with importing:
                     from matplotlib import pyplot
 
-                panels = self.fill(figure := pyplot.figure(layout="constrained"))
+                panels = self._finished(figure := pyplot.figure(layout="constrained"))
                 lacking |= lacking_in(figure)
             else:
+                self.look.check_fits_axes()
                 self.draw(panels := np.ravel(np.array(axes, dtype=object)).tolist())
+                self.look.finish(panels)
                 lacking.update(*map(lacking_in, panels))
         keep_quiet_about(lacking)
         return panels
@@ -68,7 +74,9 @@ class Picture(ABC):
             raise InputError(f"cannot write {path}: expected a name that ends in .png, .pdf, .svg or .csv")
         check_writable(expanded(path))
         if suffix == ".csv":
-            write_rows(self.rows(), path)
+            rows = self.rows()
+            self.look.check_unit()
+            write_rows(rows, path)
             return
         with replacing(path) as temporary:
             temporary.write_bytes(self.image(suffix[1:]))
@@ -77,8 +85,19 @@ class Picture(ABC):
         """The content of a png, pdf or svg file."""
         content = io.BytesIO()
         with self._figure() as figure:
-            figure.savefig(content, format=kind, dpi=150, metadata=_UNDATED.get(kind))
+            dots = PRINT_DOTS if self.look.for_paper else SCREEN_DOTS
+            figure.savefig(content, format=kind, dpi=dots, metadata=_UNDATED.get(kind))
         return content.getvalue()
+
+    def entitle(self, figure: Figure, title: str, size: float | None = None) -> None:
+        """In a paper, the caption does that."""
+        if not self.look.for_paper:
+            figure.suptitle(title, fontsize=size, parse_math=False)
+
+    def _finished(self, figure: Figure) -> Panels:
+        panels = self.fill(figure)
+        self.look.finish([figure])
+        return panels
 
     @contextmanager
     def _figure(self) -> Iterator[Figure]:
@@ -90,7 +109,7 @@ class Picture(ABC):
         # Publishers refuse Type 3 fonts. With no date and a fixed salt, equal numbers give equal files.
         settings: dict[Any, Any] = {"pdf.fonttype": 42, "svg.hashsalt": "irs_netsim"}
         with _drawing, rc_context(settings), one_font_warning() as lacking:
-            self.fill(figure := Figure(layout="constrained"))
+            self._finished(figure := Figure(layout="constrained"))
             yield figure
             lacking |= lacking_in(figure)
 

@@ -6,9 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..physics.link import Reals
 from ..results.wording import scaled
-from .chart import COLOURS, DASHES, FONT, MARKERS, WIDTH
+from .chart import COLOURS, DASHES, FONT, MARKERS, PAPER_HEIGHT, WIDTH
+from .look import Look, Scale, in_words
 from .picture import Picture
 
 if TYPE_CHECKING:
@@ -24,28 +27,35 @@ class RegionFigure(Picture):
     frames: Sequence[str]
     harvest: Reals
     rate: Reals
+    look: Look
 
     def fill(self, figure: Figure) -> list[Axes]:
-        figure.set_size_inches(WIDTH, 3.6)
-        figure.suptitle(self.title, fontsize=FONT, parse_math=False)
+        self.look.set_size(figure, self.look.width(WIDTH), PAPER_HEIGHT if self.look.for_paper else 3.6)
+        self.entitle(figure, self.title, FONT)
         self.draw(panels := [figure.subplots()])
         return panels
 
     def draw(self, axes: list[Axes]) -> None:
-        (watts, of_watts), (bits, of_bits) = scaled("W", self.harvest[0]), scaled("bit/s", self.rate[0])
-        panel, x = axes[0], self.harvest / of_watts
+        watts = self.look.scale("W", Scale(*scaled("W", self.harvest[0])))
+        bits = self.look.scale("bit/s", Scale(*scaled("bit/s", self.rate[0])))
+        shown = np.isfinite(watts(self.harvest[0]))  # in decibels, a harvest of 0 has no place
+        panel, x = axes[0], watts(self.harvest[:, shown])
         for number, name in enumerate(self.frames):
-            y = self.rate[:, number] / of_bits
+            y, label = bits(self.rate[:, number, shown]), self.look.name(name, usual=in_words(name))
             style: dict[str, Any] = {"color": COLOURS[number], "marker": MARKERS[number], "ms": 4.5}
-            style |= {"linestyle": DASHES[number], "elinewidth": 0.7, "label": name.replace("_", " ")}
+            style |= {"linestyle": DASHES[number], "elinewidth": 0.7, "label": f" {label}"}
             panel.errorbar(x[0], y[0], abs(y[1:] - y[0]), abs(x[1:] - x[0]), **style)
-        unit = watts.replace("u", "\N{MICRO SIGN}")
-        panel.set_xlabel(f"Harvest of every user ({unit})", fontsize=FONT)
-        panel.set_ylabel(f"Sum rate ({bits})", fontsize=FONT)
+        titles = (
+            self.look.title("Harvest of every user", watts.unit, "x"),
+            self.look.title("Sum rate", bits.unit, "y"),
+        )
+        panel.set_xlabel(titles[0], fontsize=FONT, parse_math=False)
+        panel.set_ylabel(titles[1], fontsize=FONT, parse_math=False)
         panel.set_ylim(bottom=0)
         panel.tick_params(labelsize=FONT - 1)
         panel.grid(alpha=0.25)
-        panel.legend(fontsize=FONT - 1, frameon=False)
+        for text in panel.legend(fontsize=FONT - 1, frameon=False).get_texts():
+            text.set_parse_math(False)
 
     def rows(self) -> list[dict[str, Any]]:
         """In SI units."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -44,6 +45,7 @@ class Series:
     low: Reals | None = None
     high: Reals | None = None
     key: bool = True
+    dashes: Any = "-"
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,7 @@ from ..channels.models.traces import ChannelTrace
 from ..channels.rays.building import Building
 from ..channels.rays.model import RayTracing
 from ..choices import model_of
+from ..display import counted
 from ..errors import InputError, ModelWarning, SimulationError
 from ..names import full_name, suggest_member
 from ..parameters import Frequency, Name, Settings, Time, Whole, listed
@@ -202,7 +203,7 @@ class Network:
     def has_fading(self) -> bool:
         """Internal: traced links have none, unless they are given a Rician factor."""
         links = self.channel.direct, self.channel.bs_irs, self.channel.irs_user, *self.links
-        return any(link.rician_factor is not None for link in links)
+        return any(link.rician_factor not in (None, math.inf) for link in links)
 
     @property
     def wavelength(self) -> float:
@@ -213,6 +214,15 @@ class Network:
     def links(self) -> tuple[Link, ...]:
         """The links that were given, or asked for by `link`. The others have their kind's settings."""
         return tuple(self._links.values())
+
+    def census(self) -> str:
+        """Internal: what it has, in words."""
+        nodes = {"base station": self.base_stations, "surface": self.surfaces, "user": self.users}
+        counts = ", ".join(counted(len(members), noun) for noun, members in nodes.items())
+        return f"{counts}, at {readable(self.carrier, 'Hz', 6)}"
+
+    def __repr__(self) -> str:
+        return f"<Network of {self.census()}>"
 
     def __getitem__(self, name: str) -> Any:
         """The node or link with this name. By default a link is named "SENDER to RECEIVER".

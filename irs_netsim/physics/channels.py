@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..display import fields_repr
 from ..errors import InputError
 from .link import TOLERANCE, Complexes, Tensor, effective_channel
 from .streams import MOST_SUBCARRIERS
@@ -31,6 +32,8 @@ class Channels:
     bs_irs: Complexes
     irs_user: Complexes
     coupling: Complexes | None
+
+    __repr__ = fields_repr
 
     def __init__(
         self,

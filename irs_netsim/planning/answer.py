@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from ..display import card, paragraph, table
+from ..figures.look import Keywords, Look
 from ..files.writing import PathLike
 from ..network.placement import Place
 from ..physics.link import Reals
@@ -126,13 +128,13 @@ class SitePlan:
             **{name: getattr(self, name) for name in ("seeds", "search_seeds", "assumptions", "notes")},
         }
 
-    def plot(self, *, axes: SomePanels | None = None) -> Panels:
+    def plot(self, *, axes: SomePanels | None = None, **look: Unpack[Keywords]) -> Panels:
         """Draw the floor plan, the ranking and the users in a new pyplot figure, or in up to three `axes`."""
-        return self._figure().plot(axes)
+        return self._figure(Look(**look)).plot(axes)
 
-    def save_figure(self, path: PathLike) -> None:
+    def save_figure(self, path: PathLike, **look: Unpack[Keywords]) -> None:
         """Write that figure as PNG, PDF or SVG, or its numbers as CSV."""
-        self._figure().save(path)
+        self._figure(Look(**look)).save(path)
 
     def save_report(self, path: PathLike) -> None:
         """Write one HTML page, which needs no network."""
@@ -140,17 +142,25 @@ class SitePlan:
             from ..report.pages import write_page
             from .page import site_page
 
-        write_page(lambda: site_page(self, self._figure()), path)
+        write_page(lambda: site_page(self, self._figure(Look())), path)
 
-    def _figure(self) -> SiteFigure:
+    def _figure(self, look: Look) -> SiteFigure:
         with importing:
             from .figure import SiteFigure
 
-        return SiteFigure(self, self._floor)
+        return SiteFigure(self, self._floor, look)
 
     def __repr__(self) -> str:
         best = self.best
         return f"<SitePlan of {self.scenario.name}: {best.positions}, {self.metric.name} {best.value:.3g}>"
+
+    def _repr_html_(self) -> str:
+        with importing:
+            from .wording import headline, ranking
+
+        rows = ranking(self)
+        parts = paragraph(headline(self)), table(list(rows[0]), [list(row.values()) for row in rows])
+        return card(f"Site plan of {self.scenario.name}", *parts, *map(paragraph, self.notes))
 
 
 def interval_of(samples: Reals, unit: str) -> dict[str, float]:

@@ -59,6 +59,7 @@ def assumptions(planner: Planner, simulation: Simulation) -> dict[str, str]:
 
 def _link(link: Propagation) -> str:
     words = [_PATH_LOSSES.get(link.path_loss) or f"a power law with the exponent {link.exponent:g}"]
+    words += [f"{decibels(link.reference_loss):.3g} dB of loss at 1 m"] if link.reference_loss else []
     if link.rician_factor is not None:
         words += [
             f"a Rician factor of {decibels(link.rician_factor):.3g} dB" if link.rician_factor else "Rayleigh"

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ..figures import floor_plan
+from ..figures.look import NARROW, Look
 from ..figures.marks import shortened
 from ..figures.picture import Picture
 from ..results.wording import scaled
@@ -26,12 +27,16 @@ STYLES = ((floor_plan.SURFACE, "o"), ("#444444", "s"), ("C0", "^"))  # with a su
 class SiteFigure(Picture):
     """`floor` has a floor plan's variables, and each screened spot's position, facing and score."""
 
-    def __init__(self, plan: SitePlan, floor: xr.Dataset) -> None:
-        self._plan, self._floor = plan, floor
+    def __init__(self, plan: SitePlan, floor: xr.Dataset, look: Look) -> None:
+        self._plan, self._floor, self.look = plan, floor, look
         names = [str(name) for name in floor["user"].values]
         shared = os.path.commonprefix(names).rpartition("_")[0] + "_"  # noqa: RUF071
         self._short = dict(
-            zip(names, shortened([name.removeprefix(shared) for name in names], 12), strict=True)
+            zip(
+                names,
+                shortened([look.name(name.removeprefix(shared), name) for name in names], 12),
+                strict=True,
+            )
         )
         parts = [
             name for name in floor.data_vars if str(name).endswith(("position", "start", "end", "route"))
@@ -42,11 +47,14 @@ class SiteFigure(Picture):
 
     def fill(self, figure: Figure) -> list[Axes]:
         width, depth = self._high - self._low
-        height = float(np.clip(0.8 * WIDTH * depth / width, 2.0, 5.5))
-        figure.set_size_inches(WIDTH, height + 3.9)
-        parts: Any = figure.subfigures(2, 1, height_ratios=[height + 0.9, 3.0])
+        inches = self.look.width(WIDTH)
+        height, stacked = float(np.clip(0.8 * inches * depth / width, 2.0, 5.5)), inches < NARROW
+        below = 4.4 if stacked else 3.0
+        self.look.set_size(figure, inches, height + 0.9 + below)
+        parts: Any = figure.subfigures(2, 1, height_ratios=[height + 0.9, below])
         top, bottom = parts
-        self.draw(axes := [top.subplots(), *bottom.subplots(1, 2, width_ratios=[2, 3])])
+        others = bottom.subfigures(2, 1) if stacked else bottom.subfigures(1, 2, width_ratios=[4, 5])
+        self.draw(axes := [part.subplots() for part in (top, *others)])
         return axes
 
     def draw(self, axes: list[Axes]) -> None:
@@ -96,7 +104,7 @@ class SiteFigure(Picture):
             "bbox_to_anchor": (0.5, 1),
             "ncols": len(labels),
         }
-        axis.legend(handles, labels, fontsize=FONT - 1, frameon=False, **place_of_key)
+        axis.legend(handles, labels, fontsize=FONT - 1, frameon=False, columnspacing=0.8, **place_of_key)
 
     def _draw_ranking(self, axis: Axes) -> None:
         options, metric = self._plan.options, self._plan.metric
@@ -107,11 +115,15 @@ class SiteFigure(Picture):
             axis.errorbar(value, row, xerr=errors, color=colour, marker=marker, capsize=2, linewidth=1)
             seeds = np.divide(option.samples, factor)
             axis.plot(seeds, np.full(len(seeds), row + 0.22), "|", color=colour, alpha=0.6, markersize=5)
-        axis.set_yticks(range(len(options)), [option.title.replace(", ", ",\n") for option in options])
+        axis.set_yticks(
+            range(len(options)),
+            [self.look.name(option.title).replace(", ", ",\n") for option in options],
+            parse_math=False,
+        )
         axis.set_ylim(len(options) - 0.4, -0.6)
         axis.set_xlim(left=0)
-        axis.set_xlabel(_titled(metric.title, unit), fontsize=FONT)
-        axis.set_title("Mean, 95 % interval, each seed", fontsize=FONT)
+        axis.set_xlabel(self.look.title(metric.title, unit), fontsize=FONT, parse_math=False)
+        axis.set_title("Mean, 95 % interval, each seed" * (not self.look.for_paper), fontsize=FONT)
         axis.grid(axis="x", alpha=0.25)
 
     def _draw_users(self, axis: Axes) -> None:
@@ -126,7 +138,7 @@ class SiteFigure(Picture):
                 "color": colour,
                 "marker": marker,
                 "markersize": 4,
-                "label": option.title,
+                "label": self.look.name(option.title),
             }
             axis.errorbar(
                 np.arange(len(names)) + shift, values, errors, linestyle="", elinewidth=0.7, **style
@@ -141,9 +153,11 @@ class SiteFigure(Picture):
         upright = sum(map(len, labels)) < 40
         axis.set_xticks(range(len(names)), labels, rotation=0 if upright else 90, parse_math=False)
         axis.set_xlabel("User, the worst first", fontsize=FONT)
-        axis.set_ylabel(_titled(metric.user_title, unit), fontsize=FONT)
+        axis.set_ylabel(self.look.title(metric.user_title, unit), fontsize=FONT)
         place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}
-        axis.legend(fontsize=FONT - 1, frameon=False, columnspacing=0.6, handletextpad=0.1, **place)
+        key = axis.legend(fontsize=FONT - 1, frameon=False, columnspacing=0.6, handletextpad=0.1, **place)
+        for text in (*key.get_texts(), axis.yaxis.label):
+            text.set_parse_math(False)
         axis.grid(axis="y", alpha=0.25)
 
 
@@ -151,7 +165,3 @@ def _bars(intervals: Sequence[Interval], factor: float) -> tuple[Any, Any]:
     """The values, and how far the bars reach below and above them."""
     value, low, high = np.reshape([(one.value, one.low, one.high) for one in intervals], (-1, 3)).T / factor
     return value, np.abs([value - low, high - value])
-
-
-def _titled(title: str, unit: str) -> str:
-    return title + f" ({unit})".replace("u", "\N{MICRO SIGN}") * bool(unit)

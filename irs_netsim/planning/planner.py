@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from pathlib import Path
@@ -14,12 +14,12 @@ from ..errors import InputError, model_warnings
 from ..files.writing import PathLike, check_not_inputs, write_bytes
 from ..network.placement import Place
 from ..physics.link import Indices, Reals
+from ..progress import Progress, Report, as_progress
 from ..scenario.scenario import Scenario
 from ..simulation.floor import floor_of, routes_of
 from ..studies.coverage_map import floor_dataset
 from ..studies.sweeps.executors import Workers
 from ..studies.sweeps.folder import JOURNAL, Folder
-from ..studies.sweeps.sweep import Progress, as_progress
 from . import caveats
 from .answer import Interval, Option, Sensitivity, SitePlan, interval_of, is_tied
 from .metrics import Summary, metric_of
@@ -43,7 +43,7 @@ def plan_site(
     jobs: int | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Report = None,
 ) -> SitePlan:
     """Find where the scenario's surface should hang, among the places that its [plan] allows.
 
@@ -52,7 +52,7 @@ def plan_site(
         out: a folder for the page, the numbers and the best scenario. With it, the same call resumes.
         jobs: runs at a time; by default one for each core.
         executor: as for `sweep`; likewise `scheduler`.
-        progress: called with the runs done and the runs to do.
+        progress: `True` shows it; a function is called with the runs done and the runs to do.
     """
     loaded = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
     own = [] if isinstance(scenario, Scenario) else [Path(scenario)]

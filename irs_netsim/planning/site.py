@@ -16,10 +16,7 @@ from ..scenario.site import PlanSettings
 from ..simulation.settings import SimulationSettings
 from ..units import decibels
 
-IN_SIGHT: dict[str, Any] = {
-    "path_loss": "indoor_los",
-    "rician_factor": 10**0.7,
-}  # 3GPP TR 38.901's mean factor, 7 dB
+IN_SIGHT: dict[str, Any] = {"path_loss": "indoor_los", "rician_factor": 10**0.7}  # TR 38.901's mean, 7 dB
 OUT_OF_SIGHT: dict[str, Any] = {"path_loss": "indoor_nlos", "rician_factor": 0.0}
 KINDS: tuple[str, ...] = get_args(LinkKind)
 
@@ -115,7 +112,9 @@ class Site:
         shared = {key: getattr(channel, key) for key in ChannelModel.model_fields}
         for title, direct in (("with", IN_SIGHT), ("without", OUT_OF_SIGHT)):
             links: dict[str, Any] = {
-                kind: Propagation(**dict(shared[kind]) | (direct if kind == "direct" else IN_SIGHT))
+                kind: Propagation(
+                    **dict(shared[kind], reference_loss=None) | (direct if kind == "direct" else IN_SIGHT)
+                )
                 for kind in KINDS
             }
             model = ChannelModel(**shared | links)

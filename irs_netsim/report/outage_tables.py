@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..display import counted
 from ..physics.link import Reals
 from ..results.outages import CAUSES, causes, outage_flags, periods, slots_present
 from ..results.windows import by_row
 from ..results.wording import amount, percent
 from ..units import decibels
-from .parts import Facts, Part, Text, counted, seconds, table_of
+from .parts import Facts, Part, Text, seconds, table_of
 
 MOST_PERIODS = 3  # of each kind
 MOST_NAMES = 4

@@ -95,7 +95,3 @@ def seconds(time: float | None) -> str:
         return f"{time:.6g} s"
     minutes, rest = divmod(round(time), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02} h"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

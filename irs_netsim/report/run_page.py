@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..display import counted
 from ..figures.run_figure import RunFigure
 from ..figures.timelines import MOST_USERS
 from ..results.outages import slots_present
@@ -17,7 +18,7 @@ from ..results.windows import by_row
 from ..results.wording import amount, headlines, health, number, percent, ranking
 from ..simulation.result import Result
 from .outage_tables import Users, outage_parts
-from .parts import Code, Facts, Fold, Image, Page, Part, Text, counted, seconds, table_of
+from .parts import Code, Facts, Fold, Image, Page, Part, Text, seconds, table_of
 from .spread import Spread
 
 

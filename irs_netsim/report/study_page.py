@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..display import counted
 from ..errors import InputError
 from ..results.wording import percent
 from ..simulation.result import Result
@@ -12,7 +13,7 @@ from ..studies.sweeps.charts import chart_of
 from ..studies.sweeps.findings import DONE, FAILED, NOT_RUN, Findings
 from ..studies.sweeps.tables import table_of as metric_table
 from .outage_tables import outage_parts
-from .parts import Code, Facts, Fold, Image, Page, Part, Table, Text, counted, table_of
+from .parts import Code, Facts, Fold, Image, Page, Part, Table, Text, table_of
 from .run_page import description
 
 MOST_OPENED = 5  # runs whose logs are read for the causes of their outages

@@ -12,10 +12,11 @@ from ..allocation.allocator import ResourceAllocator
 from ..allocation.limits import Limit, limits_of
 from ..allocation.objectives import Function
 from ..allocation.registry import ALLOCATORS
-from ..choices import choice_table
+from ..choices import choice_name, choice_table
 from ..control.policies import Policy
 from ..control.schedulers import Scheduler
-from ..errors import InputError
+from ..display import card, facts, folded, paragraph
+from ..errors import InputError, model_warnings
 from ..files.reading import read_text
 from ..files.writing import PathLike, expanded, replacing
 from ..network.network import Network
@@ -91,6 +92,10 @@ class Scenario:
         """Internal: the table under this dotted key, as it was given."""
         return dict(reduce(getitem, keys.split(key), self._tables))  # type: ignore[arg-type]
 
+    def states(self, key: str) -> bool:
+        """Internal: whether this dotted key was given, and is no default."""
+        return key in dict(keys.walk(self._tables))
+
     def network(self) -> Network:
         """Internal: a new network, in no simulation."""
         return Assembly(self._tables, self._origin).network
@@ -156,7 +161,20 @@ class Scenario:
             temporary.write_text(tomli_w.dumps(portable), encoding="utf-8")
 
     def __repr__(self) -> str:
-        return f"<Scenario {self.name}>"
+        return f"<Scenario {self.name}{': ' * bool(self.description)}{self.description}>"
+
+    def _repr_html_(self) -> str:
+        with model_warnings():  # loading it gave them
+            simulation = self.build()
+        timing = simulation.settings
+        entries = {
+            "Network": simulation.network.census(),
+            "Objective": simulation.objective_name,
+            "Allocator": choice_name(simulation.allocator, ALLOCATORS),
+            "Run": f"{timing.duration:g} s, in blocks of {timing.slots_per_block} slots of {timing.slot_duration:g} s",
+        }
+        parts = paragraph(self.description), facts(entries), folded("Every setting", self.to_toml())
+        return card(f"Scenario {self.name}", *parts)
 
 
 def _is_custom(key: str, value: object) -> bool:

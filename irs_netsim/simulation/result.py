@@ -10,17 +10,20 @@ from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from numpy.typing import NDArray
 
 from ..allocation.objectives import described
+from ..display import card, counted, facts
 from ..errors import InputError
 from ..figures.canvas import FIGURE_SUFFIXES
+from ..figures.look import Keywords, Look
 from ..files.writing import PathLike
 from ..results import formats
-from ..results.summary import summarise
+from ..results.summary import objective_name, summarise
 from ..results.variables import COORDINATES, OF_OBJECTIVE, VARIABLES, Variable, dimensions_of
+from ..results.wording import headlines
 from ..threads import importing
 from ..version import __version__
 from .input_files import ATTRIBUTE
@@ -80,22 +83,38 @@ class Result:
             )
         formats.WRITERS.get(suffix, formats.write_netcdf)(self.data, path)
 
-    def plot(self, panels: str | Sequence[str] | None = None, *, axes: SomePanels | None = None) -> Panels:
+    def plot(
+        self,
+        panels: str | Sequence[str] | None = None,
+        *,
+        axes: SomePanels | None = None,
+        **look: Unpack[Keywords],
+    ) -> Panels:
         """Draw in a new pyplot figure, or in `axes`, and return the axes. `panels` chooses them by name."""
         with importing:
             from ..figures.run_figure import RunFigure
 
-        return RunFigure(self.data, panels).plot(axes)
+        return RunFigure(self.data, panels, Look(**look)).plot(axes)
 
-    def save_figure(self, path: PathLike, panels: str | Sequence[str] | None = None) -> None:
+    def save_figure(
+        self, path: PathLike, panels: str | Sequence[str] | None = None, **look: Unpack[Keywords]
+    ) -> None:
         """Write the figure as PNG, PDF or SVG, or its plotted numbers as CSV. It needs no display."""
         with importing:
             from ..figures.run_figure import RunFigure
 
-        RunFigure(self.data, panels).save(path)
+        RunFigure(self.data, panels, Look(**look)).save(path)
 
     def __repr__(self) -> str:
         return f"<Result of {self.data.sizes['slot']} slots and {self.data.sizes['user']} users>"
+
+    def _repr_html_(self) -> str:
+        summary, attributes = self.summary(), self.data.attrs
+        run = f"{summary['duration']:g} s, {counted(self.data.sizes['user'], 'user')}, seed {attributes['seed']}"
+        title = (
+            f"Result of {attributes.get('scenario_name') or 'a run'} with {attributes['allocator']}: {run}"
+        )
+        return card(title, facts(headlines(summary, objective_name(self.data))))
 
 
 def result_of(logged: Mapping[str, NDArray[Any]], attributes: Mapping[str, object]) -> Result:

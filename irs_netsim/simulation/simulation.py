@@ -18,7 +18,7 @@ from ..allocation.limits import Limit, limits_of
 from ..allocation.objectives import DEFAULT_OBJECTIVE, Function, Unstated, objective_of
 from ..allocation.problem import Problem
 from ..allocation.registry import ALLOCATORS
-from ..choices import choose
+from ..choices import choice_name, choose
 from ..control.access import ACCESSES, Access
 from ..control.association import Association
 from ..control.knowledge import Knowledge
@@ -29,6 +29,7 @@ from ..errors import InputError, SimulationError
 from ..files.writing import PathLike
 from ..network.network import Network
 from ..parameters import listed, settings_of
+from ..progress import shown
 from ..results.summary import block_measures
 from . import preflight, senders, waveforms
 from .block.apply import accept, apply
@@ -244,15 +245,18 @@ class Simulation:
         self,
         slots: int | None = None,
         *,
-        progress: Callable[[int], object] | None = None,
+        progress: Callable[[int], object] | bool | None = None,
         until: Callable[["Simulation"], object] | None = None,
     ) -> Result:
         """Run this many more slots (by default the `duration` setting), and return the whole run so far.
 
-        `progress` is called with the number of slots done, after each block. `until` is asked after
-        each slot, and ends the run when it is true. After Ctrl-C or an error, `result` still gives the
-        slots done.
+        `progress=True` shows the slots done; a function is called with their number after each block.
+        `until` is asked after each slot, and ends the run when it is true. After Ctrl-C or an error,
+        `result` still gives the slots done.
         """
+        if progress is True:
+            with shown(self.slot + self.settings.run_length(slots), "slots") as advance:
+                return self.run(slots, progress=advance, until=until)
         self.check(slots)
         end, self._stopped_by, self._stop_condition = self.slot + self.settings.run_length(slots), "", ""
         if self._checkpoints:
@@ -263,12 +267,16 @@ class Simulation:
                     if self.slot == self._block_end:
                         self._allocate(math.ceil((end - self.slot) / self.settings.slots_per_block))
                     self._run_slots(min(end, self._block_end), until)
-                    if progress is not None:
+                    if callable(progress):
                         progress(self.slot)
         except BaseException as error:
             self._stopped_by = "interrupted" if isinstance(error, KeyboardInterrupt) else repr(error)
             raise
         return self.result()
+
+    def __repr__(self) -> str:
+        goal = f"{self.objective_name} by {choice_name(self.allocator, ALLOCATORS)}"
+        return f"<Simulation at slot {self.slot}: {goal}, seed {self.settings.seed}; {self.network.census()}>"
 
     def begin_block(self) -> list[Problem]:
         """Start the next block, and return each cell's problem. A block in progress is completed first."""

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..network.network import Network
 from ..network.user import User
 from ..parameters import Length, Settings, settings_of
 from ..physics.link import Reals
+from ..progress import Report, as_progress
 from ..scenario.scenario import Scenario
 from ..simulation.floor import extent_around, floor_of, routes_of
 from .coverage_map import CoverageMap, map_of
@@ -53,7 +54,7 @@ def coverage_map(
     extent: Sequence[float | str] | None = None,
     user: str | None = None,
     seed: int | None = None,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Report = None,
 ) -> CoverageMap:
     """What one user alone could harvest and decode at each point, with and without the surfaces.
 
@@ -64,7 +65,7 @@ def coverage_map(
         extent: (least x, least y, largest x, largest y); by default, around everything.
         user: whose harvester, noise and targets count; by default, the first.
         seed: of the shadowing, the fading and the positions that are drawn.
-        progress: is called with the points done, and their total.
+        progress: `True` shows it; a function is called with the points done, and their total.
     """
     grid = settings_of({"height": height, "resolution": resolution, "extent": extent}, MapSettings)
     simulation = at_start(scenario, seed)
@@ -79,17 +80,16 @@ def coverage_map(
     fields = {
         name + ending: np.zeros(len(places)) for name in (*Prospects._fields, "cell") for ending in surveys
     }
-    for first in range(0, len(places), BATCH):
-        batch = slice(first, first + BATCH)
-        probes = [User(position=point) for point in places[batch].tolist()]
-        for ending, survey in surveys.items():
-            watts, noise, cell = survey.received(probes)
-            for name, values in (
-                Prospects.of(model, watts, noise, network.bandwidth)._asdict() | {"cell": cell}
-            ).items():
-                fields[name + ending][batch] = values
-        if progress is not None:
-            progress(first + len(probes), len(places))
+    with as_progress(progress, "points")(len(places)) as advance:
+        for first in range(0, len(places), BATCH):
+            batch = slice(first, first + BATCH)
+            probes = [User(position=point) for point in places[batch].tolist()]
+            for ending, survey in surveys.items():
+                watts, noise, cell = survey.received(probes)
+                prospects = Prospects.of(model, watts, noise, network.bandwidth)
+                for name, values in (prospects._asdict() | {"cell": cell}).items():
+                    fields[name + ending][batch] = values
+            advance(first + len(probes))
     if any(side == "longer" for survey in surveys.values() for _, side in survey.outside):
         notes.append(f"at some points, a link is {OUTSIDE['longer']}")
         warnings.warn(notes[-1], ModelWarning, stacklevel=2)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from ..errors import InputError
+from ..figures.look import Keywords, Look
 from ..files.writing import PathLike
 from ..results.formats import write_netcdf
 from ..results.map_variables import FIELDS, GRID, PLAN
@@ -39,19 +40,27 @@ class CoverageMap:
             )
         write_netcdf(self.data, path)
 
-    def plot(self, panels: str | Sequence[str] | None = None, *, axes: SomePanels | None = None) -> Panels:
+    def plot(
+        self,
+        panels: str | Sequence[str] | None = None,
+        *,
+        axes: SomePanels | None = None,
+        **look: Unpack[Keywords],
+    ) -> Panels:
         """Draw in a new pyplot figure, or in `axes`, and return the axes. `panels` chooses them by name."""
         with importing:
             from ..figures.map_figure import MapFigure
 
-        return MapFigure(self.data, panels).plot(axes)
+        return MapFigure(self.data, panels, Look(**look)).plot(axes)
 
-    def save_figure(self, path: PathLike, panels: str | Sequence[str] | None = None) -> None:
+    def save_figure(
+        self, path: PathLike, panels: str | Sequence[str] | None = None, **look: Unpack[Keywords]
+    ) -> None:
         """Write the figure as PNG, PDF or SVG, or the numbers of every point as CSV."""
         with importing:
             from ..figures.map_figure import MapFigure
 
-        MapFigure(self.data, panels).save(path)
+        MapFigure(self.data, panels, Look(**look)).save(path)
 
     def __repr__(self) -> str:
         return f"<CoverageMap of {self.data.sizes['x']} by {self.data.sizes['y']} points>"

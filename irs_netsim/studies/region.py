@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from pydantic import Field
@@ -17,11 +17,13 @@ from ..allocation.surfaces import Responses
 from ..choices import choose
 from ..control.demands import rf_to_ask
 from ..errors import InputError
+from ..figures.look import Keywords, Look
 from ..figures.region_figure import RegionFigure
 from ..files.writing import PathLike
 from ..parameters import Settings, Whole
 from ..physics.link import Reals
 from ..physics.uplink import Sender
+from ..progress import Report, as_progress
 from ..results.wording import scaled
 from ..scenario.scenario import Scenario
 from ..threads import importing
@@ -69,22 +71,22 @@ class RateEnergyRegion:
         headers = [f"Harvest ({watts})", *frames, *(f"{name} less {frames[0]}" for name in frames[1:])]
         return as_text(f"Sum rate in {bits}: {self._sampling}.", headers, rows)
 
-    def plot(self, *, axes: SomePanels | None = None) -> Panels:
+    def plot(self, *, axes: SomePanels | None = None, **look: Unpack[Keywords]) -> Panels:
         """Draw in a new pyplot figure, or in `axes`, and return the axes."""
-        return self._figure().plot(axes)
+        return self._figure(Look(**look)).plot(axes)
 
-    def save_figure(self, path: PathLike) -> None:
+    def save_figure(self, path: PathLike, **look: Unpack[Keywords]) -> None:
         """Write the figure as PNG, PDF or SVG, or its numbers as CSV."""
-        self._figure().save(path)
+        self._figure(Look(**look)).save(path)
 
     def _estimates(self) -> tuple[Estimate, Estimate, list[str]]:
         harvest, rate = (estimate(self.data[name].values) for name in ("harvest", "rate"))
         return harvest, rate, self.data["frame"].values.tolist()
 
-    def _figure(self) -> RegionFigure:
+    def _figure(self, look: Look) -> RegionFigure:
         harvest, rate, frames = self._estimates()
         title = f"{self.data.attrs['scenario_name']}\n{self._sampling}"
-        return RegionFigure(title, frames, np.array(harvest[:3]), np.array(rate[:3]))
+        return RegionFigure(title, frames, np.array(harvest[:3]), np.array(rate[:3]), look)
 
     @property
     def _sampling(self) -> str:
@@ -100,6 +102,7 @@ def rate_energy_region(
     *,
     points: int = 6,
     seeds: int = 10,
+    progress: Report = None,
 ) -> RateEnergyRegion:
     """For each frame, the largest sum rate while every user harvests at least a given power.
 
@@ -112,6 +115,7 @@ def rate_energy_region(
         frames: by name. Under `harvest_then_transmit` the rates are the uplink's.
         points: on each boundary.
         seeds: how many, counted from the scenario's own.
+        progress: `True` shows it; a function is called with the seeds done, and their total.
     """
     if not isinstance(scenario, Scenario):
         raise InputError(f"expected a Scenario, found {type(scenario).__name__}")
@@ -121,7 +125,12 @@ def rate_energy_region(
     chosen: list[Frame] = [choose(name, Frame, FRAMES) for name in names]
     shares, first = np.linspace(0, NEARLY_ALL, sizes.points), scenario.build().settings.seed
     numbers = list(range(first, first + sizes.seeds))
-    harvests, rates = zip(*(_boundaries(scenario, seed, chosen, shares) for seed in numbers), strict=True)
+    boundaries = []
+    with as_progress(progress, "seeds")(len(numbers)) as advance:
+        for seed in numbers:
+            boundaries.append(_boundaries(scenario, seed, chosen, shares))
+            advance(len(boundaries))
+    harvests, rates = zip(*boundaries, strict=True)
     with importing:
         import xarray as xr
 

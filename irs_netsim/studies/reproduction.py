@@ -1,14 +1,16 @@
-"""The paper's five studies, as sweeps. It prints no grids or sample sizes, so those are ours."""
+"""The paper's studies and the classics, as sweeps. The paper prints no grids or sample sizes: those are ours."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError, suggest
 from ..files.writing import PathLike, expanded
+from ..progress import Progress, Report, as_progress
 from ..scenario.scenario import Scenario
+from . import classics
 from .sweeps.estimates import Cost, cost_of
 from .sweeps.executors import Workers
 from .sweeps.gathering import Analysis
@@ -16,10 +18,14 @@ from .sweeps.methods import Methods, by_label
 from .sweeps.plan import Plan
 from .sweeps.points import settings_of
 from .sweeps.study import Study
-from .sweeps.sweep import Changed, Progress, Sweep, as_progress
+from .sweeps.sweep import Changed, Sweep
 
 STUDIES = ("power", "sinr", "elements", "harvest", "convergence")
-DEFAULT_HARVESTER = "harvest_default"  # the harvest study again, with our default harvester; only on request
+DEFAULT_HARVESTER = "harvest_default"  # the harvest study again, with our default harvester
+METHODS = "methods"  # every method at the scenario's own size and values, on independent blocks
+ALL_CLASSICS = "classics"
+ON_REQUEST = (METHODS, DEFAULT_HARVESTER, ALL_CLASSICS, *classics.CLASSICS)
+PENALTY_WEIGHT = 1e-5  # docs/reproduction.md has the evidence
 SMALL_SHAPE = (3, 3)
 
 _POWER, _SHAPE = "base_station.max_power", "irs.shape"
@@ -38,6 +44,19 @@ class _Size:
     methods: tuple[str, ...]
     seeds: int
     blocks: int
+
+
+class _Design(NamedTuple):
+    """One sweep, before the caller's seeds, slots and allocators."""
+
+    name: str
+    scenario: Scenario
+    vary: Mapping[str, Any]
+    methods: tuple[str, ...]
+    seeds: int
+    slots: int | None
+    analysis: Analysis
+    has_histories: bool = False
 
 
 _COMPILED = _Size(("fast", *_BASELINES, "no_irs"), seeds=10, blocks=10)
@@ -59,16 +78,18 @@ def reproduce(
     executor: Executor | None = None,
     scheduler: str | None = None,
     changed: Changed = "stop",
-    progress: Callable[[int, int], object] | None = None,
+    progress: Report = None,
 ) -> dict[str, Study]:
-    """Run the paper's studies, and return each by the name of its folder in `out`.
+    """Run the paper's studies or the field's classics, and return each by the name of its folder in `out`.
 
     By default a study has two parts: NAME, with the compiled allocators at the scenario's size, and
     NAME_small, with the paper's conic methods on a small surface. Convergence has only the second.
 
     Args:
-        studies: some of power, sinr, elements, harvest, convergence and harvest_default.
-        full: run every method at the scenario's size. It first logs the expected time.
+        studies: by default power, sinr, elements, harvest and convergence. Also methods and
+            harvest_default; and classics, or one of them by its name. Those have their own scenarios.
+        full: run every method at the scenario's size, and a classic with more seeds. It first logs the
+            expected time.
         conic: false leaves out the paper's conic methods.
         allocators: more to compare, in every study.
 
@@ -98,34 +119,24 @@ class Reproduction:
         out: PathLike | None,
         changed: str,
     ) -> None:
-        sizes = {"": _FULL if full and conic else _COMPILED} | (
-            {"_small": _SMALL} if conic and not full else {}
-        )
-        own, settings = by_label(allocators), settings_of(scenario)
-        if _POWER not in settings or _SHAPE not in settings or not _groups(settings):
-            raise InputError(f"{scenario.name}: the paper's studies need [base_station], [irs] and users")
+        chosen, own = _chosen(studies), by_label(allocators)
         self.sweeps: dict[str, Sweep] = {}
-        for study in _chosen(studies):
-            for suffix, size in sizes.items():
-                traced = study == "convergence"
-                if traced and size is _COMPILED:
-                    continue
-                base, vary = _design(study, scenario, size)
-                names = ("fast", *_PROPOSED) if traced else size.methods
-                length = (1 if traced else size.blocks) * settings["simulation.slots_per_block"]
-                methods = {name: name for name in names} | own
-                plan = Plan(
-                    base,
-                    vary,
-                    size.seeds if seeds is None else seeds,
-                    length if slots is None else slots,
-                    methods,
-                )
-                folder = None if out is None else expanded(out) / (study + suffix)
-                analysis = Analysis(title=_title(study, base, size))
-                self.sweeps[study + suffix] = Sweep(plan, folder, analysis, changed, histories=traced)
+        for study in chosen:
+            if study in classics.CLASSICS:
+                designs = [_classic(study, scenario, full)]
+            else:
+                designs = [_of_paper(study, scenario, size) for size in _sizes(study, full, conic)]
+            for one in designs:
+                methods = {name: name for name in one.methods} | own
+                length = one.slots if slots is None else slots
+                plan = Plan(one.scenario, one.vary, one.seeds if seeds is None else seeds, length, methods)
+                folder = None if out is None else expanded(out) / one.name
+                keep = "metrics" if study in classics.CLASSICS else "logs"
+                self.sweeps[one.name] = Sweep(plan, folder, one.analysis, changed, one.has_histories, keep)
         if not self.sweeps:
-            raise InputError("nothing is left to run; the convergence study needs the conic methods")
+            raise InputError(
+                "nothing is left to run; the studies convergence and methods need the conic methods"
+            )
         self._remaining = [sweep.remaining() for sweep in self.sweeps.values()]
         self.total = sum(sweep.plan.size for sweep in self.sweeps.values())
 
@@ -139,11 +150,47 @@ class Reproduction:
 
 
 def _chosen(studies: str | Iterable[str]) -> list[str]:
-    names, known = [studies] if isinstance(studies, str) else list(studies), (*STUDIES, DEFAULT_HARVESTER)
+    names, known = [studies] if isinstance(studies, str) else list(studies), (*STUDIES, *ON_REQUEST)
     for name in names:
         if name not in known:
             raise InputError(f"unknown study {name!r}; {suggest(name, known)}")
-    return names
+    return [one for name in names for one in (classics.CLASSICS if name == ALL_CLASSICS else [name])]
+
+
+def _classic(name: str, given: Scenario, full: bool) -> _Design:
+    classic = classics.CLASSICS[name]
+    if given.to_toml() != Scenario.load("paper").to_toml():
+        raise InputError(
+            f"{name} has the settings of its source, so it takes no other scenario and no --set; "
+            f"to change them, sweep its scenario, {classic.scenario}"
+        )
+    seeds = classics.FULL_SEEDS if full else classics.SEEDS
+    return _Design(name, classic.load(), classic.vary, classic.allocators, seeds, None, classic.analysis())
+
+
+def _sizes(study: str, full: bool, conic: bool) -> list[_Size]:
+    if not conic:
+        return [] if study in ("convergence", METHODS) else [_COMPILED]
+    if full or study == METHODS:
+        return [_FULL]
+    return [_SMALL] if study == "convergence" else [_COMPILED, _SMALL]
+
+
+def _of_paper(study: str, scenario: Scenario, size: _Size) -> _Design:
+    settings = settings_of(scenario)
+    if _POWER not in settings or _SHAPE not in settings or not _groups(settings):
+        raise InputError(f"{scenario.name}: the paper's studies need [base_station], [irs] and users")
+    base, vary = _variations(study, scenario, size)
+    name, analysis = study + "_small" * (size is _SMALL), Analysis(title=_title(study, base, size))
+    methods = ("fast", *_PROPOSED) if study == "convergence" else size.methods
+    slots = size.blocks * settings["simulation.slots_per_block"]
+    return _Design(name, base, vary, methods, size.seeds, slots, analysis, study in ("convergence", METHODS))
+
+
+def _with_chosen_weight(scenario: Scenario) -> dict[str, float]:
+    """Changes. A weight that the scenario states stays."""
+    keys = (f"allocator.{name}.penalty_weight" for name in (*_PROPOSED, "fixed_split.conic"))
+    return {key: PENALTY_WEIGHT for key in keys if not scenario.states(key)}
 
 
 def _groups(settings: Mapping[str, Any]) -> list[str]:
@@ -152,10 +199,10 @@ def _groups(settings: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _design(study: str, scenario: Scenario, size: _Size) -> tuple[Scenario, dict[str, Any]]:
+def _variations(study: str, scenario: Scenario, size: _Size) -> tuple[Scenario, dict[str, Any]]:
     """The study's scenario, and what it varies."""
     small, groups = size is _SMALL, _groups(settings_of(scenario))
-    changes: dict[str, Any] = {} if size is _COMPILED else dict(_CONIC_BASELINES)
+    changes: dict[str, Any] = {} if size is _COMPILED else _CONIC_BASELINES | _with_chosen_weight(scenario)
     if small:
         changes[_SHAPE] = SMALL_SHAPE
     if size is _FULL:
@@ -168,6 +215,8 @@ def _design(study: str, scenario: Scenario, size: _Size) -> tuple[Scenario, dict
         vary = {targets: "0..10:10 dB, 15 dB, 35 dB" if small else "0..20:5 dB, 30..35:5 dB"}
     elif study == "elements":
         vary = {_SHAPE: [(2, 2), (3, 3), (4, 3)] if small else [(width, 5) for width in (2, 4, 7, 10, 14)]}
+    elif study == METHODS:
+        vary = {}
     elif study == "convergence":
         vary = {_POWER: "30 dBm, 40 dBm"}
     else:

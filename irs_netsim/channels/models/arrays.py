@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...display import fields_repr
 from ...physics.link import Flags, Reals
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
@@ -27,6 +28,8 @@ class Array:
     flat_gain: float = 1.0
     dipole_axis: Reals | None = None
     two_sided: bool = False
+
+    __repr__ = fields_repr
 
     def gain(self, directions: Reals) -> Reals | float:
         """Power gain towards unit vectors of shape (..., 3)."""

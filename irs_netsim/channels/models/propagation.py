@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
-from ...parameters import Length, Number, Ratio, Settings, Time
+from ...display import fields_repr
+from ...parameters import Length, Number, Ratio, RatioOrInfinity, Settings, Time
 from ...physics.link import Complexes, Reals
 from .arrays import SPEED_OF_LIGHT, Array
 from .obstacles import Blockage
@@ -34,8 +35,15 @@ class Propagation(Settings):
         default=None, description="power_law, or 3GPP TR 38.901's indoor office: indoor_los or indoor_nlos"
     )
     exponent: Number | None = Field(default=None, ge=0, le=10, description="of the power law")
-    rician_factor: Ratio | None = Field(
-        default=None, ge=0, description='line-of-sight over scattered power; "0 linear" is Rayleigh'
+    reference_loss: Ratio | None = Field(
+        default=None,
+        ge=1,
+        description='of the power law at 1 m, such as "30 dB"; by default that of free space',
+    )
+    rician_factor: RatioOrInfinity | None = Field(
+        default=None,
+        ge=0,
+        description='line-of-sight over scattered power; "0 linear" is Rayleigh, and "inf" a pure line of sight',
     )
     extra_loss: Ratio = Field(default=1.0, ge=1e-6, description="loss on top of the path loss")
     shadowing: Ratio | None = Field(
@@ -43,13 +51,23 @@ class Propagation(Settings):
     )
     blockage: Blockage | None = Field(default=None, description="a loss that comes and goes")
 
+    @field_validator("path_loss", "reference_loss")
+    @classmethod
+    def _one_law(cls, value: object, info: ValidationInfo) -> object:
+        values = info.data | {str(info.field_name): value}
+        if values.get("reference_loss") and values.get("path_loss") not in (None, "power_law"):
+            raise ValueError(f"a reference_loss does not work with {values['path_loss']}, which has its own")
+        return value
+
     def over(self, general: "Propagation") -> "Propagation":
         """Internal: these settings where given, else the `general` ones. The losses multiply."""
         values = dict(general) | {
             key: value for key in Propagation.model_fields if (value := getattr(self, key)) is not None
         }
-        if self.path_loss is None and self.exponent is not None:
+        if self.path_loss is None and (self.exponent, self.reference_loss) != (None, None):
             values["path_loss"] = "power_law"
+        if self.is_indoor:
+            values["reference_loss"] = None
         values["extra_loss"] = self.extra_loss * general.extra_loss
         return Propagation.model_construct(**values)
 
@@ -69,14 +87,15 @@ class Propagation(Settings):
 
         With d in metres and f in GHz, the loss in dB is
 
-            power_law:    20 log10(4 pi / wavelength) + 10 exponent log10(d)
+            power_law:    reference_loss, by default 20 log10(4 pi / wavelength), + 10 exponent log10(d)
             indoor_los:   32.4 + 17.3 log10(d) + 20 log10(f)
             indoor_nlos:  the larger of that and 17.3 + 38.3 log10(d) + 24.9 log10(f)
         """
         distance, gigahertz = np.maximum(distance, 1.0), SPEED_OF_LIGHT / wavelength / 1e9
         if self.path_loss == "power_law":
             assert self.exponent is not None
-            return (wavelength / (4 * np.pi)) ** 2 * distance**-self.exponent
+            at_one_metre = 1 / self.reference_loss if self.reference_loss else (wavelength / (4 * np.pi)) ** 2
+            return at_one_metre * distance**-self.exponent
         gain: Reals = 10**-3.24 * gigahertz**-2 * distance**-1.73
         if self.path_loss == "indoor_nlos":
             gain = np.minimum(gain, 10**-1.73 * gigahertz**-2.49 * distance**-3.83)
@@ -93,6 +112,8 @@ class LinkStatistics:
 
     mean: Complexes
     deviation: Reals
+
+    __repr__ = fields_repr
 
     def channel(self, fading: Complexes) -> Complexes:
         """The channel for unit-variance `fading`."""
@@ -169,6 +190,5 @@ class ChannelModel(Settings):
         gain = propagation.path_gain(distance, wavelength)
         gain = gain * sender.gain(directions) * receiver.gain(-directions) / propagation.extra_loss
         deviation = np.sqrt(gain / (factor + 1))
-        return LinkStatistics(
-            deviation * np.sqrt(factor) * np.exp(-2j * np.pi * distance / wavelength), deviation
-        )
+        amplitude = deviation * np.sqrt(factor) if factor < np.inf else np.sqrt(gain)
+        return LinkStatistics(amplitude * np.exp(-2j * np.pi * distance / wavelength), deviation)

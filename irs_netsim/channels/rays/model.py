@@ -48,6 +48,6 @@ class RayTracing(ChannelModel):
 
 
 def check_traceable(link: Propagation) -> None:
-    for key in ("exponent", "path_loss"):
+    for key in ("exponent", "reference_loss", "path_loss"):
         if getattr(link, key) is not None:
             raise InputError(f"its {key} does not work with the model traced, whose rays give the loss")

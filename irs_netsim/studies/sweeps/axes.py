@@ -36,6 +36,9 @@ _TITLES = {
     "element": "Element",
     "energy_signal": "Energy signal",
     "estimation_error": "Estimation error",
+    "exponent": "Path-loss exponent",
+    "architecture": "Surface",
+    "frame": "Frame",
     "harvester": "Harvester",
     "load": "Load",
     "limits": "Limits",
@@ -174,9 +177,8 @@ def _canonical(value: object) -> object:
 
 def _quantity(value: object) -> tuple[float, units.Dimension] | None:
     """The SI number and its kind. Twelve digits make 20 dBm and 100 mW the same."""
-    kinds = [kind for kind in vars(units).values() if isinstance(kind, units.Dimension)]
     with units.reading_text(False):
-        for kind in (units.NUMBER, *kinds):
+        for kind in (units.NUMBER, *units.DIMENSIONS):
             with suppress(ValueError):
                 return float(f"{units.to_si(value, kind):.12g}") + 0.0, kind
     return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ...allocation.registry import ALLOCATORS
 from ...errors import InputError
 from ...figures.chart import Chart, Curve
+from ...figures.look import Look, Scale, micro, scale_to
 from ...physics.link import Reals
 from ...results.wording import scaled
 from .axes import METHOD, Axis, titles_of
@@ -20,10 +22,17 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def chart_of(study: Findings, metric: str | None = None, x: str | None = None, paired: bool = False) -> Chart:
+def chart_of(
+    study: Findings,
+    metric: str | None = None,
+    x: str | None = None,
+    paired: bool = False,
+    look: Look | None = None,
+) -> Chart:
     """Along x is the first key with numbers, unless it is named."""
-    if HISTORY in study.data and not (metric or x or paired):
-        return _chart_of_history(study, study.data[HISTORY])
+    look = look or Look()
+    if HISTORY in study.data and len(study.axes) > 1 and not (metric or x or paired):
+        return _chart_of_history(study, study.data[HISTORY], look)
     metric = metric or study.data.attrs["metric"]
     along = study.axis(x) if x else next((axis for axis in study.varied if axis.positions), study.varied[0])
     found, variable = study.estimate(metric), study.data[metric]
@@ -33,12 +42,19 @@ def chart_of(study: Findings, metric: str | None = None, x: str | None = None, p
             raise InputError("there is nothing to pair: this study has only one point")
         found = study.paired(metric, axis, place)
         variable = variable.assign_attrs(
-            long_name=f"{variable.attrs['long_name']}, less {axis.labels[place]}"
+            long_name=f"{variable.attrs['long_name']}, less {look.name(axis.labels[place])}"
         )
-    return _chart(study, study.axes, along, variable, [*found, *_beside(study, metric)])
+    usual = Scale(*scaled(variable.attrs["units"], found.mean)) if paired else study.scale(metric)
+    scale = look.scale(variable.attrs["units"], usual)
+    if paired and scale.level is not None:
+        raise InputError(f"a paired difference may be negative, so it cannot be shown in {scale.unit}")
+    reference = None if paired else study.reference(metric)
+    arrays = [*map(scale, found[:3]), found.seeds, *_beside(study, metric)]
+    arrays += [] if reference is None else [scale(reference)]
+    return _chart(study, study.axes, along, variable, scale, arrays, look)
 
 
-def _chart_of_history(study: Findings, history: xr.DataArray) -> Chart:
+def _chart_of_history(study: Findings, history: xr.DataArray, look: Look) -> Chart:
     """The EE after each iteration, above the share of the seeds that have a feasible point by then."""
     samples = history.values.swapaxes(-1, -2)
     steps = [str(step) for step in range(samples.shape[-2])]
@@ -48,7 +64,7 @@ def _chart_of_history(study: Findings, history: xr.DataArray) -> Chart:
     mean, low, high, seeds = estimate(samples, study.confidence)
     ends = [np.where(at_end, end, np.nan) for end in (low.clip(0), high)]  # more bars would hide the curves
     arrays = [mean, *ends, seeds, estimate(np.sign(samples)).mean, limited * at_end, missing * at_end]
-    return _chart(study, [*study.axes, along], along, history, arrays)
+    return _chart(study, [*study.axes, along], along, history, Scale(history.attrs["units"]), arrays, look)
 
 
 def _beside(study: Findings, metric: str) -> list[Reals]:
@@ -58,37 +74,64 @@ def _beside(study: Findings, metric: str) -> list[Reals]:
 
 
 def _chart(
-    study: Findings, axes: list[Axis], along: Axis, variable: xr.DataArray, arrays: list[Reals]
+    study: Findings,
+    axes: list[Axis],
+    along: Axis,
+    variable: xr.DataArray,
+    scale: Scale,
+    arrays: list[Reals],
+    look: Look,
 ) -> Chart:
     """`arrays` are those of a `Curve`, over `axes`. Allocators get the colours, and other keys the dashes."""
     others = sorted((axis for axis in axes if axis is not along), key=lambda axis: axis.key != METHOD)
-    unit, factor = scaled(variable.attrs["units"], arrays[0])
     order = [axes.index(axis) for axis in (*others, along)]
-    arrays = [
-        array.transpose(order).reshape(-1, len(along.labels))
-        for array in (*(array / factor for array in arrays[:3]), *arrays[3:])
-    ]
+    arrays = [array.transpose(order).reshape(-1, len(along.labels)) for array in arrays]
     titles = titles_of(axes)
-    words = [
-        [
-            _micro(label) if axis.needs_no_title else f"{titles[axis.key]} {_micro(label)}"
-            for label in axis.labels
-        ]
-        for axis in others
-        if len(axis.labels) > 1
-    ]
-    families, *rest = words or [others[0].labels if others and others[0].key == METHOD else [""]]
+    told_apart = [axis for axis in others if len(axis.labels) > 1]
+    if not told_apart and others and others[0].key == METHOD and not look.for_paper:
+        told_apart = others[:1]
+    families, *rest = [_legend_words(axis, titles[axis.key], look) for axis in told_apart] or [[""]]
     variants = [", ".join(parts) for parts in itertools.product(*rest)]
-    looks = itertools.product(zip(_colours(families), families, strict=True), enumerate(variants))
-    curves = [Curve(*look, *(array[number] for array in arrays)) for number, look in enumerate(looks)]
+    colours = _colours(told_apart[0].labels if told_apart else [""])
+    styles = itertools.product(zip(colours, families, strict=True), enumerate(variants))
+    curves = [_curve(*style, [array[number] for array in arrays]) for number, style in enumerate(styles)]
+    along = _in_callers_unit(along, scale, look)
     return Chart(
         f"{study.data.attrs['title']}\n{study.sampling}",
-        _with_unit(titles[along.key], along.shown_unit),
-        _with_unit(variable.attrs["long_name"], unit),
-        along.positions or along.labels,
+        look.title(titles[along.key], along.shown_unit, "x", along.key),
+        look.title(variable.attrs["long_name"], scale.unit, "y", str(variable.name)),
+        along.positions or [look.name(label) for label in along.labels],
         curves,
         logarithmic=_is_geometric(along),
+        reference_title=look.name(study.reference_title)
+        if any(one.reference is not None for one in curves)
+        else "",
+        look=look,
     )
+
+
+def _curve(family: tuple[int, str], variant: tuple[int, str], arrays: list[Reals]) -> Curve:
+    """A reference that has no value for this curve is left out."""
+    return Curve(family, variant, *arrays[:7], *(one for one in arrays[7:] if np.isfinite(one).any()))
+
+
+def _legend_words(axis: Axis, title: str, look: Look) -> list[str]:
+    if axis.needs_no_title or (look.for_paper and axis.positions is None):
+        return [micro(look.name(label)) for label in axis.labels]
+    title = look.name(title, axis.key)
+    return [look.name(label, usual=f"{title} {micro(label)}") for label in axis.labels]
+
+
+def _in_callers_unit(along: Axis, vertical: Scale, look: Look) -> Axis:
+    """The caller's unit is for the horizontal axis only if it does not fit the vertical one."""
+    if look.unit is None or not along.unit or scale_to(look.unit, "") == vertical:
+        return along
+    scale = look.scale(along.unit, Scale(""))
+    if not scale.unit:
+        return along
+    if not np.isfinite(positions := scale(along.numbers)).all():
+        raise InputError(f"{along.key} has the value 0, which has no place on an axis in {scale.unit}")
+    return replace(along, positions=positions.round(9).tolist(), shown_unit=scale.unit)
 
 
 def _colours(families: list[str]) -> list[int]:
@@ -96,17 +139,6 @@ def _colours(families: list[str]) -> list[int]:
     own = {name: number for number, name in enumerate(ALLOCATORS) if name in families}
     free = (number for number in itertools.count() if number not in own.values())
     return [own[name] if name in own else next(free) for name in families]
-
-
-def _with_unit(title: str, unit: str) -> str:
-    return f"{title} ({_micro(f' {unit}').strip()})" if unit else title
-
-
-def _micro(text: str) -> str:
-    for unit in "WJsF":
-        if text.endswith(f" u{unit}"):
-            return f"{text[:-2]}\N{MICRO SIGN}{unit}"
-    return text
 
 
 def _is_geometric(axis: Axis) -> bool:

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...errors import InputError, suggest
+from ...figures.look import Scale, scale_to
 from ...physics.link import Reals
+from ...results.wording import scaled
 from .axes import Axis, compared_axis
 from .statistics import Estimate, estimate
 
@@ -32,6 +34,7 @@ class Findings:
         self.metrics = [str(name) for name in data.data_vars if name not in (*DETAILS, HISTORY)]
         self.confidence = float(data.attrs["confidence"])
         self.objectives: list[str] = json.loads(data.attrs.get("objectives", "[]"))  # 1.0 wrote none
+        self.reference_title: str = data.attrs.get("reference", "")
 
     @property
     def varied(self) -> list[Axis]:
@@ -65,6 +68,25 @@ class Findings:
             return found
         most = 1 if metric.endswith(("_share", "uptime", "fairness")) else None
         return found._replace(low=found.low.clip(0), high=found.high.clip(0, most))
+
+    def scale(self, metric: str) -> Scale:
+        """In which a metric's means are shown: the study's own unit, or the prefix that suits them."""
+        means, unit, attributes = (
+            self.estimate(metric).mean,
+            self.data[metric].attrs["units"],
+            self.data.attrs,
+        )
+        own = (
+            scale_to(attributes["unit"], unit)
+            if metric == attributes["metric"] and "unit" in attributes
+            else None
+        )
+        return own or Scale(*scaled(unit, means))
+
+    def reference(self, metric: str) -> Reals | None:
+        """The means of what the study compares this metric with, if anything; NaN where it does not."""
+        compared = self.reference_title and metric == self.data.attrs["metric"]
+        return self.estimate(self.reference_title).mean if compared else None
 
     def baseline(self, value: object = None, key: str | None = None) -> tuple[Axis, int]:
         """The axis along which differences are taken, and the place on it from which they start."""

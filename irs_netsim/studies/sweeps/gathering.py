@@ -49,7 +49,10 @@ Metric = Callable[[Result], float | None]
 
 @dataclass(frozen=True)
 class Analysis:
-    """What is made of the runs. It can change without running anything again."""
+    """What is made of the runs. It can change without running anything again.
+
+    `reference` names the one of `metrics` that `metric` is compared with, and `unit` is theirs in a figure.
+    """
 
     metrics: Mapping[str, Metric] = field(default_factory=dict)
     metric: str | None = None
@@ -57,6 +60,8 @@ class Analysis:
     baseline: object = None
     common_blocks: bool = False
     title: str = ""
+    reference: str = ""
+    unit: str = ""
 
     @property
     def _added(self) -> list[str]:
@@ -165,7 +170,7 @@ def gather(plan: Plan, folder: Folder, entries: Mapping[str, Entry], analysis: A
         "objectives": json.dumps(sorted(plan.objectives)),
         "confidence": float(analysis.confidence),
         "baseline": analysis.baseline_of(plan),
-    }
+    } | {name: text for name in ("reference", "unit") if (text := getattr(analysis, name))}
     return xr.Dataset(variables, coordinates | {"seed": plan.seeds}, attributes)
 
 

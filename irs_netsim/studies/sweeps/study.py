@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Unpack
 
-from ...errors import InputError
+from ...display import card, paragraph, table
+from ...errors import InputError, suggest
+from ...figures.look import Keywords, Look
 from ...files.writing import PathLike, expanded
 from ...results.formats import write_netcdf
 from ...results.rows import write_rows
@@ -14,11 +16,13 @@ from ...threads import importing, using_netcdf
 from . import folder
 from .charts import chart_of
 from .findings import DONE, FAILED, NOT_RUN, Findings, Row
-from .tables import as_text, table_of
+from .latex import latex_of
+from .tables import as_text, rule_of, table_of
 
 if TYPE_CHECKING:
     from pathlib import Path
 
+    import pandas as pd
     import xarray as xr
 
     from ...figures.picture import Panels, SomePanels
@@ -127,6 +131,7 @@ class Study:
         x: str | None = None,
         paired: bool = False,
         axes: SomePanels | None = None,
+        **look: Unpack[Keywords],
     ) -> Panels:
         """Draw a metric against a key, with a curve for each value of the other keys. Returns the axes.
 
@@ -136,14 +141,62 @@ class Study:
             paired: draw the `differences` from the sweep's baseline, and not the means.
             axes: Matplotlib axes for the metric, or a pair with those for the feasible share.
                 By default, both in a new pyplot figure.
+            look: `style="ieee"`, `columns`, `size`, `unit` and `labels`, as for every figure.
         """
-        return chart_of(self._findings, metric, x, paired).plot(axes)
+        return chart_of(self._findings, metric, x, paired, Look(**look)).plot(axes)
 
     def save_figure(
-        self, path: PathLike, metric: str | None = None, *, x: str | None = None, paired: bool = False
+        self,
+        path: PathLike,
+        metric: str | None = None,
+        *,
+        x: str | None = None,
+        paired: bool = False,
+        **look: Unpack[Keywords],
     ) -> None:
         """Write the figure of `plot` as PNG, PDF or SVG, or its numbers as CSV. It needs no display."""
-        chart_of(self._findings, metric, x, paired).save(path)
+        chart_of(self._findings, metric, x, paired, Look(**look)).save(path)
+
+    def to_latex(
+        self,
+        metric: str | None = None,
+        *,
+        x: str | None = None,
+        paired: bool = False,
+        unit: str | None = None,
+        labels: Mapping[Any, str] | None = None,
+        caption: str | None = None,
+        label: str | None = None,
+    ) -> str:
+        """The numbers of `plot` as a LaTeX table: a row for each value of `x`, and a column for each curve.
+
+        It needs no package. Your own text is escaped, `caption` too. `label` is for LaTeX's references.
+        """
+        findings, look = self._findings, Look(style="ieee", unit=unit, labels=labels)
+        chart = chart_of(findings, metric, x, paired, look)
+        look.check()
+        usual = (
+            f"{chart.y_title}: {findings.sampling}.{rule_of(findings, metric or self.data.attrs['metric'])}"
+        )
+        return latex_of(chart, usual if caption is None else caption, label)
+
+    def to_dataframe(self, columns: str | Iterable[str] | None = None, *, runs: bool = False) -> pd.DataFrame:
+        """The rows of `summary`, or with `runs=True` those of `runs`, in SI units.
+
+        It has the varied keys, a run's `seed`, and then the `columns` that are named; by default all.
+        """
+        with importing:
+            import pandas as pd
+
+        frame = pd.DataFrame(self.runs() if runs else self.summary())
+        if columns is None:
+            return frame
+        asked = [columns] if isinstance(columns, str) else list(columns)
+        for name in asked:
+            if name not in frame:
+                raise InputError(f"this study has no column {name!r}; {suggest(name, list(frame))}")
+        keys = [axis.key for axis in self._findings.varied] + ["seed"] * runs
+        return frame[list(dict.fromkeys([*(key for key in keys if key not in asked), *asked]))]
 
     @property
     def _findings(self) -> Findings:
@@ -152,6 +205,10 @@ class Study:
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {size}" for name, size in self.data["state"].sizes.items())
         return f"<Study of {self.data.attrs['scenario_name']} ({sizes})>"
+
+    def _repr_html_(self) -> str:
+        caption, headers, rows = table_of(self._findings)
+        return card(f"Study of {self.data.attrs['title']}", paragraph(caption), table(headers, rows))
 
 
 def write_outputs(study: Study) -> None:

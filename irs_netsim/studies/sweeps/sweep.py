@@ -8,7 +8,7 @@ import weakref
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager, closing, nullcontext, suppress
+from contextlib import closing, suppress
 from typing import Any, Literal, get_args
 
 from ...allocation.limits import Limit
@@ -16,6 +16,7 @@ from ...allocation.objectives import Function
 from ...errors import InputError, Mistake, ModelWarning, NetsimError
 from ...figures.fonts import one_font_warning
 from ...files.writing import PathLike
+from ...progress import Progress, Report, as_progress
 from ...scenario.scenario import Scenario
 from .executors import Workers
 from .folder import Entry, Folder, input_files
@@ -29,7 +30,6 @@ from .worker import Task, build
 
 Changed = Literal["stop", "redo", "keep"]
 Keep = Literal["logs", "metrics"]
-Progress = Callable[[int], AbstractContextManager[Callable[[int], object]]]
 
 _log = logging.getLogger("irs_netsim")
 
@@ -53,7 +53,7 @@ def sweep(
     confidence: float = 0.95,
     baseline: object = None,
     common_blocks: bool = False,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Report = None,
     keep: Keep = "logs",
 ) -> Study:
     """Run every combination of the values in `vary` with every seed. The same call again resumes.
@@ -78,7 +78,7 @@ def sweep(
         baseline: where paired differences start: an allocator, or if there is only one, a value of the
             last varied key. By default the first.
         common_blocks: also average the objective over the blocks that are feasible for every allocator.
-        progress: called with the runs done and the runs to do.
+        progress: `True` shows it; a function is called with the runs done and the runs to do.
         keep: each run's whole log, or only its `metrics`, which is faster and needs almost no disk.
 
     A run that fails does not stop the others: see `Study.failures`.
@@ -88,10 +88,6 @@ def sweep(
     analysis = Analysis({} if metrics is None else metrics, metric, confidence, baseline, common_blocks)
     with Workers(jobs, executor, scheduler) as workers:
         return Sweep(plan, out, analysis, changed, keep=keep).run(workers, as_progress(progress))
-
-
-def as_progress(report: Callable[[int, int], object] | None) -> Progress:
-    return lambda total: nullcontext(lambda done: report and report(done, total))
 
 
 def _parcels_of(metrics: Mapping[str, Metric]) -> dict[str, Parcel[Metric]]:

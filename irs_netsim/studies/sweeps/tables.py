@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...allocation.objectives import EFFICIENCY, described
-from ...results.wording import percent, scaled
+from ...results.wording import percent
 from .axes import titles_of
 from .findings import Findings
 from .statistics import Estimate
@@ -17,23 +17,31 @@ def table_of(
     """A caption, headers and rows."""
     metric = metric or study.data.attrs["metric"]
     means, (compared, start) = study.estimate(metric), study.baseline(baseline, key)
-    differences, paired = study.paired(metric, compared, start), len(compared.labels) > 1
-    title = study.data[metric].attrs["long_name"]
-    unit, factor = scaled(study.data[metric].attrs["units"], means.mean)
+    reference, scale = study.reference(metric), study.scale(metric)
+    differences, paired = (
+        study.paired(metric, compared, start),
+        len(compared.labels) > 1 and reference is None,
+    )
+    shown, title = Estimate(*map(scale, means[:3]), means.seeds), study.data[metric].attrs["long_name"]
     rows = []
     for index, row in zip(np.ndindex(means.mean.shape), study.summary(), strict=True):
         places = {axis.key: place for axis, place in zip(study.axes, index, strict=True)}
-        values = [axis.labels[places[axis.key]] for axis in study.varied]
-        mean = interval(means, index, factor)
-        difference = "" if places[compared.key] == start else interval(differences, index, factor, "+")
-        feasible = percent(row["feasible_share"] if row["done"] else None)
-        rows.append([*values, mean, feasible, *[difference] * paired, _notes(row, metric)])
-    caption = f"{title}{f' in {unit}' * bool(unit)}: {study.sampling}.{_rule(study, metric)}"
-    columns = [title, "Feasible", *[f"Paired, less {compared.labels[start]}"] * paired, ""]
+        cells = [*(axis.labels[places[axis.key]] for axis in study.varied), interval(shown, index, 1.0)]
+        if reference is not None:
+            cells.append("" if np.isnan(reference[index]) else f"{scale(reference[index]):.4g}")
+        cells.append(percent(row["feasible_share"] if row["done"] else None))
+        if paired:
+            cells.append(
+                "" if places[compared.key] == start else interval(differences, index, scale.factor, "+")
+            )
+        rows.append([*cells, _notes(row, metric)])
+    caption = f"{title}{f' in {scale.unit}' * bool(scale.unit)}: {study.sampling}.{rule_of(study, metric)}"
+    columns = [title, *[study.reference_title] * (reference is not None), "Feasible"]
+    columns += [*[f"Paired, less {compared.labels[start]}"] * paired, ""]
     return caption, [*titles_of(study.varied).values(), *columns], rows
 
 
-def _rule(study: Findings, metric: str) -> str:
+def rule_of(study: Findings, metric: str) -> str:
     """What the metric's mean does with an infeasible block."""
     names = {"min_energy_efficiency": [EFFICIENCY.name], "objective_value": study.objectives}.get(metric, [])
     rules = sorted({described(name).rule for name in names})
@@ -50,7 +58,7 @@ def interval(found: Estimate, index: tuple[int, ...], factor: float, sign: str =
     mean, low, high = (float(array[index]) / factor for array in found[:3])
     if math.isnan(mean):
         return "-"
-    half = float(f"{max(high - mean, mean - low):.2g}")
+    half = float(f"{max(high - mean, mean - low if low > -math.inf else 0):.2g}")
     half *= not half < 1e-12 * abs(mean)  # seeds that agree but for rounding
     return f"{mean:{sign}.4g}" + ("" if math.isnan(half) else f" +- {half:g}")
 

@@ -1,0 +1,107 @@
+"""How objects show themselves: in `repr`, in `help`, and in a notebook."""
+
+import dataclasses
+import inspect
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+
+MOST_NUMBERS = 8  # of an array; a larger one shows its shape
+MOST_ROWS = 40
+
+
+def brief(value: Any) -> str:
+    """A `repr` that fits on a line or two."""
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    if isinstance(value, np.ndarray):
+        if value.ndim < 2 and value.size <= MOST_NUMBERS and not np.iscomplexobj(value):
+            return brief(value.tolist())
+        return f"<{' x '.join(map(str, value.shape))} {'complex' if np.iscomplexobj(value) else 'real'}>"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(brief, value))}]" if len(value) <= MOST_NUMBERS else f"<{len(value)} items>"
+    return repr(value)
+
+
+def call_of(kind: type, values: Iterable[tuple[str, Any]]) -> str:
+    return f"{kind.__name__}({', '.join(f'{name}={brief(value)}' for name, value in values)})"
+
+
+def fields_repr(self: Any) -> str:
+    """The `__repr__` of a dataclass that holds arrays."""
+    values = ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self) if field.repr)
+    return call_of(type(self), ((name, value) for name, value in values if value is not None))
+
+
+def attributes_repr(self: Any) -> str:
+    """The `__repr__` of a class that users subclass."""
+    return call_of(type(self), ((name, value) for name, value in vars(self).items() if name[0] != "_"))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+class _Signature(inspect.Signature):
+    """As text, it has only the required arguments."""
+
+    def format(self, **_: object) -> str:
+        needed = [name for name, one in self.parameters.items() if one.default is one.empty]
+        return f"({', '.join(needed + ['...'] * (len(needed) < len(self.parameters)))})"
+
+    def __str__(self) -> str:
+        return self.format()
+
+
+class PlainSignature:
+    """A class's `__signature__` with no types, which would fill the first pages of its `help`."""
+
+    def __get__(self, instance: object, kind: Any) -> inspect.Signature:
+        if instance is not None:  # an object that can be called has its own
+            raise AttributeError("__signature__")
+        parameter = inspect.Parameter
+        if hasattr(kind, "model_fields"):
+            return _Signature(
+                [
+                    parameter(
+                        name,
+                        parameter.KEYWORD_ONLY,
+                        default=parameter.empty if one.is_required() else one.default,
+                    )
+                    for name, one in kind.model_fields.items()
+                ]
+            )
+        _, *taken = inspect.signature(kind.__init__).parameters.values()
+        return _Signature([one.replace(annotation=one.empty) for one in taken if one.name[0] != "_"])
+
+
+def card(title: str, *parts: str) -> str:
+    """HTML for a notebook, of parts from the functions below. MathJax would read users' dollar signs."""
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>{"".join(parts)}</div>'
+
+
+def paragraph(text: str) -> str:
+    return "".join(f"<p>{escape(line)}</p>" for line in text.splitlines())
+
+
+def facts(entries: Mapping[str, str]) -> str:
+    return table([], list(entries.items()))
+
+
+def table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        return (
+            "<tr>"
+            + "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
+            + "</tr>"
+        )
+
+    body = "".join(line("td", row) for row in rows[:MOST_ROWS])
+    rest = paragraph(f"and {counted(len(rows) - MOST_ROWS, 'more row')}") * (len(rows) > MOST_ROWS)
+    return f"<table><thead>{line('th', headers)}</thead><tbody>{body}</tbody></table>{rest}"
+
+
+def folded(title: str, text: str) -> str:
+    return f"<details><summary>{escape(title)}</summary><pre>{escape(text)}</pre></details>"

@@ -47,7 +47,8 @@ class Allocation:
         split: (users,), the share of the received power sent to the decoder.
         energy_covariance: (antennas, antennas) complex, in watts; zeros by default.
         tones: (antennas,) complex, for an energy signal of tones; or `None`. They take the place of
-            `energy_covariance`. In a wide band, these three arrays have a leading axis of subcarriers.
+            `energy_covariance`. In a wide band, `beams`, `energy_covariance` and `tones` have a leading
+            axis of subcarriers.
         transmission: (elements,) complex, to the far side of a STAR surface; or `None`.
         blocks: the scattering matrix of a connected surface, as arrays (groups, size, size) that follow one
             another along its diagonal; or `None`. Give it as `scattering`: one such array, or the whole
@@ -162,9 +163,8 @@ class Allocation:
                 raise AllocationError("scattering holds NaN or infinite values")
         if self.reflection is None and self.transmission is not None:
             raise AllocationError("transmission needs a reflection beside it, if only of zeros")
-        for name, shape in (
-            shapes | dict.fromkeys(("reflection", "transmission"), (channels.elements,))
-        ).items():
+        shapes |= dict.fromkeys(("reflection", "transmission"), (channels.elements,))
+        for name, shape in shapes.items():
             values = getattr(self, name)
             if values is not None and values.shape != shape:
                 raise AllocationError(f"{name} has shape {values.shape}; expected {shape}")

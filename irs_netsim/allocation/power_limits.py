@@ -46,9 +46,8 @@ def most_sent(problem: Problem) -> float:
         power = min(power, problem.channels.antennas * problem.max_antenna_power)
     if problem.max_eirp is not None and problem.steering is not None:
         # The mean EIRP over the directions is at least the power times this eigenvalue.
-        least_gain = np.linalg.eigvalsh(problem.steering.conj().T @ problem.steering)[0] / len(
-            problem.steering
-        )
+        steering = problem.steering
+        least_gain = np.linalg.eigvalsh(steering.conj().T @ steering)[0] / len(steering)
         power = problem.max_eirp / max(least_gain, problem.max_eirp / power)
     return power
 

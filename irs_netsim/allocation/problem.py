@@ -137,10 +137,8 @@ class Problem:
     rng: np.random.Generator = field(default=_STREAM_ON_FIRST_USE, repr=False)
     # Internal, for the built-in allocators.
     _frozen: Complexes | None = field(default=None, repr=False)  # a reflection that `direct` holds already
-    _held: Responses | None = field(
-        default=None, repr=False
-    )  # the same, for amplifiers that still draw power
-    _turns: tuple[Allocation, ...] = field(default=(), repr=False)  # that are settled already
+    _held: Responses | None = field(default=None, repr=False)  # the same, of amplifiers, which draw power
+    _turns: tuple[Allocation, ...] = field(default=(), repr=False)  # uplink turns, if settled already
     _bands: Sequence[Band] = field(default=(), repr=False)  # elements that follow the frequency
     _coloured: Complexes | None = field(default=None, repr=False)  # noise of amplifiers that are held
     users: int = field(init=False, repr=False)
@@ -240,12 +238,12 @@ class Problem:
 
     @property
     def has_tones(self) -> bool:
-        """Internal: whether its energy signal has."""
+        """Internal: whether its energy signal is made of tones."""
         return self.energy_signal != "gaussian"
 
     @property
     def plans_harvest(self) -> bool:
-        """Internal: whether the mean RF power does not tell the harvest, so that demands are on that."""
+        """Internal: whether demands are on the harvest, because the mean RF power does not tell it."""
         return self.frame.is_divided or self.rectifiers is not None
 
     def _read_frame(self) -> bool:
@@ -293,7 +291,7 @@ class Problem:
         return shifters.twice if self.frame.has_energy_phase else shifters
 
     def shifters_for(self, reflection: Complexes) -> Complexes:
-        """Internal: coefficients of the `shifters` from which a search about starts at this reflection."""
+        """Internal: coefficients of the `shifters` that start a search near this reflection."""
         return np.tile(self.surfaces.shifters_for(reflection), 1 + self.frame.has_energy_phase)
 
     def first_controls(self) -> list[Reals]:
@@ -315,9 +313,8 @@ class Problem:
         noise = self.antenna_noise + self.interference
         of_users = self.decoder_noise, self.circuit_power, self.min_rf_power, self.decoding, self.weights
         cancels = self.cancels_energy_signal
-        return Receivers(
-            noise, *of_users, 0.0, None if cancels is True else np.logical_not(cancels), self._coloured
-        )
+        uncancelled = None if cancels is True else np.logical_not(cancels)
+        return Receivers(noise, *of_users, 0.0, uncancelled, self._coloured)
 
     @property
     def frozen(self) -> Complexes:
@@ -439,10 +436,8 @@ class Problem:
         steady = self._steady_rf_power(found)
         missed = link.falls_short(found.sinr, target) | link.falls_short(steady, self.min_rf_power)
         slacks = tuple(limit.slack(found) for limit in self.limits)
-        efficiency, power = (
-            np.where(self.decoding, found.energy_efficiency, np.nan),
-            float(found.transmit_power),
-        )
+        efficiency = np.where(self.decoding, found.energy_efficiency, np.nan)
+        power = float(found.transmit_power)
         return Evaluation(
             value=self.criterion.value(found),
             sinr=found.sinr,
@@ -472,9 +467,8 @@ class Problem:
         """
         channels, power = self.channels, power_limits.most_sent(self)
         if not self.is_plain or self.counts is not None:
-            bound: Reals = (
-                np.sqrt(power * link.beam_powers(channels.direct)) + self.surfaces.bound(power)
-            ) ** 2
+            direct = np.sqrt(power * link.beam_powers(channels.direct))
+            bound: Reals = (direct + self.surfaces.bound(power)) ** 2
             if self.counts is not None:  # all the power may go to its best subcarrier
                 bound = np.atleast_2d(bound @ rows_of(self.counts).member.T).max(axis=0)
             return bound

@@ -28,6 +28,7 @@ _AXES = {
 _OWN_NAMES = {role: role for role in ("beams", "energy_covariance", "reflection")} | {"split": "block_split"}
 _OF_KINDS = ("transmission", "scattering")  # a result has them only for the surfaces that do
 _OWN_NAMES |= {role: role for role in (*_OF_KINDS, "tones")}
+_LARGEST_REFLECTION = 1.1  # with no amplifiers, a larger one is probably a phase in radians
 
 
 class ReplayOptions(DrawFile):
@@ -170,7 +171,7 @@ class ReplayAllocator(ResourceAllocator):
         if "scattering" in stored:
             blocks = _blocks(stored["scattering"], problem, where)
             reflection = np.concatenate([part.diagonal(0, 1, 2).ravel() for part in blocks])
-        if np.abs(reflection).max(initial=0.0) > 1.1 and not problem.surfaces.amplifiers:
+        if np.abs(reflection).max(initial=0.0) > _LARGEST_REFLECTION and not problem.surfaces.amplifiers:
             raise InputError(f"{where}: a reflection is above 1 in magnitude; give radians as phases")
         if not (reflection.any() or any(stored[role].any() for role in _OF_KINDS if role in stored)):
             return {"reflection": None}

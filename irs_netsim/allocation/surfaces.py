@@ -26,7 +26,7 @@ from .hardware import Hardware
 Kind = str | Architecture
 Architectures = Kind | Sequence[tuple[Kind, int]]
 Responses = Sequence[Response]
-LEAST_DAMPING = 1e-6  # of a wave that goes round between coupled elements, as far as a bound counts on it
+LEAST_DAMPING = 1e-6  # that `bound` assumes for a wave that goes round between coupled elements
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,11 +115,11 @@ class Surfaces:
 
     @cached_property
     def ideal(self) -> tuple[bool, ...]:
-        """For each section, whether all its elements are."""
+        """For each section, whether all its elements are ideal."""
         return tuple(_is_ideal(self.hardware, section.span) for section in self.sections)
 
     def shifters_for(self, reflection: Complexes) -> Complexes:
-        """Coefficients of the `shifters` from which a search about starts at this reflection."""
+        """Coefficients of the `shifters` that start a search near this reflection."""
         own = [section.kind.shifters_for(reflection[section.span]) for section in self.sections]
         more = [
             part

@@ -161,7 +161,7 @@ def _solve_as_it_is(problem: Problem, options: FastOptions, split: float) -> All
         return replace(problem.silence(), status="converged")
     check_own_kinds(problem)
     _check_frame(problem, options, split)
-    may_repeat = options.warm_start and not own_functions(problem)  # such a one may read what we cannot see
+    may_repeat = options.warm_start and not own_functions(problem)  # those may read state that we cannot see
     if may_repeat and (last := last_answer(problem, options, split)):
         return last
     engine, posed = _general(), problem
@@ -219,7 +219,7 @@ def _check_own_functions(problem: Problem, found: Allocation) -> None:
 
 
 def _as_solved(problem: Problem, options: FastOptions) -> Problem:
-    """With the tighter of its two budgets as `max_power`, which is all that passive surfaces need of them."""
+    """With the options' objective, and with the tighter of its two budgets as `max_power`."""
     if problem.max_total_power is not None and problem.budget < problem.max_power:
         problem = replace(problem, max_power=problem.budget)
     return _with_objective(problem, options)
@@ -238,7 +238,7 @@ def _with_objective(problem: Problem, options: FastOptions) -> Problem:
 
 
 def _needs_general(problem: Problem, options: FastOptions) -> bool:
-    """An `InputError` if it does, and the options force the kernel."""
+    """Raises an `InputError` if it needs the general engine, and the options force the kernel."""
     beyond = problem.beyond_the_paper(MAX_HARVEST, *_CLASSICS, zeros=problem.criterion not in _CLASSICS)
     if beyond and options.engine == "kernel":
         raise InputError(f"engine = kernel cannot serve {' or '.join(beyond)}; use engine = auto or general")

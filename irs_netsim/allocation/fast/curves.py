@@ -13,7 +13,7 @@ PIECES = 64  # a power of two: the kernel wraps around with a mask
 TURN = 2 * np.pi
 FEW_STATES = 8  # an element with no more tries them all in a sweep; any other, its four neighbours
 DIRECTIONS = 256  # in which the outermost states are sought
-DETOUR = 1.25  # a way through the states, over the way around them, beyond which a gradient gets lost
+DETOUR = 1.25  # the length of a way through the states over their perimeter; beyond it a gradient gets lost
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""What the strategy asks of an engine, and what it gets back."""
+"""What the strategy asks of an engine, what it gets back, and the constants that both engines share."""
 
 from typing import Any, NamedTuple, Protocol
 
@@ -15,16 +15,37 @@ OBJECTIVE, SINR, SHARE, POWER = range(4)
 CONTINUOUS, FIXED, DISCRETE = range(3)
 
 ALMOST = 1 - 1e-9  # of a target counts as meeting it
+MANY_USERS = 2  # for each antenna; with more, (H H^H + I)^-1 H is found as H (H^H H + I)^-1
+
+# The method of multipliers. docs/allocator.md has its equations.
 MARGIN = 3e-4  # constraints are aimed this far inside their limits, so that the iterates reach them
 WEIGHT_OF_A_RATIO = 0.3  # SINR and power move about three times as much as a rate does
 BUDGET_WEIGHT = 0.7
-SWEEPS = 8  # that move something; with changing multipliers, moves could go round in circles
-FIRST_PENALTY, FIRST_TOLERANCE = 1.5, 1e-3  # of a solve's first round
+FIRST_PENALTY, LARGEST_PENALTY = 1.5, 1e5
+SLOW_FALL = 0.4  # a penalty doubles if its row's violation is above this share of its last, and of all others
+FIRST_TOLERANCE, TOLERANCE_FACTOR = 1e-3, 0.2  # of the first round, and from each round to the next
+FINAL_GAP, LEAST_GAP = 30, 1e-7  # between the merit and its bound: in tolerances, and absolute
+DIVERGED = 1e6  # the sum of multipliers that ends a solve even if it has a feasible point
+SWEEPS = 8  # at most so many searches among states move something; more could go round in circles
+REVIVED = 0.02  # the share of the power that a vanishing energy beam is lifted to
+
+# L-BFGS.
+MEMORY = 16  # pairs of a step and its change of gradient; a power of two, so that a mask wraps around
+FIRST_SCALE = 0.25  # of the preconditioner, until a step has measured it
+LONGEST_MOVE = 1.5  # of a logarithm in one step
+ARMIJO = 1e-4  # a step must bring this share of the decrease that its slope promises
+
+# A cold start.
+FIRST_SHARE = 0.6  # of the power that the limits allow
+ENERGY_SHARE, STRONG_ENERGY_SHARE = 0.05, 0.6  # of that, in the energy beams: without and with a start's odds
+LARGEST_GAIN = 1e9  # of a scaled channel; beyond it, H H^H + I loses its identity to rounding
+CROWDED_GAIN = 100.0  # the same, with more decoders than antennas, where there are no deep nulls
+
+# A warm start.
 SIMILAR = 0.5  # the relative change of a user's channel up to which the last beams are a good start
-LARGEST_GAIN = 1e9  # beyond it, H H^H + I loses its identity to rounding
-CROWDED_GAIN = 100.0  # with more decoders than antennas there are no deep nulls
+WARM_PENALTY_SHARE, LARGEST_WARM_PENALTY = 0.7, 30.0  # how much of the last penalties is kept
+WARM_TOLERANCE = 20  # times the final tolerance, for the first round
 LEAST_AIM = 0.03  # of a cold start's; a user that the last block left out can come back from there
-MANY_USERS = 2  # for each antenna; with more, (H H^H + I)^-1 H is found as H (H^H H + I)^-1
 
 
 class Request(NamedTuple):

@@ -13,7 +13,7 @@ from ..hardware import Hardware
 from .curves import curve_through
 
 COARSE = 0.3  # a step between neighbouring states, beyond which the nearest is often not the best
-FEW_SETTINGS = 256  # of the whole surface; so many are all tried
+FEW_SETTINGS = 256  # of the whole surface; up to so many, all are tried
 
 
 class Wiring(NamedTuple):

@@ -25,7 +25,7 @@ def alone(problem: Problem, user: int) -> Problem:
         min_sinr=0 * one,
         min_rf_power=0 * one,
         max_power=1.0,
-        decoding=one < 0,
+        decoding=np.zeros(1, bool),
         objective="max_harvest",
         architecture=problem.architecture if problem.is_plain else sections,
         behind=None if behind is None else behind[row],

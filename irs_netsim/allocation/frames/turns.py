@@ -17,7 +17,7 @@ from ...physics.uplink import Sender, Uplink
 
 LEAST_AMPLIFIER = 0.02  # of the circuit's watts; with less for its amplifier, a radio shortens its turn
 SHARPNESS = 64  # of a smooth corner, which then lies 1 % under the true one
-LEAK = 1e-6  # of the harvest counts as spare, so that a user under its upkeep has a gradient
+LEAK = 1e-6  # this share of the harvest counts as spare, so that a user under its upkeep has a gradient
 
 
 class Senders(NamedTuple):

@@ -21,7 +21,7 @@ from .options import BeamOptions
 from .rows import Rows, goal_rows
 
 RANK_ONE = 1e-3  # a larger rank residual is no mere error of the solver
-FIRST_WEIGHT = 0.01
+FIRST_WEIGHT = 0.01  # of the penalty on the rank of W; it doubles while that rank is above one
 
 
 class BeamSolver:

@@ -28,6 +28,10 @@ class Rows:
 
     A program gives its powers in the order of `stack`: each decoder's signal, each decoder's
     interference, what each decoder is charged for, and what each user with a demand receives.
+
+    With each split relative to its present value, a harvest row is
+
+        received (whole - taken @ split) >= root_need^2
     """
 
     def __init__(self, point: Point, goal: Goal, margin: float = MARGIN) -> None:
@@ -96,7 +100,10 @@ def rate_bound(data: Data, signal: Expression, disturbance: Expression) -> Expre
 def goal_rows(
     data: Data, goal: Goal, free_split: bool, stacked: Expression
 ) -> tuple[Expression, list[Expression]]:
-    """What to maximise for `goal`, as a share of its size, and the constraints."""
+    """What to maximise for `goal`, as a share of its size, and the constraints.
+
+    For the EE, `level` is the paper's chi over lambda times each user's present power: a relative gain.
+    """
     count = data["target"].size if "target" in data else 0
     powers, level = cp.Variable(stacked.shape), cp.Variable()
     if count:

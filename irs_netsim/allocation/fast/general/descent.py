@@ -9,7 +9,16 @@ from jax.flatten_util import ravel_pytree
 
 from ....physics import link
 from ....physics.link import Tensor
-from ..engine import MARGIN
+from ..engine import (
+    DIVERGED,
+    FINAL_GAP,
+    LARGEST_PENALTY,
+    LEAST_GAP,
+    MARGIN,
+    REVIVED,
+    SLOW_FALL,
+    TOLERANCE_FACTOR,
+)
 from . import lbfgs
 from .elements import Held
 from .lagrangian import Prices, Slope, evaluate, no_covariance
@@ -28,9 +37,6 @@ from .model import (
 from .outcome import Finished, finish, pick, sensitivities
 from .states import Swept, sweep
 
-REVIVED = 0.02  # the share of the power that a vanishing energy beam is lifted to
-STIFFEST = 1e5  # of the penalties
-DIVERGED = 1e6  # a sum of multipliers
 LOGARITHMS = ("own", "odds", "shares")  # among the variables
 
 
@@ -105,10 +111,8 @@ def descend(
         x, value, slope, pairs, evaluations = _minimised(form, block, setting, effort, now, last_round)
         point = Candidate(x, now.held, finish(form, block, setting, now.held, x, effort.prefer))
         best = pick(~(point.finished.merit < now.best.finished.merit), point, now.best)
-        merit, swept = (
-            best.finished.merit,
-            Swept(now.held, point.finished.signal.cascade.channel, value, slope.updated),
-        )
+        merit = best.finished.merit
+        swept = Swept(now.held, point.finished.signal.cascade.channel, value, slope.updated)
         if block.elements.states.size and x.angles.size:
             swept = jax.lax.cond(
                 now.sweeps > 0,
@@ -118,7 +122,7 @@ def descend(
         moved = swept.value < value
         prices, violations = _updated(setting, now, swept.updated)
         hopeless = ~(prices.multipliers.sum() < jnp.where(merit > -jnp.inf, DIVERGED, effort.give_up))
-        settled = last_round & (-value - merit < jnp.maximum(30 * effort.tolerance, 1e-7))
+        settled = last_round & (-value - merit < jnp.maximum(FINAL_GAP * effort.tolerance, LEAST_GAP))
         beaten = -value + 3 * now.tolerance < effort.incumbent
         return Round(
             x=_revived(form, block, setting, x, point.finished.signal, slope),
@@ -127,7 +131,7 @@ def descend(
             violations=violations,
             pairs=pairs,
             best=best,
-            tolerance=jnp.maximum(0.2 * now.tolerance, effort.tolerance),
+            tolerance=jnp.maximum(TOLERANCE_FACTOR * now.tolerance, effort.tolerance),
             sweeps=now.sweeps - moved,
             evaluations=now.evaluations + evaluations,
             ended=(merit >= effort.enough) | hopeless | (~moved & (settled | beaten)),
@@ -191,7 +195,9 @@ def _updated(setting: Setting, now: Round, multipliers: Tensor) -> tuple[Prices,
     notable = jnp.maximum(
         jnp.maximum(now.violations, violations.max()), setting.weight * setting.margin.max().clip(max=MARGIN)
     )
-    stiffer = jnp.where(violations > 0.4 * notable, jnp.minimum(2 * penalties, STIFFEST), penalties)
+    stiffer = jnp.where(
+        violations > SLOW_FALL * notable, jnp.minimum(2 * penalties, LARGEST_PENALTY), penalties
+    )
     return Prices(multipliers, stiffer), violations
 
 
@@ -216,7 +222,7 @@ def _revived(
     lifted = REVIVED * link.transmit_power(signal.beams, signal.energy_covariance)
     vanishing = link.energy_power(signal.energy_covariance) < 0.1 * lifted
     pays = cost.min() < 0
-    if form.limits:  # one that holds now may have no room for so much
+    if form.limits:  # a limit that holds now may have no room for the lifted beam
 
         def rows(covariance: Tensor) -> Tensor:
             phases = phases_of(form, block, signal._replace(energy_covariance=covariance))

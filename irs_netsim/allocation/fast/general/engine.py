@@ -55,7 +55,7 @@ class GeneralEngine:
     def solve(self, request: Request, targets: Requirements, start: Start) -> Design:
         setup, goal, own = self._setup, self._goal(request.goal, targets), self._problem.criterion.is_own
         if request.goal == OBJECTIVE and not self._problem.criterion.of_rates:
-            request = request._replace(tolerance=request.tolerance * WEIGHT_OF_A_RATIO)  # as its row's weight
+            request = request._replace(tolerance=request.tolerance * WEIGHT_OF_A_RATIO)  # to match its row
         floor = request.goal == POWER and isinstance(start, Design) and not setup.is_void(targets.decoding)
         setting = setup.setting(request, targets, goal, floor)
         held = self._quantiser.held(angles_of(start))
@@ -150,6 +150,7 @@ class GeneralEngine:
             demand = block.harvest(self._setup.padded(demand))[:users] if block.harvest else demand
             delivered, demand = found.harvested_power[:users], demand * np.exp(least.rf_power[:users])
             target = target * np.exp(least.sinr[:users].clip(0))
+        phases = 1 + users * frame.has_turns + frame.has_energy_phase
         return Design(
             goal=request.goal,
             targets=targets,
@@ -173,9 +174,7 @@ class GeneralEngine:
             responses=signal.cascade.responses,
             tones=signal.tones,
             energy_phase=signal.energy_phase and self._as_allocation(signal.energy_phase),
-            shares=signal.shares[: 1 + users * frame.has_turns + frame.has_energy_phase]
-            if frame.is_divided
-            else None,
+            shares=signal.shares[:phases] if frame.is_divided else None,
         )
 
     def _as_allocation(self, phase: Signal) -> Allocation:

@@ -9,7 +9,7 @@ from ....physics.harvesters import Harvester
 from ....physics.link import Reals, Tensor, namespace
 
 POINTS, DECADES = 2048, 10  # below the most RF power that a user could get
-LEAK = 1e-7  # of the RF power counts as harvested, so that a user under its threshold has a gradient
+LEAK = 1e-7  # this share of the RF power is harvested, so that a user under its threshold has a gradient
 
 
 class HarvestTable(NamedTuple):

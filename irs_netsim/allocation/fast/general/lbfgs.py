@@ -7,11 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from ....physics.link import Tensor
-
-MEMORY = 16  # pairs; a power of two, so that a mask wraps around
-FIRST_SCALE = 0.25  # of the preconditioner, until a step has measured it
-LONGEST_MOVE = 1.5  # of a logarithm in one step
-SUFFICIENT = 1e-4  # of the decrease that the slope promises
+from ..engine import ARMIJO, FIRST_SCALE, LONGEST_MOVE, MEMORY
 
 # The value, the gradient, the preconditioner, and anything else about a point.
 Evaluate = Callable[[Tensor], tuple[Tensor, Tensor, Tensor, Any]]
@@ -94,7 +90,7 @@ def minimise(
     def turn(now: Descent) -> Descent:
         trial = now.x + now.step * now.direction
         found = evaluate(trial)
-        enough = (found[0] <= now.value + SUFFICIENT * now.step * now.slope) & (found[0] > -jnp.inf)
+        enough = (found[0] <= now.value + ARMIJO * now.step * now.slope) & (found[0] > -jnp.inf)
         now = now._replace(evaluations=now.evaluations + 1)
         after: Descent = jax.lax.cond(enough | (now.step == 0), accepted, shortened, now, trial, found)
         return after

@@ -59,7 +59,7 @@ class Form(NamedTuple):
 
     @property
     def settings(self) -> int:
-        """Of the surface, which a solve chooses."""
+        """How many settings of the surface a solve chooses."""
         return 1 + self.frame.has_energy_phase
 
     def by_row(self, values: Tensor) -> Tensor:
@@ -252,16 +252,19 @@ def measures_of(form: Form, block: PaddedProblem, signal: Signal) -> Measures:
     """Of this phase alone."""
     harvest: Any = block.harvest or (lambda rf_power: rf_power)
     (channel, reflection, noise, _), outputs = signal.cascade, jnp.zeros(0)
+    sent = signal.beams, signal.energy_covariance
     if form.layout is not None and block.surface is not None and noise is not None:
-        outputs = form.layout.outputs(block.surface, block.bs_irs, reflection, *signal[1:3])
+        outputs = form.layout.outputs(block.surface, block.bs_irs, reflection, *sent)
     reflection = reflection if reflection.size else block.frozen
     receivers = receivers_of(block, signal.cascade)
     waveform = Waveform(form.counts, block.rectifiers, signal.tones)
-    return measure(channel, reflection, *signal[1:4], receivers, harvest, form.user_names, outputs, waveform)
+    return measure(
+        channel, reflection, *sent, signal.split, receivers, harvest, form.user_names, outputs, waveform
+    )
 
 
 def loads_of(block: PaddedProblem, measures: Measures) -> Tensor:
-    """The share that is used of the budget, of each limit on radiation, of each amplifier and of all."""
+    """The used share of the budget, each limit on radiation, each amplifier's limit, and the joint budget."""
     radiated = link.received_power(block.probes, measures.beams, measures.energy_covariance)
     loads = jnp.append(measures.transmit_power / block.max_power, radiated)
     if block.surface is None or not measures.surface_power.size:

@@ -37,7 +37,7 @@ from .model import (
 
 # A way to finish is one of the three splits, plus RESCALED if the power is scaled.
 LARGEST_SPLIT, LEAST_SPLIT, SAME_SPLIT, RESCALED = range(4)
-NOISE_RANGE, HALVINGS = 60.0, 44  # of the logarithm of the noise that a user's streams can bear
+NOISE_RANGE, HALVINGS = 60.0, 44  # of a bisection for the logarithm of the noise that streams can bear
 SECANT_STEP = 1e-3  # the largest share by which a measure is moved
 
 Ways = tuple[int, Callable[[Tensor], Signal]]  # how many there are, and the signal of each
@@ -94,7 +94,9 @@ def _ways(form: Form, block: PaddedProblem, setting: Setting, signal: Signal, pr
     room, receivers = _room(form, block, signal), receivers_of(block, signal.cascade)
     target, noises = block.min_sinr * setting.has_beam, (receivers.noise, receivers.decoder_noise)
 
-    unscaled = reception_of(signal.cascade.channel, *signal[1:3], receivers, form.counts)
+    unscaled = reception_of(
+        signal.cascade.channel, signal.beams, signal.energy_covariance, receivers, form.counts
+    )
     if isinstance(unscaled, Streams):
         unscaled = _as_one_stream(unscaled, target)
 

@@ -107,10 +107,8 @@ class Setup:
         of_power = 1 + self.form.settings * loads if frame.is_divided else loads
         self.sizes = RowParts(entries, count, count, of_power, sum(sizes))
         self.budget_rows = 1 + loads * np.arange(self.form.settings) if frame.is_divided else np.zeros(1, int)
-        beams, energy_beams = (
-            self.rows * bool(problem.decoding.any() and not frame.has_turns),
-            self._energy_beams(count, True),
-        )
+        beams = self.rows * bool(problem.decoding.any() and not frame.has_turns)
+        energy_beams = self._energy_beams(count, True)
         band = channels.direct.shape[:-2]
         self.zeros = Variables(
             angles=np.zeros(len(elements.curve)),
@@ -169,10 +167,8 @@ class Setup:
         weight, in_goal = np.zeros(sum(self.sizes)), np.zeros(sum(self.sizes), bool)
         weights = self.parts(weight)
         weights.objective[:] = in_use * (1.0 if objective.of_rates else WEIGHT_OF_A_RATIO)
-        weights.sinr[:], weights.rf_power[:] = (
-            WEIGHT_OF_A_RATIO * has_target,
-            WEIGHT_OF_A_RATIO * (demand > 0),
-        )
+        weights.sinr[:] = WEIGHT_OF_A_RATIO * has_target
+        weights.rf_power[:] = WEIGHT_OF_A_RATIO * (demand > 0)
         weights.power[:], weights.limits[:] = BUDGET_WEIGHT, WEIGHT_OF_A_RATIO * kept
         weights.power[0] *= not problem.frame.is_divided  # the mean is within the budget if each phase is
         goals = self.parts(in_goal)
@@ -189,24 +185,21 @@ class Setup:
         if self.block.harvest is not None:
             self.parts(margin).limits[:] = MARGIN
         if problem.plans_harvest:  # the same, and no last step makes these rows exact
-            of_curves = [self.parts(margin).rf_power, self.parts(least).rf_power]
-            of_curves += [self.parts(margin).sinr, self.parts(least).sinr] * problem.frame.has_turns
-            for rows, value in zip(of_curves, (MARGIN, MARGIN / 3) * 2, strict=False):
-                rows[:] = value
+            self.parts(margin).rf_power[:], self.parts(least).rf_power[:] = MARGIN, MARGIN / 3
+            if problem.frame.has_turns:  # a rate then depends on the harvest
+                self.parts(margin).sinr[:], self.parts(least).sinr[:] = MARGIN, MARGIN / 3
             margin *= ~in_goal
         if floor:
             self.parts(margin).objective[:], self.parts(least).objective[:] = -MARGIN, -2 * MARGIN
+        may_split = not (request.split or problem.frame.is_divided)
+        split = request.split * decoding if request.split else 1.0 * has_beam * (not problem.frame.has_turns)
         elements = self.block.elements
         return Setting(
             scale=np.ones(self.block.direct.shape[:-1]),
             decoding=decoding,
             **self._in_use(has_beam, wants_energy),
-            free_split=has_beam
-            & ((demand > 0) | harvests)
-            & (not (request.split or problem.frame.is_divided)),
-            split=request.split * decoding
-            if request.split
-            else 1.0 * has_beam * (not problem.frame.has_turns),
+            free_split=has_beam & ((demand > 0) | harvests) & may_split,
+            split=split,
             demand=demand,
             moving=~elements.is_stuck & (request.mode == CONTINUOUS),
             saves_power=np.bool_(wants_least_power),
@@ -224,11 +217,8 @@ class Setup:
         frame, beams = self.problem.frame, np.arange(self.zeros.energy.shape[-2])
         has_beam, in_main, has_phase = has_rate, wants_energy, np.zeros(0, bool)
         if frame.has_turns:  # a turn lives on its harvest
-            has_beam, in_main, has_phase = (
-                has_rate & False,
-                wants_energy | has_rate,
-                np.append(True, has_rate),
-            )
+            has_beam = np.zeros_like(has_rate)
+            in_main, has_phase = wants_energy | has_rate, np.append(True, has_rate)
         elif frame.has_energy_phase:
             in_main, has_phase = wants_energy & ~has_rate, np.array([wants_energy.any(), True])
         before = beams < self._energy_beams(int(wants_energy.sum()), True)

@@ -11,14 +11,20 @@ from ...best_effort import Requirements
 from ..engine import (
     BUDGET_WEIGHT,
     CROWDED_GAIN,
+    ENERGY_SHARE,
     FIRST_PENALTY,
+    FIRST_SHARE,
     FIRST_TOLERANCE,
     LARGEST_GAIN,
+    LARGEST_WARM_PENALTY,
     LEAST_AIM,
     OBJECTIVE,
     POWER,
     SIMILAR,
     SINR,
+    STRONG_ENERGY_SHARE,
+    WARM_PENALTY_SHARE,
+    WARM_TOLERANCE,
     WEIGHT_OF_A_RATIO,
     ColdStart,
     Design,
@@ -32,8 +38,6 @@ from .model import TINY, Form, PaddedProblem, Setting, Variables, cascades_of, r
 from .setup import Setup
 from .surface import Cascade
 
-FIRST_SHARE = 0.6  # of the power that the limits allow
-ENERGY_SHARE, HUNGRY_ENERGY_SHARE = 0.05, 0.6  # of that, without and with a start's odds
 FIRST_EFFICIENCY = 0.1  # a guess at the share of the RF power that a turn can spend
 UNAIMED = 0.1  # the amplitude of an energy beam that does not lean to the favoured users
 SPARE_STREAM = 0.01  # the amplitude of a stream that a start holds back
@@ -41,7 +45,7 @@ LEAST_SHARE = 1e-4  # of the time; a phase that the last block left out can come
 
 
 class Checkpoint(NamedTuple):
-    """Where a solve ended, after its angles. `channel` is the effective one, unscaled."""
+    """Where a solve ended. `channel` is the effective one, unscaled."""
 
     angles: Reals
     x: Variables
@@ -91,10 +95,8 @@ def begin(
         nulled = setting.decoding & _served(block, favoured)
         if setup.trace:  # a user's function may want a null at one that asks for nothing
             nulled |= (block.receivers.min_rf_power == 0) & ~block.receivers.decoding
-        setting, odds = (
-            setting._replace(scale=_scale_of(setup.form, block, channel, nulled, setup.deepest_null)),
-            request.start_odds,
-        )
+        setting = setting._replace(scale=_scale_of(setup.form, block, channel, nulled, setup.deepest_null))
+        odds = request.start_odds
         x = _cold_variables(
             setup.form, block, setting, setup.zeros._replace(angles=angles), channel, odds, favoured
         )
@@ -113,8 +115,10 @@ def begin(
     change = max(change, start.change)
     if last.goal == goal:
         multipliers = last.prices.multipliers * (setting.weight > 0)
-        penalties = (0.7 * last.prices.penalties).clip(FIRST_PENALTY, 30.0)
-        return Beginning(setting, x, Prices(multipliers, penalties), change, 20 * request.tolerance)
+        penalties = (WARM_PENALTY_SHARE * last.prices.penalties).clip(FIRST_PENALTY, LARGEST_WARM_PENALTY)
+        return Beginning(
+            setting, x, Prices(multipliers, penalties), change, WARM_TOLERANCE * request.tolerance
+        )
     if goal != POWER or request.goal != POWER:
         received = link.received_power(channel, start.beams, start.energy_covariance)
         x = x._replace(odds=_odds_for(setting, setup.form.by_user(received), 0.98))
@@ -209,7 +213,7 @@ def _cold_variables(
     subcarriers = channel.size // max(channel.shape[-2] * antennas, 1)
     directions, unit_power = _zero_forcing(channel[..., beams, :], setting.scale[..., beams])
     shares = 1.0 * form.by_row(setting.has_beam & _served(block, favoured))[beams]
-    energy_share = HUNGRY_ENERGY_SHARE if odds else ENERGY_SHARE
+    energy_share = STRONG_ENERGY_SHARE if odds else ENERGY_SHARE
     energy_share = energy_share if setting.has_beam.any() else 1.0
     powers = FIRST_SHARE * (1 - energy_share * setting.has_energy.any()) * shares / (shares.sum() or 1.0)
     powers = powers / subcarriers

@@ -37,6 +37,7 @@ def sweep(
     The aims stay, so the beams follow the channel, and the multipliers price what else would change.
     """
     elements = block.elements
+    only_own_paths_change = form.layout is None and form.settings == 1 and block.dispersion is None
 
     def move_group(group: Tensor, before: Swept) -> Swept:
         curve, members = elements.curve[group], elements.members[group]
@@ -45,9 +46,7 @@ def sweep(
         def try_state(step: Tensor, best: Swept) -> Swept:
             state = (before.held.state[group] + step) % elements.counts[curve]
             held = pick(is_group, Held(elements.states[curve, state], state), before.held)
-            if (
-                form.layout is None and form.settings == 1 and block.dispersion is None
-            ):  # only this group's paths change
+            if only_own_paths_change:
                 change = elements.states[curve, state] - before.held.coefficients[group]
                 paths = block.bs_irs[..., members, :], block.irs_user[..., members]
                 channel = link.effective_channel(before.channel, *paths, change * elements.is_member[group])

@@ -30,7 +30,7 @@ class SurfaceArrays(NamedTuple):
     behind: Tensor | None  # (K, S)
     leader: Tensor | None  # (N,), whose controls each element follows; `None` if no two share
     numbers: Tensor  # (A, the `NUMBERS`)
-    held: Tensor | None  # (N,), the reflection of amplifiers that stay as they are; else NaN
+    held: Tensor | None  # (N,), the amplitudes of amplifiers that stay as they are; else NaN
     per_watt: Tensor  # (1 + A,): the share of the joint budget that a watt of each sender takes
 
 
@@ -105,10 +105,8 @@ class Layout(NamedTuple):
 
 def layout_of(problem: Problem) -> Layout:
     surfaces = problem.surfaces
-    return Layout(
-        tuple(Layout(surfaces.sections, ()).with_numbers(np.ones((len(surfaces.amplifiers), 4)).tolist())),
-        surfaces.ideal,
-    )
+    ones = np.ones((len(surfaces.amplifiers), len(NUMBERS))).tolist()  # so that they need no new program
+    return Layout(tuple(Layout(surfaces.sections, ()).with_numbers(ones)), surfaces.ideal)
 
 
 def arrays_of(problem: Problem, rows: int) -> SurfaceArrays:

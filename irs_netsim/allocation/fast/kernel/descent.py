@@ -6,19 +6,32 @@ import numpy as np
 
 from ....physics.link import Reals
 from ..curves import FEW_STATES
-from ..engine import CONTINUOUS, DISCRETE, MARGIN, SWEEPS, Request
+from ..engine import (
+    ARMIJO,
+    CONTINUOUS,
+    DISCRETE,
+    DIVERGED,
+    FINAL_GAP,
+    FIRST_SCALE,
+    LARGEST_PENALTY,
+    LEAST_GAP,
+    LONGEST_MOVE,
+    MARGIN,
+    MEMORY,
+    SLOW_FALL,
+    SWEEPS,
+    TOLERANCE_FACTOR,
+    Request,
+)
 from ..tuning import Wiring
 from .compiled import allocating, inlined, inner
 from .elements import nearest_state, on_curves, reflect, reflect_gradient, shift
 from .lagrangian import estimate_preconditioner, first_odds, forward, lagrangian, reverse
-from .lbfgs import MEMORY, point_downhill, remember
+from .lbfgs import point_downhill, remember
 from .matrices import add, blank, copy, dot, padded
 from .model import MULTIPLIER, PENALTY, UPDATED, VIOLATION, WEIGHT, Cascade, Model
 from .outcome import finish
 from .start import revive
-
-FIRST_SCALE = 0.25  # of the estimated preconditioner, until a step has measured it
-LONGEST_MOVE = 1.5  # of a logarithm in one step
 
 
 @allocating
@@ -60,7 +73,7 @@ def descend(
             forward(model, trial)
             evaluations += 1
         trial_value = lagrangian(model.rows)
-        if step > 0 and not -math.inf < trial_value <= value + 1e-4 * step * slope:
+        if step > 0 and not -math.inf < trial_value <= value + ARMIJO * step * slope:
             parabola = -0.5 * slope * step / (trial_value - value - step * slope)
             step *= parabola if 0.1 < parabola < 0.5 else 0.1 if parabola <= 0.1 else 0.5
             if step * slope > -1e-15:  # nothing is to be had along this direction, which ends the round
@@ -91,11 +104,9 @@ def descend(
         if step > 0:
             add(change, gradient, -1.0, change)
             if dot(direction, change) > -1e-3 * slope:
-                stored, scale = (
-                    stored + 1,
-                    remember(pairs, numbers, stored, step, direction, change, preconditioner),
-                )
-            else:
+                scale = remember(pairs, numbers, stored, step, direction, change, preconditioner)
+                stored += 1
+            else:  # the value does not curve upwards here, so start again with longer steps
                 stored, scale = 0, min(2 * scale, 1e6)
             quiet_steps = quiet_steps + 1 if -slope < tolerance else 0
 
@@ -106,18 +117,19 @@ def descend(
             if -math.inf < slope < -1e-14:
                 continue
             for index in range(len(direction)):
-                direction[index] = 0.0  # it may on_states a NaN
+                direction[index] = 0.0  # it may hold a NaN
             stored, scale, slope, evaluations = 0, FIRST_SCALE, 0.0, evaluations + 1
 
         moves = _sweep(wiring, cascade, model, variables, request.tolerance) if sweeps else 0
         sweeps -= moves > 0
-        hopeless = not _update_multipliers(model.rows) < (1e6 if best_merit > -math.inf else request.give_up)
-        settled = last_round and -value - best_merit < max(30 * request.tolerance, 1e-7)
+        give_up = DIVERGED if best_merit > -math.inf else request.give_up
+        hopeless = not _update_multipliers(model.rows) < give_up
+        settled = last_round and -value - best_merit < max(FINAL_GAP * request.tolerance, LEAST_GAP)
         beaten = -value + 3 * tolerance < request.incumbent
         ended = hopeless or (moves == 0 and (settled or beaten))
         if ended:
             break
-        tolerance = max(0.2 * tolerance, request.tolerance)
+        tolerance = max(TOLERANCE_FACTOR * tolerance, request.tolerance)
         step, steps, quiet_steps, moved = 0.0, 0, 0, revive(model, variables, on_energy_power)
     if best_merit > -math.inf:
         copy(variables, best)
@@ -141,8 +153,8 @@ def _update_multipliers(rows: Reals) -> float:
         largest = max(largest, abs(rows[UPDATED, row] - rows[MULTIPLIER, row]) / rows[PENALTY, row])
     for row in range(rows.shape[1]):
         violation = abs(rows[UPDATED, row] - rows[MULTIPLIER, row]) / rows[PENALTY, row]
-        if violation > 0.4 * max(rows[VIOLATION, row], largest, MARGIN * rows[WEIGHT, row]):
-            rows[PENALTY, row] = min(2 * rows[PENALTY, row], 1e5)
+        if violation > SLOW_FALL * max(rows[VIOLATION, row], largest, MARGIN * rows[WEIGHT, row]):
+            rows[PENALTY, row] = min(2 * rows[PENALTY, row], LARGEST_PENALTY)
         rows[MULTIPLIER, row], rows[VIOLATION, row] = rows[UPDATED, row], violation
         total += rows[UPDATED, row]
     return total

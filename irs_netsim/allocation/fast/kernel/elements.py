@@ -3,14 +3,14 @@
 import math
 
 from ....physics.link import Reals
+from ..curves import TURN
 from ..tuning import Wiring
 from .compiled import inlined, inner
 from .matrices import add, multiply, products
 from .model import Cascade
 from .packs import LANES, inverse, load, minus, plus, root, store, total, zeros
 
-TURN = 2 * math.pi
-REFLECTION, SLOPE, BY_ELEMENT = range(3)
+REFLECTION, SLOPE, BY_ELEMENT = range(3)  # the rows of `Cascade.points`
 
 
 @inlined
@@ -34,13 +34,11 @@ def on_curves(wiring: Wiring, points: Reals, angles: Reals) -> None:
     cubics = wiring.cubics
     stretch = cubics.shape[1] / TURN
     for n in range(len(wiring.group)):
-        group = wiring.group[n] & 0xFFFFFFFF  # known not to be negative, it needs no wrapping
+        group = wiring.group[n] & 0xFFFFFFFF  # the mask spares the check for a negative index
         position = angles[group] * stretch
         whole = math.floor(position)
-        along, cubic = (
-            position - whole,
-            cubics[wiring.curve[group] & 0xFFFFFFFF, whole & (cubics.shape[1] - 1)],
-        )
+        along = position - whole
+        cubic = cubics[wiring.curve[group] & 0xFFFFFFFF, whole & (cubics.shape[1] - 1)]
         for part in range(2):
             linear, square, cube = cubic[4 * part + 1], cubic[4 * part + 2], cubic[4 * part + 3] * along
             points[REFLECTION, part, n] = cubic[4 * part] + along * (linear + along * (square + cube))

@@ -28,6 +28,7 @@ def counts_rate(model: Model, k: int) -> bool:
 
 @inner
 def steer(channel: Reals, wide: Reals, factors: Reals, wide_steering: Reals, steering: Reals) -> None:
+    """steering = (H H^H + I)^-1 H. The arguments are the fields of a `Model`."""
     adjoint(wide, channel)
     products(factors, wide, wide)
     factorise(factors)
@@ -126,20 +127,17 @@ def lagrangian(rows: Reals) -> float:
         total, penalties, active = 0.0, 0.0, 0
         for row in range(count):
             if rows[IN_GOAL, row] and rows[UPDATED, row] + rows[PENALTY, row] * level > 0:
-                total, penalties, active = (
-                    total + rows[UPDATED, row],
-                    penalties + rows[PENALTY, row],
-                    active + 1,
-                )
+                total += rows[UPDATED, row]
+                penalties += rows[PENALTY, row]
+                active += 1
         if active == previous:
             break
         level, previous = (1 - total) / penalties, active
     value = -level
     for row in range(count):
         updated = rows[UPDATED, row] + (rows[PENALTY, row] * level if rows[IN_GOAL, row] else 0.0)
-        updated = rows[UPDATED, row] = (
-            0.0 if updated < 0 or rows[WEIGHT, row] == 0 else updated
-        )  # a NaN stays
+        updated = 0.0 if updated < 0 or rows[WEIGHT, row] == 0 else updated  # a NaN stays
+        rows[UPDATED, row] = updated
         before = rows[MULTIPLIER, row]
         value += (updated - before) * (updated + before) / (2 * rows[PENALTY, row])
     return value

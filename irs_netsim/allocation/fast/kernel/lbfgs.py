@@ -5,11 +5,11 @@
 """
 
 from ....physics.link import Reals
+from ..engine import MEMORY
 from .compiled import inlined, inner
 from .matrices import copy, dot
 from .packs import LANES, load, plus, store, total, zeros
 
-MEMORY = 16  # a power of two, so that a mask wraps around
 _LAST = MEMORY - 1
 
 

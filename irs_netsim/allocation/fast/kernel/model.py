@@ -10,10 +10,13 @@ The variables, in order, are chosen so that a few dozen steps converge:
 - Energy beams (E, M) complex, as they are: their signal is cancelled, so they need no nulls.
 - Odds (D,): 1 / split = 1 + exp(odds).
 
-The rows, as logarithms that are 0 at their limit, are K of each user's term in the objective, K of
-SINR over target, K of RF power over demand, 1 of budget over power, and 1 of the sum of the terms. A
-term is worth rate / (circuit power + per_watt beam power). `GOALS` marks some rows: the least of
-those is maximised, and the other rows are constraints.
+The rows are logarithms that are 0 at their limit. In order, they are those of:
+
+- each user's term in the objective (K): WORTH * rate / (circuit power + per_watt * beam power);
+- SINR over target (K), and RF power over demand (K);
+- budget over power (1), and the sum of the terms (1).
+
+`GOALS` marks some rows: the least of those is maximised, and the other rows are constraints.
 """
 
 from typing import NamedTuple
@@ -50,7 +53,7 @@ WEIGHT, VALUE, MULTIPLIER, UPDATED, PENALTY, VIOLATION, IN_GOAL = range(7)
 
 
 class Iterate(NamedTuple):
-    """Where a solve starts. A cold start has angles only. Where one ends lacks the last field."""
+    """Where a solve starts. A cold start has angles only. A solve returns all fields but the last."""
 
     angles: Reals  # (groups,)
     variables: Reals  # all the others
@@ -81,7 +84,7 @@ class Model(NamedTuple):
     antennas: int
     first_aim: int
     fixed_odds: float  # negative where the splits are free
-    per_watt: float  # 1 or 0
+    per_watt: float  # 1 if the terms are efficiencies, and 0 if they are rates
     floor: float  # of the objective, in nats, for the budget of 1
     users: Reals  # (22, K)
     rows: Reals  # (7, 3 K + 2)

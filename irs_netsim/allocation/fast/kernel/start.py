@@ -6,14 +6,21 @@ from ....physics.link import Reals
 from ..engine import (
     BUDGET_WEIGHT,
     CROWDED_GAIN,
+    ENERGY_SHARE,
     FIRST_PENALTY,
+    FIRST_SHARE,
     FIRST_TOLERANCE,
     LARGEST_GAIN,
+    LARGEST_WARM_PENALTY,
     LEAST_AIM,
     OBJECTIVE,
+    REVIVED,
     SHARE,
     SIMILAR,
     SINR,
+    STRONG_ENERGY_SHARE,
+    WARM_PENALTY_SHARE,
+    WARM_TOLERANCE,
     WEIGHT_OF_A_RATIO,
     Request,
 )
@@ -35,8 +42,6 @@ from .model import (
     Iterate,
     Model,
 )
-
-REVIVED = 0.02  # the share of the power that a vanishing energy beam is lifted to
 
 
 @inner
@@ -60,12 +65,15 @@ def begin(
         if start.goal == model.goal:
             for row in range(rows.shape[1]):
                 rows[MULTIPLIER, row] = start.rows[MULTIPLIER, row] * (rows[WEIGHT, row] > 0)
-                rows[PENALTY, row] = min(max(0.7 * start.rows[PENALTY, row], FIRST_PENALTY), 30.0)
-            return change, 20 * request.tolerance
+                penalty = WARM_PENALTY_SHARE * start.rows[PENALTY, row]
+                rows[PENALTY, row] = min(max(penalty, FIRST_PENALTY), LARGEST_WARM_PENALTY)
+            return change, WARM_TOLERANCE * request.tolerance
         if start.goal == SINR:
             _add_energy(model, variables, 1e-3)
     else:
-        energy_share = 0.0 if len(model.beams) == model.decoders else 0.6 if request.start_odds else 0.05
+        energy_share = 0.0
+        if len(model.beams) > model.decoders:
+            energy_share = STRONG_ENERGY_SHARE if request.start_odds else ENERGY_SHARE
         _add_energy(model, variables, _start_aims(model, variables, energy_share))
     forward(model, variables)
     _start_splits(model, variables, 0.0 if resumed else request.start_odds, 0.98 if resumed else 0.3)
@@ -161,7 +169,7 @@ def _start_aims(model: Model, variables: Reals, energy_share: float) -> float:
     if model.decoders == 0:
         return 1.0
     steer(model.channel, model.wide_channel, model.factors, model.wide_steering, model.steering)
-    share = 0.6 / max(_served(model), 1.0)
+    share = FIRST_SHARE / max(_served(model), 1.0)
     for k in range(model.decoders):
         unit_power, power = max(row_power(model.steering, k), 1e-30), share if state[at.SERVED, k] else 1e-30
         if model.goal == OBJECTIVE and model.objective == at.EFFICIENCY:
@@ -170,9 +178,8 @@ def _start_aims(model: Model, variables: Reals, energy_share: float) -> float:
             needed = 2 * (state[at.MIN_SINR, k] * noise + state[at.DEMAND, k])
             power = min(power, max(state[at.CIRCUIT_POWER, k], needed * unit_power))
         spent += power
-        variables[model.first_aim + 2 * (users + 1) * k] = (
-            math.log(power * (1 - energy_share) / unit_power) / 2
-        )
+        own = model.first_aim + 2 * (users + 1) * k
+        variables[own] = math.log(power * (1 - energy_share) / unit_power) / 2
     return spent * energy_share
 
 

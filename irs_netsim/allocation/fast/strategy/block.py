@@ -26,7 +26,7 @@ from .starts import LARGE, SLIGHT
 ROUNDING_LOSS = 0.02  # in merit; beyond it, a quick solve searches even among close states
 TRACKING = 5  # times the tolerance, for a quick solve that goes on from the last block's
 LARGE_SURFACE = 10  # the same, for a quick solve of a large surface
-FINEST = 1e-10  # the tolerance for the least power, of which a user far above the others has little
+FINEST = 1e-10  # the tolerance for the least power; a strong user's beam is only a tiny part of that power
 
 MakeEngine = Callable[[Problem, Tuning], Engine]
 
@@ -66,7 +66,7 @@ def solve_block(
 ) -> Allocation:
     """`split` is 0 where the splits are free. `first` is a reflection that a whole search has found."""
     tuning = tuning_of(problem.shifters)
-    # In one phase the share of the demands is that objective. But harvest and RF power may part ways.
+    # That objective is the goal SHARE, unless the demands are on the harvest and not on the RF power.
     max_harvest = problem.criterion is MAX_HARVEST and not problem.plans_harvest
     search = Search(
         problem,
@@ -161,5 +161,5 @@ def _met_all_the_same(problem: Problem, design: Design, allocation: Allocation) 
     A user's own limits are always judged here, since the engine saw the harvesters through a table.
     """
     pairs = zip(design.rf_power.tolist(), problem.min_rf_power.tolist(), strict=True)
-    nearly = all(delivered >= 0.999 * wanted for delivered, wanted in pairs)  # spares most an evaluation
+    nearly = all(delivered >= 0.999 * wanted for delivered, wanted in pairs)  # a quick test first
     return (nearly or problem.plans_harvest) and problem.evaluate(allocation).feasible

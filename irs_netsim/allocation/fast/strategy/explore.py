@@ -20,8 +20,9 @@ def explore(search: Search, targets: Requirements, start: Start, effort: str, ag
     """The best design from `start`, and from as many other starts as the effort and the block call for."""
     best = _on_states(search, best_from(search, targets, start))
     can_turn = search.tuning.tunable and best.reflected_share > 0
-    for seed in range(1, max(STARTS[effort], 1 + SECOND_CHANCES)) if can_turn and best.targets.missed else ():
-        best = _second_chance(search, best, seed)
+    if can_turn and best.targets.missed:
+        for seed in range(1, max(STARTS[effort], 1 + SECOND_CHANCES)):
+            best = _second_chance(search, best, seed)
     for other in further_starts(search, best, STARTS[effort], age, can_turn):
         best = _challenge(search, best, other)
     if effort == "quick":
@@ -30,9 +31,9 @@ def explore(search: Search, targets: Requirements, start: Start, effort: str, ag
         search, tolerance=search.tolerance / POLISH, mode=search.mode if best.relaxed else DISCRETE
     )
     polished = finer.solve(best.goal, best.targets, best, insist=True)
-    return (
-        best if search.can_do_better(polished) else search.better(best, polished._replace(ended=best.ended))
-    )
+    if search.can_do_better(polished):
+        return best
+    return search.better(best, polished._replace(ended=best.ended))
 
 
 def try_all(search: Search, targets: Requirements, found: Design) -> Design:

@@ -12,7 +12,7 @@ from ...problem import Problem
 from ..engine import CONTINUOUS, FIXED, SHARE, SINR, ColdStart, Design, Engine, Request, Start
 from ..tuning import Tuning
 
-HOPELESS = 30.0  # a sum of multipliers; at feasible optima it is far less
+HOPELESS = 30.0  # the sum of multipliers at which a solve gives up; at feasible optima it is far less
 INSISTENT = 1e4  # the same, for a solve that must not give up early
 COMFORTABLE = 0.03  # the merit of targets exceeded by a tenth, from where the next goal can start
 HARVEST_ODDS = 3.0  # harvested over decoded power, at which a solve for RF power starts
@@ -44,7 +44,7 @@ class Search:
             goal,
             self.mode if self.tuning.tunable else FIXED,
             self.split,
-            start.odds or odds if isinstance(start, ColdStart) else odds,
+            (start.odds or odds) if isinstance(start, ColdStart) else odds,
             self.tolerance,
             INSISTENT if insist else HOPELESS,
             COMFORTABLE if self._leads_on(goal, targets) else inf,

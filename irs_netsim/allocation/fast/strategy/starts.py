@@ -17,7 +17,8 @@ LARGE = 2048  # elements; beyond it, a quick solve saves on starts, and on the l
 SLIGHT = 0.25  # a change of the channels after which the last block's optimum is probably still the best
 RESTART_PERIOD = 4  # blocks; while the channels drift, one in so many gets a fresh start
 RESTART_SEEDS = 64  # those fresh starts repeat after so many
-OTHER_STARTS, SENSITIVE = 3, 3  # and a factor for a power or a low rate, on a rugged or crowded block
+OTHER_STARTS = 3  # for an objective with no rules of its own
+SENSITIVE = 3  # a factor on those, for a power or a low rate on a rugged or crowded block
 CHOICE_STARTS = 6  # where it may pay to serve other users
 SEEDED_STARTS = 1  # after a start from the passive surface's answer
 COARSE_STARTS = 7  # where the states lie far apart
@@ -26,7 +27,7 @@ RUGGED = 0.55  # the surface's share of the channels, from which local optima ar
 SLOW = 60  # evaluations; a longer first solve suggests a difficult block
 LOW_RATE = 2.0  # bit/s/Hz; below it the rate is proportional to the gain, so a local optimum costs most
 TIGHT_SPLIT = 0.5  # a smaller split shows that the demand is tight
-ENERGY_SHARE = 0.05  # of the beams' power; an energy signal with more shows the same
+TIGHT_ENERGY = 0.05  # of the beams' power; an energy signal with more shows the same
 
 # A start reaches the optimum with one common energy beam if it prices RF power above the first design.
 MOST_ODDS = 25.0  # of the first design, as far as they count
@@ -99,7 +100,7 @@ def _called_for(problem: Problem, first: Design) -> list[float]:
         starts = [DEARER * odds]
         if odds > HARVEST_ODDS:
             starts.append(MUCH_DEARER * odds)
-        elif rugged or _beams_energy(first):
+        elif rugged or _has_energy_signal(first):
             starts.append(DEARER * odds)
         return [*starts, 0.0] if rugged else starts
     if len(first.reflection) > LARGE:
@@ -134,7 +135,7 @@ def _is_tight(design: Design) -> bool:
         return True
     if design.beams.shape[-1] == 1:
         return False  # one antenna has no choice of beams
-    return min(_harvesting_splits(design), default=1.0) < TIGHT_SPLIT or _beams_energy(design)
+    return min(_harvesting_splits(design), default=1.0) < TIGHT_SPLIT or _has_energy_signal(design)
 
 
 def _odds(design: Design) -> float:
@@ -155,7 +156,7 @@ def _has_low_rate(problem: Problem, design: Design) -> bool:
     return bool(design.value * (power + circuit) < LOW_RATE)
 
 
-def _beams_energy(design: Design) -> bool:
+def _has_energy_signal(design: Design) -> bool:
     """Whether the energy signal has a fair share of the power."""
     energy = sum(design.energy_covariance.diagonal(0, -2, -1).ravel().tolist()).real  # quicker than a trace
-    return bool(energy > ENERGY_SHARE * np.vdot(design.beams, design.beams).real)
+    return bool(energy > TIGHT_ENERGY * np.vdot(design.beams, design.beams).real)

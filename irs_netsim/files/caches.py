@@ -1,4 +1,4 @@
-"""What the caches on the disk share. Damaged machine code crashes a process, so it has a checksum."""
+"""What the caches on the disk share. Each entry has a checksum, since damaged machine code crashes."""
 
 import logging
 import os

@@ -101,10 +101,7 @@ def elapsed(moments: Sequence[Moment]) -> tuple[list[float], str]:
     elif not any(units) and 0 < last - first < 1 and any(low <= first < high for low, high in _DAY_NUMBERS):
         scale, note = Decimal(DAY), "its times are taken as a spreadsheet's days, and the earliest as 0 s"
     elif not any(units) and _TICKS[0] <= first < _TICKS[1]:
-        scale, note = (
-            Decimal("1e-7"),
-            "its times are taken as .NET's ticks, and the earliest as 0 s",
-        )
+        scale, note = Decimal("1e-7"), "its times are taken as .NET's ticks, and the earliest as 0 s"
     elif DATE not in units and not _SINCE_1970[0] <= first * scale < _SINCE_1970[1]:
         first = Decimal(0)
         if min(values) < _SINCE_1970[0] <= median_low(values):

@@ -131,9 +131,8 @@ class DrawFile(Settings):
     )
 
     roles: ClassVar[Mapping[str, tuple[str, ...]]]  # the axes of each array, without the draw
-    unshared: ClassVar[
-        tuple[tuple[str, str], ...]
-    ] = ()  # roles and axes whose length may differ from others'
+    # The (role, axis) pairs whose length may differ from that in the other arrays.
+    unshared: ClassVar[tuple[tuple[str, str], ...]] = ()
 
     def model_post_init(self, _: Any, /) -> None:
         draws = self.draws
@@ -217,12 +216,11 @@ class DrawFile(Settings):
             stored = opened.sizes.get(axis, length)
             if stored < length or (stored > length and not may_cut):
                 layout = next(stack.layout for stack in opened.stacks.values() if axis in stack.sizes)
-                advice = "; to use the first ones, set take_first = true"
+                could_cut = stored > length and may_cut is not None
+                advice = "; to use the first ones, set take_first = true" if could_cut else ""
                 raise InputError(
                     f"{self.file.name} has {stored} along the {axis} axis of {layout.variable} "
-                    f"{show(layout.axes)}, but the network has {length}"
-                    + advice
-                    * (stored > length and may_cut is not None)
+                    f"{show(layout.axes)}, but the network has {length}{advice}"
                 )
 
 

@@ -23,9 +23,8 @@ _MOST_SHOWN, _MOST_SEARCHED = 24, 500
 def find_array(path: Path, name: str) -> StoredArray:
     """The array of numbers that has this name."""
     with reading(path):
-        found = _in_fields(stored_arrays(path), name) or _in_fields(
-            stored_arrays(path), name.removeprefix("/")
-        )
+        variables = stored_arrays(path)
+        found = _in_fields(variables, name) or _in_fields(variables, name.removeprefix("/"))
     if found is None:
         raise InputError(f"{path.name} has no variable {name!r}; it holds {contents(path)}")
     if found.shape is None:
@@ -103,9 +102,8 @@ class _Joined(StoredArray):
     def _load(self, axis: int | None, start: int, stop: int) -> NDArray[Any]:
         numbers = np.arange(math.prod(self._lengths)).reshape(self._lengths, order="F")
         numbers = numbers[self._index(axis, start, stop)[: numbers.ndim]]
-        return np.array([self._one(int(number)) for number in numbers.flat]).reshape(
-            numbers.shape + self._each
-        )
+        items = [self._one(int(number)) for number in numbers.flat]
+        return np.array(items).reshape(numbers.shape + self._each)
 
     def _one(self, number: int) -> NDArray[Any]:
         found = _inside(self._holder.item(number), self._rest)

@@ -42,19 +42,19 @@ def numeral(cell: str) -> Numeral | None:
 
 
 @dataclass(frozen=True)
-class Habits:
-    """The marks that some cells use beyond doubt."""
+class NumberFormat:
+    """The decimal marks and the thousands marks that some cells use beyond doubt."""
 
     decimal: frozenset[str]
     thousands: frozenset[str]
 
     @classmethod
-    def of(cls, numerals: Iterable[Numeral | None]) -> "Habits":
+    def of(cls, numerals: Iterable[Numeral | None]) -> "NumberFormat":
         marks = {(found.decimal, found.thousands) for found in numerals if found and not found.doubtful}
         return cls(frozenset(mark for mark, _ in marks if mark), frozenset(mark for _, mark in marks if mark))
 
 
-def value_of(found: Numeral, column: Habits, table: Habits) -> Decimal:
+def value_of(found: Numeral, column: NumberFormat, table: NumberFormat) -> Decimal:
     """The number. Its column, or else its table, must show what a doubtful mark means."""
     if not found.doubtful:
         return Decimal(found.text)

@@ -16,7 +16,7 @@ from ..parameters import show
 from ..units import tidied
 from .grids import Row
 from .headers import squashed
-from .numerals import Habits, numeral, value_of
+from .numerals import NumberFormat, numeral, value_of
 
 Value = str | int | float
 _UNIT = re.compile(r" ?[(\[]([^()\[\]]*)[)\]]$| / (\S+)$")
@@ -55,14 +55,14 @@ WHERE = "only the rows with these values in these columns, such as { %s }"
 
 
 def selected(
-    path: Path, header: Sequence[str], rows: Sequence[Row], habits: Habits, where: Selection
+    path: Path, header: Sequence[str], rows: Sequence[Row], number_format: NumberFormat, where: Selection
 ) -> list[int]:
     """The places in `rows` of those that are chosen."""
     places = list(range(len(rows)))
     for name, value in where.items():
         position = _position(path, header, name)
         cells = list(dict.fromkeys(rows[place][1][position] for place in places))
-        fitting = _fitting(cells, value, header[position], habits)
+        fitting = _fitting(cells, value, header[position], number_format)
         if not fitting:
             raise InputError(
                 f"{path} has no rows with {show(value)} in the column {header[position]!r}; "
@@ -101,7 +101,7 @@ def _position(path: Path, header: Sequence[str], name: str) -> int:
     raise InputError(f"{path} has no column {name!r}, which `where` names")
 
 
-def _fitting(cells: Sequence[str], value: Value, header: str, habits: Habits) -> set[str]:
+def _fitting(cells: Sequence[str], value: Value, header: str, number_format: NumberFormat) -> set[str]:
     """Text that is a cell's very text means that cell alone, so that 007 is not 7."""
     text = tidied(str(value))
     if isinstance(value, str):
@@ -114,7 +114,7 @@ def _fitting(cells: Sequence[str], value: Value, header: str, habits: Habits) ->
         found = numeral(cell)
         if wanted and found and (not wanted.unit or _unit(wanted.unit) == _unit(found.unit or own_unit)):
             try:
-                number = value_of(found, habits, habits)
+                number = value_of(found, number_format, number_format)
             except ValueError:
                 continue
             is_whole = number % 1 == 0 if abs(number) < 10**25 else True  # a long one may be a serial number

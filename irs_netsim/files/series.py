@@ -1,7 +1,7 @@
 """Noticing that a table's rows are of several tags, angles or temperatures.
 
 Only a column that the reader passes over tells such rows apart. Each test here looks at the column's
-header and at the numbers. Where both agree the table is refused, and where one speaks there is a warning.
+header and at the numbers. Where both agree the table is refused, and if only one does there is a warning.
 """
 
 import re
@@ -17,7 +17,7 @@ from .numerals import numeral
 from .selection import example, some_of
 from .tables import Table
 
-RUNNING = 5.0  # m/s; faster jumps are not one user's
+RUNNING = 5.0  # m/s, a running person; faster jumps are not one user's
 SAME_CURVE, SAME_TRIAL = 0.05, 0.25  # curves within this share of their top are one; trials may scatter more
 SAME_TEMPERATURE = 3.0  # degrees that a room drifts
 MOST_CURVES = 1000
@@ -152,7 +152,7 @@ def check_one_curve(table: Table, rows: Places, x: NDArray[Any], y: NDArray[Any]
         if not gaps.size or gaps.max() <= 1e-9 * np.abs(y).max():
             continue
         repeats = sum(len(own) for own, _ in curves) >= 1.5 * len(np.unique(x))
-        zigzags = _swing(_curve(x, y)[1]) > 2 * max(_swing(own) for _, own in curves)
+        zigzags = _total_variation(_curve(x, y)[1]) > 2 * max(_total_variation(own) for _, own in curves)
         differs = gaps.max() > (SAME_TRIAL if _TRIAL.search(split.words) else SAME_CURVE) * np.abs(y).max()
         is_regular = repeats or split.in_blocks or split.in_turns
         if (split.names_condition and is_regular) or (differs and (is_regular or zigzags)):
@@ -206,5 +206,5 @@ def _gaps(curve: tuple[NDArray[Any], NDArray[Any]], other: tuple[NDArray[Any], N
     return np.asarray(np.abs(y[inside] - np.interp(x[inside], *other)))
 
 
-def _swing(y: NDArray[Any]) -> float:
+def _total_variation(y: NDArray[Any]) -> float:
     return float(np.abs(np.diff(y)).sum())

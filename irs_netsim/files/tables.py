@@ -17,7 +17,7 @@ from .grids import Grid, Row, check_size
 from .headers import Column as Column
 from .headers import Heading, Rename, find_header, headings_in, is_comment, squashed, with_units
 from .instruments import with_variables
-from .numerals import Habits, numeral, value_of
+from .numerals import NumberFormat, numeral, value_of
 from .reading import cached_until_changed
 from .selection import Selection, selected
 
@@ -72,7 +72,7 @@ class _Cells(NamedTuple):
     header: list[str]
     headings: dict[str, Heading]
     rows: list[Row]
-    habits: Habits
+    number_format: NumberFormat
     times: dict[str, tuple[list[float], str]]
 
 
@@ -110,16 +110,16 @@ def _read(
     rename: Rename,
     where: Selection | None,
 ) -> Table:
-    header, headings, rows, habits, times = _cells(path, pairs, optional, rename)
+    header, headings, rows, number_format, times = _cells(path, pairs, optional, rename)
     columns, units, wanted = {}, {}, dict(pairs)
     with listing(header):
-        places = selected(path, header, rows, habits, where or Selection())
+        places = selected(path, header, rows, number_format, where or Selection())
         rows = [rows[place] for place in places]
         for name, heading in headings.items():
             if name in times:
                 columns[name] = np.array(times[name][0])[places]
             else:
-                columns[name], units[name] = _column(path, wanted[name], heading, rows, habits)
+                columns[name], units[name] = _column(path, wanted[name], heading, rows, number_format)
             columns[name].flags.writeable = False
     return Table(path, header, rows, headings, columns, units, "".join(note for _, note in times.values()))
 
@@ -145,13 +145,13 @@ def _cells(
         for name in [name for name in headings if wanted[name].labels]:
             if not any(numeral(cells[headings[name].position]) for _, cells in rows):
                 del headings[name]
-        habits = Habits.of(numeral(cell) for _, cells in rows for cell in cells)
+        number_format = NumberFormat.of(numeral(cell) for _, cells in rows for cell in cells)
         times = {
-            name: _times(path, header, heading, rows, habits)
+            name: _times(path, header, heading, rows, number_format)
             for name, heading in headings.items()
             if wanted[name].dimension is TIME
         }
-    return _Cells(header, headings, rows, habits, times)
+    return _Cells(header, headings, rows, number_format, times)
 
 
 def _body(path: Path, grid: Grid, header: list[str], rows: Iterable[Row]) -> Iterator[Row]:
@@ -181,10 +181,10 @@ def _body(path: Path, grid: Grid, header: list[str], rows: Iterable[Row]) -> Ite
 
 
 def _column(
-    path: Path, column: Column, heading: Heading, rows: Sequence[Row], table: Habits
+    path: Path, column: Column, heading: Heading, rows: Sequence[Row], table: NumberFormat
 ) -> tuple[NDArray[np.float64], frozenset[str]]:
     numerals = [numeral(cells[heading.position]) for _, cells in rows]
-    dimension, habits = column.dimension, Habits.of(numerals)
+    dimension, number_format = column.dimension, NumberFormat.of(numerals)
     values, units = np.full(len(rows), math.nan), set()
     for index, (row, found) in enumerate(zip(rows, numerals, strict=True)):
         if column.gaps and row[1][heading.position].lower() in _NO_VALUE:
@@ -198,7 +198,7 @@ def _column(
                 raise ValueError(
                     f"{dimension.name} needs its unit: end the header with one, such as {options}"
                 )
-            value = value_of(found, habits, table)
+            value = value_of(found, number_format, table)
             values[index] = scaled(value, unit, dimension) if unit else float(value)
             if not abs(values[index]) <= dimension.largest:
                 raise ValueError(f"must be at most {dimension.largest:g} {dimension.unit}".strip())
@@ -209,7 +209,7 @@ def _column(
 
 
 def _times(
-    path: Path, header: Sequence[str], heading: Heading, rows: Sequence[Row], table: Habits
+    path: Path, header: Sequence[str], heading: Heading, rows: Sequence[Row], table: NumberFormat
 ) -> tuple[list[float], str]:
     """Seconds, and a note on how they were taken. A time of day takes its date from a column of that name."""
     texts = [cells[heading.position] for _, cells in rows]
@@ -218,14 +218,14 @@ def _times(
         days = (cells[dates[0]].removesuffix(" 00:00:00") for _, cells in rows)  # as a workbook has them
         texts = [f"{day} {text}" for day, text in zip(days, texts, strict=True)]
     numerals, day_first = list(map(numeral, texts)), clock.day_comes_first(texts)
-    habits, moments = Habits.of(numerals), []
+    number_format, moments = NumberFormat.of(numerals), []
     for row, text, found in zip(rows, texts, numerals, strict=True):
         try:
             if found is None:
                 moments.append(clock.moment(text, day_first))
             else:
                 unit = find_unit(found.unit, TIME) if found.unit else heading.unit
-                moments.append(clock.Moment(value_of(found, habits, table), unit))
+                moments.append(clock.Moment(value_of(found, number_format, table), unit))
         except ValueError as error:
             raise _bad_cell(path, row, heading, error, text) from None
     try:

@@ -1,11 +1,18 @@
-"""Linear equations, on NumPy and JAX arrays alike."""
+"""Linear algebra. `solve` takes NumPy and JAX arrays alike."""
 
 import numpy as np
 
 from ..threads import importing
-from .link import Tensor
+from .link import Reals, Tensor
 
 MOST_ELIMINATED = 48  # rows; a larger matrix is worth the call into the library
+
+
+def symmetric_root(matrix: Reals) -> Reals:
+    """The square root of a correlation matrix. Eigenvalues that rounding left below 0 count as 0."""
+    values, vectors = np.linalg.eigh(matrix)
+    root: Reals = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+    return root
 
 
 def solve(matrix: Tensor, right: Tensor, least_pivot: float | None = None) -> Tensor:
@@ -25,9 +32,9 @@ def solve(matrix: Tensor, right: Tensor, least_pivot: float | None = None) -> Te
 
     def clear_column(index: Tensor, table: Tensor) -> Tensor:
         pivot = table[..., index, index, None]
-        row = table[..., index, :] * (
-            1 / (pivot if least_pivot is None else xp.maximum(pivot.real, least_pivot))
-        )
+        if least_pivot is not None:
+            pivot = xp.maximum(pivot.real, least_pivot)
+        row = table[..., index, :] * (1 / pivot)
         cleared = table - table[..., index, None] * row[..., None, :]
         return xp.where((np.arange(size) == index)[:, None], row[..., None, :], cleared)
 

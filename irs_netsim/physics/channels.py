@@ -63,7 +63,7 @@ class Channels:
                 f"irs_user has shape {self.irs_user.shape}; "
                 f"expected ({users} users, {self.elements} elements)"
             )
-        if direct.ndim + self.bs_irs.ndim + self.irs_user.ndim > 6:
+        if direct.ndim + self.bs_irs.ndim + self.irs_user.ndim > 6:  # one of them has an axis of subcarriers
             vars(self).update(_in_one_band(arrays))
         if coupling is not None:
             vars(self)["coupling"] = coupling_matrix(coupling, self.elements)

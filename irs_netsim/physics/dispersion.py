@@ -11,7 +11,10 @@ from .link import Complexes
 
 
 class Band(NamedTuple):
-    """Consecutive elements, whose `states` at the carrier become `factors` times those: (S, states)."""
+    """Consecutive elements, and their `states` at the carrier.
+
+    On a subcarrier each state is multiplied by its entry of `factors`, (subcarriers, states).
+    """
 
     first: int
     elements: int
@@ -23,12 +26,12 @@ class Band(NamedTuple):
         return cls(first, elements, states, np.where(states == 0, 1.0, link.ratio(in_band, states)))
 
     def at(self, reflection: Complexes) -> Complexes:
-        """(S, any): the factors of the states that these coefficients have, or are nearest to in phase."""
+        """(subcarriers, any): the factors of the states that are nearest in phase to these coefficients."""
         return self.factors[:, select_states(self.states, reflection)]
 
 
 def falling_on(bs_irs: Complexes, bands: Sequence[Band], reflection: Complexes) -> Complexes:
-    """`bs_irs`, (S, elements, antennas), times each element's factor, so that one `reflection` serves."""
+    """`bs_irs` times each element's factor on each subcarrier. One `reflection` then serves the band."""
     if not bands:
         return bs_irs
     scaled = bs_irs.copy()

@@ -4,6 +4,7 @@ import math
 import warnings
 from abc import abstractmethod
 from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ from .states import CONTROL, MOST_STATES, ElementStates, frequencies_of, one_fro
 
 REFERENCE_CARRIER = 2.4e9  # Hz; the default circuit was designed for it
 SAME_PHASE = 1e-5  # radians
-SAME_IN_A_TABLE = 2e-3  # one of real and imaginary parts has equal phases only to its digits
+SAME_IN_A_TABLE = 2e-3  # radians; rounded real and imaginary parts give only nearly equal phases
 
 
 class Element(Settings):
@@ -228,6 +229,10 @@ class TableElement(Element):
             warnings.warn(message, ModelWarning, stacklevel=2)
         return found
 
+    @property
+    def _first_file(self) -> Path:
+        return self.file[0] if isinstance(self.file, tuple) else self.file
+
     def _read(self, frequency: float | None) -> ElementStates:
         if not isinstance(self.file, tuple):
             return read_element(self.file, frequency, self.where, self.port)
@@ -239,7 +244,7 @@ class TableElement(Element):
 
     def in_band(self, carrier: float, offsets: Reals) -> Complexes:
         """Around its own `frequency`. A file with one frequency is flat."""
-        first, centre = self.file[0] if isinstance(self.file, tuple) else self.file, self._measured.frequency
+        first, centre = self._first_file, self._measured.frequency
         known = frequencies_of(first, self.where, self.port)
         if len(known) < 2 or centre is None:
             return super().in_band(carrier, offsets)
@@ -253,9 +258,8 @@ class TableElement(Element):
     def states(self, carrier: float) -> Complexes | None:
         measured_at = self._measured.frequency
         if measured_at is not None and not math.isclose(measured_at, carrier, rel_tol=SAME_FREQUENCY):
-            first = self.file[0] if isinstance(self.file, tuple) else self.file
             warnings.warn(
-                f"{first.name} holds for {readable(measured_at, 'Hz', 5)}, and is used as it is "
+                f"{self._first_file.name} holds for {readable(measured_at, 'Hz', 5)}, and is used as it is "
                 f"at {readable(carrier, 'Hz', 5)}",
                 ModelWarning,
                 stacklevel=2,
@@ -340,7 +344,11 @@ def select_states(states: Complexes, wanted: Complexes) -> Indices:
 
 @lru_cache(32)
 def _sorted(raw: bytes) -> tuple[Indices, Complexes, Indices, Reals, Indices | None]:
-    """The states' order and values by value, and by phase; and those of equal phase. Every block asks."""
+    """The tables of `select_states`, cached because every block needs them.
+
+    They are the states' order and values when sorted by value, their order and phases when sorted by
+    phase, and `_of_equal_phase`.
+    """
     states = np.frombuffer(raw, dtype=complex)
     phases = np.angle(states)
     by_value, by_phase = np.argsort(states, kind="stable"), np.argsort(phases, kind="stable")
@@ -349,8 +357,9 @@ def _sorted(raw: bytes) -> tuple[Indices, Complexes, Indices, Reals, Indices | N
 
 def _of_equal_phase(states: Complexes) -> Indices | None:
     """(states, any): for each state, those with its phase. `None` if no phase has several amplitudes."""
-    same = SAME_IN_A_TABLE if np.allclose(states, states.round(6), rtol=0, atol=1e-12) else SAME_PHASE
-    phases = (np.angle(states) - same) % (2 * np.pi)  # the cut passes between the usual phases
+    is_rounded = np.allclose(states, states.round(6), rtol=0, atol=1e-12)
+    same = SAME_IN_A_TABLE if is_rounded else SAME_PHASE
+    phases = (np.angle(states) - same) % (2 * np.pi)  # shifted, so that phases near 0 stay together
     order = np.argsort(phases, kind="stable")
     runs = np.split(order, 1 + np.flatnonzero(np.diff(phases[order]) > same))
     runs = [run for run in runs if len(run) > 1 and np.ptp(phases[run]) <= same < np.ptp(np.abs(states[run]))]

@@ -27,7 +27,7 @@ WIDTH = 5.0  # of the Gaussian part's amplitudes; beyond it lies 1e-11 of the pr
 DIRECTIONS = 128  # over which the power divides among a user's antennas
 _POWERS = np.logspace(-15, 3, 3601)  # watts, of a table
 _LOGARITHMS = np.log(_POWERS)
-_FAINT = 1e-30  # of the RF power always counts, so that a table rises everywhere
+_FAINT = 1e-30  # this share of the RF power is added to a table, so that it rises everywhere
 
 Curve = Callable[[Tensor], Tensor]  # of (..., users) watts
 
@@ -64,14 +64,17 @@ class EnvelopeHarvester(Harvester):
 
 
 class Rectifiers(NamedTuple):
-    """The users whose envelope is not that of a Gaussian signal at one antenna. Arrays are (users,)."""
+    """The users' curves of the instantaneous power. Arrays are (users,).
+
+    `is_shaped` marks those whose envelope is not that of a Gaussian signal at one antenna.
+    """
 
     curve: Curve
     threshold: Tensor
     is_shaped: Tensor
 
     def with_tones(self, channel: Tensor, tones: Tensor, kept: Tensor, gaussian: Tensor | None) -> Tensor:
-        """Of users with one antenna, whose harvesters get the share `kept` of it all.
+        """Harvested watts of users with one antenna, whose harvesters get the share `kept` of the power.
 
         `tones` is (S, antennas), and `gaussian` the watts of all else at each user, if there is any.
         """
@@ -87,9 +90,10 @@ class Rectifiers(NamedTuple):
     def of_antennas(
         self, channel: Tensor, beams: Tensor, covariance: Tensor, rows: Rows, kept: Tensor, foreign: Tensor
     ) -> Tensor:
-        """Of Gaussian signals. The power is a gamma variable times a random mean of the eigenvalues.
+        """Harvested watts of users with several antennas, from Gaussian signals.
 
-        The `foreign` watts are taken to come evenly from all directions.
+        The power is a gamma variable times a randomly weighted mean of the covariance's eigenvalues.
+        The `foreign` watts, of other cells, are taken to come evenly from all directions.
         """
         xp, size = namespace(channel), rows.slots.shape[1]
         even = (foreign / rows.is_real.sum(axis=1))[:, None, None] * np.eye(size) * rows.is_real[..., None]
@@ -117,7 +121,7 @@ def _gamma(curve: Curve, threshold: Tensor, scale: Tensor, order: int, count: in
     xp = namespace(scale)
     nodes, weights = (part.reshape(-1, *[1] * scale.ndim) for part in _legendre(count))
     span = WIDTH + math.sqrt(order)
-    x = xp.minimum(threshold / (scale + 1e-60), 600.0) + (span * nodes) ** 2
+    x = xp.minimum(threshold / (scale + 1e-60), 600.0) + (span * nodes) ** 2  # exp(-600) is as good as 0
     density = xp.exp((order - 1) * xp.log(x) - x - math.lgamma(order)) * 2 * span**2 * nodes
     return (weights * density * curve(scale * x)).sum(axis=0)
 
@@ -141,7 +145,7 @@ def _legendre(count: int) -> tuple[Reals, Reals]:
 
 @lru_cache(maxsize=16)
 def _shares(size: int) -> Reals:
-    """(DIRECTIONS, size): even points among the shares that sum to 1. The last are the most even."""
+    """(DIRECTIONS, size): shares that sum to about 1, spread evenly. Each column's mean is 1 / size."""
     with importing:
         from scipy.stats.qmc import Sobol
 

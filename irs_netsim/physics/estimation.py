@@ -143,7 +143,7 @@ class LeastSquares:
         (unknowns, antennas), users = self._shape, len(heard)
         along = np.zeros((users, *self._seen.shape), complex)
         along[:, self._seen] = found[:, antennas:]
-        rows = np.zeros((users, unknowns + 1), complex)  # the last takes the filling
+        rows = np.zeros((users, unknowns + 1), complex)  # the last column takes the -1 that fills up `groups`
         rows[:, :antennas] = found[:, :antennas]
         rows[:, self._groups] = np.einsum("kgq,gsq->kgs", along, self._back)
         return rows[:, :-1]
@@ -163,12 +163,12 @@ def linear_mmse(
     of its own, and so a solve of its own, unless the patterns are orthogonal and the fading is white.
     """
     gram = measurement.gram
-    news, powers = measurement.matched(heard) - mean @ gram, gram.diagonal().real
-    crossing = np.abs(gram - np.diag(powers)) > 1e-10 * np.sqrt(np.outer(powers, powers))
-    if correlation is None and not crossing.any():
-        return mean + news * deviation**2 / (deviation**2 * powers + noise)
+    innovations, powers = measurement.matched(heard) - mean @ gram, gram.diagonal().real
+    off_diagonal = np.abs(gram - np.diag(powers)) > 1e-10 * np.sqrt(np.outer(powers, powers))
+    if correlation is None and not off_diagonal.any():
+        return mean + innovations * deviation**2 / (deviation**2 * powers + noise)
     found, floor = mean.astype(complex), noise * np.eye(len(gram))
-    for row, own, spread in zip(found, news, deviation, strict=True):
+    for row, own, spread in zip(found, innovations, deviation, strict=True):
         scaled = spread[:, None] * gram * spread
         if correlation is None:
             row += spread * np.linalg.solve((scaled + floor).T, own * spread)
@@ -182,7 +182,7 @@ def _is_prime(number: int) -> bool:
 
 
 def _conference(prime: int) -> Reals:
-    """Of order prime + 1: whether each difference is a square, with a border."""
+    """Paley's conference matrix of order prime + 1: whether each difference is a square, with a border."""
     steps, sign = np.arange(prime), np.full(prime, -1.0)
     sign[steps**2 % prime], sign[0] = 1.0, 0.0
     matrix = np.zeros((prime + 1, prime + 1))

@@ -151,11 +151,8 @@ class TableHarvester(Harvester):
         return np.interp(in_watts(rf_power), self._curve.rf_power, self._curve.harvested)
 
     def inverse(self, harvested: ArrayLike) -> Any:
-        demand, inputs, outputs = (
-            _demand(harvested, self.saturation),
-            self._curve.rf_power,
-            self._curve.harvested,
-        )
+        demand = _demand(harvested, self.saturation)
+        inputs, outputs = self._curve.rf_power, self._curve.harvested
         above = outputs[1:].searchsorted(demand) + 1  # the first point that gives enough, so no flat line
         below = above - 1
         along = (demand - outputs[below]) / (outputs[above] - outputs[below])
@@ -177,7 +174,7 @@ def sigmoid_share(drive: Reals, centre: float) -> Any:
 
 
 def _bisected(harvester: Harvester, demand: float) -> float:
-    """Halves the range's logarithm. Its top steps up from below, since a formula may overflow at `FLOOD`."""
+    """Bisection on a logarithmic scale. The bracket grows from below: a formula may overflow at `FLOOD`."""
     if not demand:
         return 0.0
     low, high = 1e-30, 1e-9
@@ -205,7 +202,7 @@ def _ramp_inverse(harvested: ArrayLike, threshold: float, efficiency: float, sat
 
 
 def _demand(harvested: ArrayLike, saturation: float) -> Any:
-    """Watts that a harvester which reaches its saturation can give."""
+    """The demand in watts, checked for a harvester that can give exactly its `saturation`."""
     if isinstance(harvested, float) and 0 <= harvested < saturation:
         return harvested
     demand = in_watts(harvested)

@@ -2,7 +2,7 @@
 
 The functions are pure, and take NumPy and JAX arrays alike. Channel rows multiply the signal as
 they stand (the paper's h^H), so no conjugate appears. K users, M antennas, N elements.
-But for a `Reception`, arrays may have a leading axis of subcarriers, over which powers are summed.
+Except in a `Reception`, arrays may have a leading axis of subcarriers, over which powers are summed.
 """
 
 import math
@@ -59,7 +59,7 @@ class Reception(NamedTuple):
         """gain[k, i] = |channel[k] @ beams[i]|^2, for `channel` and `beams` of shape (K, M).
 
         The energy signal, of covariance (M, M), adds to the total. It is known, and cancelled before
-        decoding, but at the users that are `uncancelled`, (K,). No beams at all may be given as (0, M).
+        decoding, except at the users that are `uncancelled`, (K,). If there are no beams, give (0, M).
         """
         xp, energy = namespace(channel), _energy_power(channel, energy_covariance)
         if not len(beams):
@@ -124,11 +124,12 @@ def received_power(channel: Tensor, beams: Tensor, energy_covariance: Tensor) ->
 
 
 def over_band(values: Tensor) -> Tensor:
-    """(any,), from that or from (subcarriers, any)."""
+    """The sum over the subcarriers of (subcarriers, any). A vector has no such axis, and stays as it is."""
     return values if values.ndim == 1 else values.sum(axis=0)
 
 
 def _energy_power(channel: Tensor, energy_covariance: Tensor) -> Tensor:
+    """Watts of the energy signal at each row of `channel`."""
     watts = (channel @ energy_covariance * channel.conj()).real.sum(axis=-1)
     return watts * (watts > 0)  # rounding can leave a null just below 0
 
@@ -139,7 +140,7 @@ def beam_powers(beams: Tensor) -> Tensor:
 
 
 def energy_power(energy_covariance: Tensor) -> Tensor:
-    """Watts of the energy signal."""
+    """Conducted watts of the energy signal."""
     if energy_covariance.ndim == 2:
         return energy_covariance.trace().real
     return energy_covariance.trace(0, 1, 2).real.sum()

@@ -73,7 +73,7 @@ def read_rectifier(path: Path, frequency: float | None, where: Selection | None 
 
 
 def _curve(table: Table, wanted: float | None) -> Curve:
-    path, rf_power, harvested = table.path, table.columns["input power"], _harvested(table.path, table)
+    path, rf_power, harvested = table.path, table.columns["input power"], _harvested(table)
     rows, frequency = rows_at(table, wanted)
     table.refuse(rows[rf_power[rows] < 0], "the input power is negative; is it in dBm?")
     rows = rows[rf_power[rows] > 0]
@@ -107,9 +107,9 @@ def _curve(table: Table, wanted: float | None) -> Curve:
     return curve
 
 
-def _harvested(path: Path, table: Table) -> Reals:
+def _harvested(table: Table) -> Reals:
     """Watts. Without a unit, an efficiency is in percent if a value is above 1."""
-    columns = table.columns
+    path, columns = table.path, table.columns
     if "efficiency" in columns:
         efficiency, units = columns["efficiency"], table.units["efficiency"]
         if "" not in units:

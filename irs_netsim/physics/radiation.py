@@ -17,7 +17,8 @@ from .link import Complexes, Reals
 MOST_STEERED = 512  # antennas; the directions of an EIRP limit grow with their number
 BETWEEN_DIRECTIONS = 0.985  # the least share of the true peak that the nearest direction sees
 MOST_SHAPED = 64  # antennas, for which `best_received` shapes a beam; any larger one is only scaled
-STEPS = (0.5, 1.5) * 6  # exponents: the first is exact for a limit on each antenna, the second hastens others
+# The exponent of each round's update: 0.5 is exact for a limit on each antenna, and 1.5 hastens the others.
+STEPS = (0.5, 1.5) * 6
 SAMPLES = 64  # of the pattern, for each antenna, from which parabolas give its peak to about 1e-6
 
 
@@ -77,16 +78,16 @@ def peak_eirp(beams: Complexes, energy_covariance: Complexes, spacing: float, ga
 def best_received(channels: Complexes, max_power: float, probes: Complexes) -> Reals:
     """(rows,): the watts that one beam can bring to each row of `channels`, (rows, antennas).
 
-    The best beam is (sum of price p^H p)^-1 h^H, with a price for the budget and for each probe. Each
-    round raises the prices of the limits that bind. The best of the rounds' beams, scaled to the
-    limits, counts: so the result is allowed, and on average up to 5 % low.
+    The best beam is (sum of multiplier p^H p)^-1 h^H, with a Lagrange multiplier for the budget and for
+    each probe. Each round raises those of the limits that bind, and scales its beam to the limits. The
+    best round counts. So the result is allowed, and on average up to 5 % low.
     """
     best: Reals = max_power * link.beam_powers(channels)
     if not len(probes):
         return best
     count, antennas = probes.shape
-    beams, prices = channels.conj(), np.ones((len(channels), count + 1))
-    prices[:, 0], best = 0.3 * count, 0 * best
+    beams, multipliers = channels.conj(), np.ones((len(channels), count + 1))
+    multipliers[:, 0], best = 0.3 * count, 0 * best
     steps = STEPS if antennas <= MOST_SHAPED else ()
     squares = (probes.conj()[:, :, None] * probes[:, None]).reshape(count, -1) if steps else None
     for step in (*steps, 0):
@@ -94,10 +95,10 @@ def best_received(channels: Complexes, max_power: float, probes: Complexes) -> R
         worst = loads.max(axis=1)
         best = np.maximum(best, link.ratio(link.power((channels * beams).sum(axis=1)), worst))
         if step:
-            prices = prices * (link.ratio(loads, worst[:, None]) + 1e-6) ** step
-            prices = np.maximum(prices / prices.max(axis=1, keepdims=True), 1e-9)
-            weighted = (prices[:, 1:] @ squares).reshape(-1, antennas, antennas)
-            weighted += prices[:, :1, None] * np.eye(antennas) / max_power
+            multipliers = multipliers * (link.ratio(loads, worst[:, None]) + 1e-6) ** step
+            multipliers = np.maximum(multipliers / multipliers.max(axis=1, keepdims=True), 1e-9)
+            weighted = (multipliers[:, 1:] @ squares).reshape(-1, antennas, antennas)
+            weighted += multipliers[:, :1, None] * np.eye(antennas) / max_power
             beams = np.asarray(np.linalg.solve(weighted, channels.conj()[..., None])[..., 0], complex)
     return best
 

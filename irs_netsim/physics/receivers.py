@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from ..parameters import BitRate, Ratio, Settings
+from .link import TOLERANCE
 
 THERMAL_NOISE = 1.380649e-23 * 290  # watts in a hertz, at the noise figure's reference temperature
 
@@ -37,6 +38,6 @@ RateTable = Annotated[tuple[RateStep, ...], BeforeValidator(_rows), AfterValidat
 def decoded_rate(capacity: float, bandwidth: float, most: float | None, table: RateTable | None) -> float:
     """In bit/s/Hz, where Shannon's rate is `capacity`. `most` and the `table` are in bit/s."""
     if table is not None:
-        reached = (step.rate for step in table if math.log2(1 + step.sinr * (1 - 1e-6)) <= capacity)
+        reached = (step.rate for step in table if math.log2(1 + step.sinr * (1 - TOLERANCE)) <= capacity)
         capacity = min(max(reached, default=0.0) / bandwidth, capacity)
     return capacity if most is None else min(capacity, most / bandwidth)

@@ -110,8 +110,9 @@ class Streams(NamedTuple):
     def rate(self, split: Tensor, noise: Tensor) -> Tensor:
         """(K,) in bit/s/Hz: the mean over the band of log2 det(I + split own^H floor^-1 own).
 
-        Here floor = split disturbance + noise / S, with the `noise` after the splitter. Both steps of
-        elimination keep their precision at any SINR.
+        Here floor = split disturbance + noise / S, with the `noise` after the splitter. The first loop
+        whitens `own` by a Cholesky factorisation of the floor. The second takes the determinant as the
+        product of its pivots. Both keep their precision at any SINR.
         """
         xp, (count, _, size, _) = namespace(self.total), self.own.shape
         least = (noise + (noise == 0)) / count

@@ -102,7 +102,7 @@ MUTATIONS = [Mutation(*row) for row in [
     ("amplitude: wall", "channels/links/path.py",
      "settings) ** -0.5", "settings) ** -1.0", "propagation::walls_add_their_loss_once_for_each_crossing"),
     ("amplitude: wall spares the scattered part", "channels/links/path.py",
-     "free.deviation * amplitude", "free.deviation",
+     "free.scaled(amplitude)", "LinkStatistics(free.mean * amplitude, free.deviation)",
      "propagation::a_wall_weakens_the_scattered_part_too"),
     ("amplitude: blockage", "channels/links/path.py",
      "math.sqrt(self.blocker.loss)", "self.blocker.loss",

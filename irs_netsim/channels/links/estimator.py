@@ -15,7 +15,7 @@ from ...network.user import User
 from ...physics.channels import Channels
 from ...physics.link import Complexes, Flags, Indices
 from .scene import Node
-from .snapshot import Snapshot, at_ports, switched
+from .snapshot import Snapshot, at_ports, switched, with_spans
 from .sounding import Sounder, reflected
 from .truth import TrueChannels
 
@@ -43,7 +43,7 @@ class Estimator:
         self._delay, self._block_length, self._slot = delay, block_length, 0
         self._sounder = sounder
         self._past: deque[tuple[int, Snapshot]] = deque()
-        self._last: dict[str, tuple[BaseStation, Complexes, Complexes]] = {}  # each user's rows, by its name
+        self._last: dict[str, tuple[BaseStation, Complexes, Complexes]] = {}  # by user: direct, irs_user
 
     def watch(self, slot: int) -> None:
         """Go to `slot`. Keep its channels, if they are what a block will be planned on."""
@@ -65,8 +65,9 @@ class Estimator:
         direct, irs_user = seen.to_users([station], rows), seen.to_users(surfaces, rows)
         users = [self._users[index] for index in members.tolist()]
         if self._error:
-            edges = np.cumsum([surface.elements for surface in surfaces], dtype=int)
-            self._blur([station, *surfaces], users, [direct, *np.split(irs_user, edges, axis=-1)])
+            self._add_error(station, users, direct)
+            for surface, span in with_spans(surfaces):
+                self._add_error(surface, users, irs_user[..., span])
         elif self._sounder and held:
             effective = self._sounder.effective(seen, station, surfaces, members, (direct, irs_user))
             # What it last knew of the elements stays, for a user that then stops sending.
@@ -82,12 +83,11 @@ class Estimator:
         )
         return channels, seen.behind(station, surfaces, self._truth.first_rows(members))
 
-    def _blur(self, senders: list[Node], users: list[User], views: list[Complexes]) -> None:
+    def _add_error(self, sender: Node, users: list[User], rows: Complexes) -> None:
         size = math.sqrt(self._error)
-        for sender, rows in zip(senders, views, strict=False):
-            for user, own in _with_rows(users):
-                if path := self._truth.path(sender, user):
-                    rows[own] += size * path.error()
+        for user, own in _with_rows(users):
+            if path := self._truth.path(sender, user):
+                rows[own] += size * path.error()
 
     def _knows(self, station: BaseStation, user: User) -> bool:
         return self._last.get(user.name, [None])[0] is station

@@ -12,6 +12,7 @@ from ...network.network import size_of
 from ...physics.link import Complexes, Indices, Reals
 from ...randomness import complex_normal
 from ..models.propagation import LinkStatistics
+from .snapshot import with_spans
 from .truth import TrueChannels
 
 MOST_ELEMENTS = 2048  # of a cell, for whatever needs a matrix over all of them
@@ -34,11 +35,10 @@ class Moments:
     def of(
         cls, truth: TrueChannels, station: BaseStation, surfaces: Sequence[IRS], members: Indices
     ) -> "Moments":
-        elements, last = sum(surface.elements for surface in surfaces), 0
+        elements = sum(surface.elements for surface in surfaces)
         bs_irs, irs_user = _zeros(elements, station.antennas), _zeros(len(members), elements)
         feeds, root = {path.receiver.name: path for path in truth.feeds(station)}, None
-        for surface in surfaces:
-            span, last = slice(last, last + surface.elements), last + surface.elements
+        for surface, span in with_spans(surfaces):
             if surface.is_on and surface.name in feeds:
                 feed, onward = feeds[surface.name].statistics(), _to_users(truth, surface, members)
                 bs_irs.mean[span], bs_irs.deviation[span] = feed.mean, feed.deviation

@@ -35,7 +35,7 @@ class Path:
         self._shape = size_of(receiver), size_of(sender)
         self._generator = self._stream("fading")
         self._jakes: JakesFading | None = None
-        self._last = 0.0, place(sender), place(receiver)  # of the last fading
+        self._last = 0.0, place(sender), place(receiver)  # the time and the ends of the last fading
         self.forget()
 
     def forget(self) -> None:
@@ -59,7 +59,7 @@ class Path:
             (before, *ends), self._last = self._last, (time, place(self.sender), place(self.receiver))
             walked = math.dist(ends[0], self._last[1]) + math.dist(ends[1], self._last[2])
             standing = COHERENT_CYCLES * (time - before) / (model.coherence_time or math.inf)
-            cycles = max(walked / self._scene.network.wavelength, standing)
+            cycles = max(walked / network.wavelength, standing)
             if not cycles and self.fading is not None:
                 return
             white = self._jakes.advance(cycles)

@@ -4,7 +4,7 @@ Here a user is one antenna, known by its position among those of all the network
 channels have a leading axis of subcarriers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -58,7 +58,7 @@ class Snapshot:
     band: tuple[int, ...] = ()
 
     def with_mirrors(self, surfaces: Sequence[IRS]) -> "Snapshot":
-        """With what the surfaces that are off reflect as a part of the direct paths."""
+        """A copy whose direct paths include what the surfaces that are off reflect as mirrors."""
         to_user = dict(self.to_user)
         for irs in (irs for irs in surfaces if irs.when_off == "mirror" and not irs.enabled):
             plate, reach = Response(np.full(irs.elements, MIRROR)), self.to_user[irs.name]
@@ -127,11 +127,9 @@ class Snapshot:
         """
         feed, ports = self.to_surface[station.name][surface.name], surface.ports
         response = surface.response or surface.architecture.silent(surface.elements)
-        arrays = (
-            direct,
-            feed if surface.band is None else falling_on(feed, [surface.band], response.diagonal),
-            rows,
-        )
+        if surface.band is not None:
+            feed = falling_on(feed, [surface.band], response.diagonal)
+        arrays = direct, feed, rows
         if surface.name in self.sides and station.name in self.sides[surface.name].stations:
             response = response.from_behind()
         channel: Complexes = cascade(
@@ -144,19 +142,22 @@ class Snapshot:
         return channel
 
 
+def with_spans(surfaces: Sequence[IRS]) -> Iterator[tuple[IRS, slice]]:
+    """Each surface, and the place of its elements among those of them all."""
+    last = 0
+    for surface in surfaces:
+        first, last = last, last + surface.elements
+        yield surface, slice(first, last)
+
+
 def at_ports(direct: Complexes, bs_irs: Complexes, irs_user: Complexes, surfaces: Sequence[IRS]) -> Channels:
     """A cell's geometric channels, with as much of its surfaces' coupling as the allocator is told."""
     if not any(surface.ports for surface in surfaces):
         return Channels(direct, bs_irs, irs_user)
     check_coupled_size(bs_irs.shape[-2])
-    bs_irs, irs_user, coupling, last = (
-        bs_irs.copy(),
-        irs_user.copy(),
-        np.zeros((bs_irs.shape[-2],) * 2, complex),
-        0,
-    )
-    for surface in surfaces:
-        span, last = slice(last, last + surface.elements), last + surface.elements
+    bs_irs, irs_user = bs_irs.copy(), irs_user.copy()
+    coupling = np.zeros((bs_irs.shape[-2],) * 2, complex)
+    for surface, span in with_spans(surfaces):
         if surface.ports is not None:
             ports = surface.ports if surface.coupling_known else surface.ports.apart
             falling, leaving = bs_irs[..., span, :], irs_user[..., span]

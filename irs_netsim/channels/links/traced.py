@@ -18,7 +18,7 @@ from ..models.arrays import Array
 from ..models.propagation import LinkStatistics, Propagation
 from ..rays.building import Building
 from ..rays.model import check_traceable
-from ..rays.rays import Anchor, Link, Rays, Tile, piece, tiles_of
+from ..rays.rays import Anchor, Rays, RaySum, Tile, piece, tiles_of
 
 Node = BaseStation | IRS | User
 
@@ -30,7 +30,7 @@ class TracedLinks:
         self._network, self._building, self._model = network, building, building.model
         self._tiles: dict[str, tuple[Reals, list[Tile]]] = {}  # with the points that they were made for
         self._rays: dict[Anchor, dict[Anchor, Rays]] = defaultdict(dict)  # by target, and by source
-        self._left: set[str] = set()
+        self._left: set[str] = set()  # users that walked out of the scene, and were warned of
 
     def tiles(self, node: Node, array: Array) -> list[Tile]:
         points, before = self._tiles.get(node.name, (None, []))
@@ -52,7 +52,9 @@ class TracedLinks:
     def knows(self, source: Anchor, target: Anchor) -> bool:
         return source in self._rays.get(target, ()) or target in self._rays.get(source, ())
 
-    def link(self, sender: Array, sources: Sequence[Tile], receiver: Array, targets: Sequence[Tile]) -> Link:
+    def link(
+        self, sender: Array, sources: Sequence[Tile], receiver: Array, targets: Sequence[Tile]
+    ) -> RaySum:
         """At the carrier, and then on each subcarrier of a wide band."""
         self.prepare(sources, targets)
         network, shape = self._network, (len(receiver.points), len(sender.points))
@@ -64,9 +66,9 @@ class TracedLinks:
                 rays = self._rays[target].get(source) or self._rays[source][target].reversed()
                 found = rays.link(sending, piece(receiver, rows), frequencies, network.wavelength)
                 channel[:, rows[:, None], columns], power[rows[:, None], columns] = found
-        return Link(channel, power)
+        return RaySum(channel, power)
 
-    def to_points(self, sender: Array, sources: Sequence[Tile], points: Reals) -> Link:
+    def to_points(self, sender: Array, sources: Sequence[Tile], points: Reals) -> RaySum:
         """To a single antenna at each of these points, whose rays are not kept."""
         targets = [Tile(tuple(point), np.array([row])) for row, point in enumerate(points.tolist())]
         return TracedLinks(self._network, self._building).link(sender, sources, Array(points), targets)
@@ -94,7 +96,7 @@ class TracedLinks:
         warnings.warn(message, ModelWarning, stacklevel=1)
 
 
-def with_fading(link: Link, settings: Propagation) -> tuple[LinkStatistics, Complexes | None]:
+def with_fading(link: RaySum, settings: Propagation) -> tuple[LinkStatistics, Complexes | None]:
     """The statistics at the carrier, and in a wide band the mean on each subcarrier."""
     check_traceable(settings)
     diffuse = 0.0 if settings.rician_factor is None else 1 / (settings.rician_factor + 1)

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from itertools import accumulate
 
 import numpy as np
 
@@ -15,7 +14,9 @@ from ...physics.link import Indices
 from ..models.traces import ChannelTrace
 from .path import Path
 from .scene import Node, Scene
-from .snapshot import Sides, Snapshot, UserChannels
+from .snapshot import Sides, Snapshot, UserChannels, with_spans
+
+ROUNDING = 1 + 1e-12  # times a slot's start, so that a blockage that begins just then counts in that slot
 
 
 class TrueChannels:
@@ -69,7 +70,7 @@ class TrueChannels:
             elif new_block or model.time_correlation == "jakes":
                 for path in self._paths:
                     path.fade(time)
-        if self._next_blockage <= time * (1 + 1e-12):
+        if self._next_blockage <= time * ROUNDING:
             self._unsettled, self._snapshot = True, None
         return self._snapshot is None
 
@@ -158,7 +159,7 @@ class TrueChannels:
             self._connect()
         blockers = [path.blocker for path in self._paths if path.blocker]
         for blocker in blockers:
-            blocker.advance(self._time * (1 + 1e-12))
+            blocker.advance(self._time * ROUNDING)
         self._next_blockage = min((blocker.next_change for blocker in blockers), default=math.inf)
         self._unsettled = False
         self.revision += 1
@@ -204,12 +205,7 @@ class TrueChannels:
             antennas=self._network.base_stations[0].antennas,
             subcarriers=self._network.subcarriers,
         )
-        surfaces = self._network.surfaces
-        ends = accumulate(surface.elements for surface in surfaces)
-        spans = {
-            surface.name: slice(end - surface.elements, end)
-            for surface, end in zip(surfaces, ends, strict=True)
-        }
+        spans = {surface.name: span for surface, span in with_spans(self._network.surfaces)}
         for paths in self._to_surface.values():
             for path in paths:
                 path.fading = stored.bs_irs[..., spans[path.receiver.name], :]

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...physics.algebra import symmetric_root
 from ...physics.link import Complexes, Reals
 
 COHERENT_CYCLES = 0.24210  # J0(2 pi x) falls to 0.5 here
@@ -43,6 +44,4 @@ def correlation_root(shape: tuple[int, int], spacing: float) -> Reals:
     That is the correlation under scattering from all directions in front of the surface.
     """
     points = spacing * np.indices(shape).reshape(2, -1)
-    values, vectors = np.linalg.eigh(np.sinc(2 * np.hypot(*(points[:, :, None] - points[:, None]))))
-    root: Reals = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
-    return root
+    return symmetric_root(np.sinc(2 * np.hypot(*(points[:, :, None] - points[:, None]))))

@@ -37,7 +37,7 @@ class Material(Settings):
 
 
 class _Fit(NamedTuple):
-    """Each of the two is its value at 1 GHz, times the gigahertz to a power."""
+    """Permittivity and conductivity are each their value at 1 GHz, times (frequency / 1 GHz)^power."""
 
     lowest: float  # GHz
     highest: float

@@ -140,11 +140,8 @@ class ShadowingField:
     """
 
     def __init__(self, scale: float, generator: np.random.Generator) -> None:
-        share, direction, self._phases = generator.random((3, SHADOWING_WAVES)) * [
-            [1],
-            [math.tau],
-            [math.tau],
-        ]
+        uniform = generator.random((3, SHADOWING_WAVES))
+        share, (direction, self._phases) = uniform[0], uniform[1:] * math.tau
         wavenumber = np.sqrt((1 - share) ** -2 - 1) / scale
         self._waves = np.column_stack([wavenumber * np.cos(direction), wavenumber * np.sin(direction)])
 

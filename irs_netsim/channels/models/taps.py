@@ -17,7 +17,7 @@ def offsets(subcarriers: int) -> Reals:
 
 
 def tap_count(spread: float) -> int:
-    """For a delay `spread` in units of 1 / bandwidth. Two taps lie in each such unit, as far as they last."""
+    """For a delay `spread` in units of 1 / bandwidth: two taps in each such unit, within the bounds."""
     return min(max(math.ceil(2 * LAST_TAP * spread), FEWEST_TAPS), MOST_TAPS) if spread else 1
 
 

@@ -128,9 +128,8 @@ class Building:
         """Where the file's shapes cut this height, (count, 2 ends, 3), and the loss through each."""
         cuts = [(meshes.cut(sheet.triangles, level), sheet) for sheet in self._from_file]
         losses = [[sheet.material.loss(sheet.thickness, self._carrier)] * len(lines) for lines, sheet in cuts]
-        return np.concatenate([np.empty((0, 2, 3)), *(lines for lines, _ in cuts)]), np.concatenate(
-            [[], *losses]
-        )
+        all_lines = np.concatenate([np.empty((0, 2, 3)), *(lines for lines, _ in cuts)])
+        return all_lines, np.concatenate([[], *losses])
 
     @cached_property
     def _loaded(self) -> tracer.Arrays:
@@ -165,6 +164,5 @@ class Building:
             if len(triangles)
         ]
         parts = (triangles.tobytes() + repr(rest).encode() for triangles, *rest in sheets)
-        return (sheets, self._carrier), hashlib.sha256(
-            b"".join(parts) + repr(self._carrier).encode()
-        ).hexdigest()
+        content = b"".join(parts) + repr(self._carrier).encode()
+        return (sheets, self._carrier), hashlib.sha256(content).hexdigest()

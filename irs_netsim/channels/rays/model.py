@@ -37,6 +37,7 @@ class RayTracing(ChannelModel):
     @field_validator("direct", "bs_irs", "irs_user")
     @classmethod
     def _complete(cls, given: Propagation, info: ValidationInfo) -> Propagation:
+        """It replaces the parent's validator of this name, which would fill in a path loss."""
         check_traceable(given)
         return given
 

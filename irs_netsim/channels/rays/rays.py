@@ -24,8 +24,8 @@ class Tile(NamedTuple):
     members: Indices
 
 
-class Link(NamedTuple):
-    """(receiver, sender): the sum of the rays, (frequencies, ...), and of their powers."""
+class RaySum(NamedTuple):
+    """The sum of the rays, (frequencies, receiver, sender), and that of their powers, (receiver, sender)."""
 
     channel: Complexes
     power: Reals
@@ -69,7 +69,7 @@ class Rays:
         back = self.mirror.swapaxes(1, 2)
         return Rays(self.target, self.source, self.strength, -np.einsum("rij,rj->ri", back, self.reach), back)
 
-    def link(self, sender: Array, receiver: Array, frequencies: Reals, wavelength: float) -> Link:
+    def link(self, sender: Array, receiver: Array, frequencies: Reals, wavelength: float) -> RaySum:
         """Each ray, of exact length d for a pair of their points, adds
 
             strength / d  sqrt(the two gains at its own angles)  exp(-j 2 pi d frequency / c)
@@ -84,7 +84,7 @@ class Rays:
         amplitude = self.strength[:, None, None] * (np.sqrt(gain) / np.maximum(length, wavelength))
         lag = length * (-2j * np.pi / SPEED_OF_LIGHT)
         channel = np.array([(amplitude * np.exp(lag * hertz)).sum(axis=0) for hertz in frequencies])
-        return Link(channel, (np.abs(amplitude) ** 2).sum(axis=0))
+        return RaySum(channel, (np.abs(amplitude) ** 2).sum(axis=0))
 
     def delay_spread(self) -> float:
         """The rms of the delays in seconds, weighted by power."""

@@ -51,12 +51,12 @@ class Helper:
 
     def call(self, name: str, *arguments: object) -> Arrays:
         if self._process is None:
-            self._said = tempfile.TemporaryFile()  # noqa: SIM115
+            self._stderr = tempfile.TemporaryFile()  # noqa: SIM115
             self._process = subprocess.Popen(
                 [sys.executable, "-P", HELPER],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                stderr=self._said,
+                stderr=self._stderr,
             )
         try:
             answer = self._exchange(name, arguments)
@@ -69,7 +69,7 @@ class Helper:
 
     def close(self) -> None:
         if self._process is not None:
-            with suppress(OSError), self._said, self._process:
+            with suppress(OSError), self._stderr, self._process:
                 self._process.kill()
         self._process, self.scene = None, ""
 
@@ -81,17 +81,18 @@ class Helper:
             answer: Arrays | str = pickle.load(process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             code = process.wait()
-            self._said.seek(0)
-            lines = self._said.read().decode(errors="replace").strip().splitlines()
+            self._stderr.seek(0)
+            lines = self._stderr.read().decode(errors="replace").strip().splitlines()
             return lines[-1] if lines else f"it ended with the code {code}"
         return answer
 
 
-_turns = threading.Lock()
+_lock = threading.Lock()
 
 
 @cache
 def _shared(_process: int) -> Helper:
+    """One for each process id, since a fork must not use its parent's."""
     logging.getLogger("irs_netsim").warning("Tracing rays. They are kept on the disk for the next time.")
     _prune()
     atexit.register((helper := Helper()).close)
@@ -117,7 +118,7 @@ def trace(scene: tuple[Any, ...], digest: str, *arguments: Any) -> Arrays:
     """The helper's `trace` of these `arguments`, in the scene that its `build` makes of `scene`."""
 
     def run() -> Arrays:
-        with _turns:
+        with _lock:
             helper = _shared(os.getpid())
             try:
                 if helper.scene != digest:
@@ -139,9 +140,8 @@ def _versions() -> str:
 
 
 def _stored_or_new(inputs: str, make: Callable[[], Arrays]) -> Arrays:
-    file = (
-        cache_folder() / "rays" / f"{hashlib.sha256(f'{_versions()} {inputs}'.encode()).hexdigest()[:40]}.bin"
-    )
+    key = hashlib.sha256(f"{_versions()} {inputs}".encode()).hexdigest()[:40]
+    file = cache_folder() / "rays" / f"{key}.bin"
     with suppress(OSError, ValueError):  # a file that is missing or damaged is made again
         return dict(np.load(io.BytesIO(unsealed(file.read_bytes(), file.name))))
     found: dict[str, Any] = make()

@@ -196,7 +196,7 @@ class Architecture(Settings):
 
 
 def strongest(project: Project, wanted: Complexes) -> Complexes:
-    """The shifters' states for these phases. Of several with one phase, the strongest."""
+    """The shifters' states for these phases. A huge amplitude picks the strongest of those with one phase."""
     return project(1e3 * np.exp(1j * np.angle(wanted)))
 
 

@@ -60,10 +60,8 @@ def arriving(
         return bs_irs
     pairs = zip(sections, responses, strict=True)
     parts = [response.scatter(coupling[:, section.span]) for section, response in pairs]
-    matrix, columns = (
-        np.eye(len(coupling)) - namespace(parts[0]).concatenate(parts, axis=1),
-        bs_irs.swapaxes(0, -2),
-    )
+    matrix = np.eye(len(coupling)) - namespace(parts[0]).concatenate(parts, axis=1)
+    columns = bs_irs.swapaxes(0, -2)
     return solve(matrix, columns.reshape(len(coupling), -1)).reshape(columns.shape).swapaxes(0, -2)
 
 

@@ -46,7 +46,7 @@ class ConnectedSurface(Architecture):
         return Response(blocks if size > 1 else blocks.ravel())
 
     def nearest(self, wanted: Response, project: Project) -> Response:
-        """The unitary factor of the symmetric part. A hair of the identity settles what that leaves open."""
+        """The unitary factor of the symmetric part. A tiny diagonal makes it unique for a singular one."""
         blocks = wanted.reflection.reshape(-1, self.group_size, self.group_size)
         left, _, right = np.linalg.svd(_symmetric(blocks) + 1e-11 * np.exp(1j) * np.eye(self.group_size))
         left, _, right = np.linalg.svd(_symmetric(left @ right))
@@ -59,8 +59,10 @@ class ConnectedSurface(Architecture):
         """A group turns what falls on it onto the user's row, which adds |row| |incident|."""
         shape = len(rows), -1, self.group_size
         towards, falling = rows.reshape(shape), incident.reshape(shape)
-        lengths = (np.sqrt(link.power(part).sum(axis=2, keepdims=True)) for part in (towards, falling))
-        aligned: Complexes = link.ratio(next(lengths) * falling.conj(), next(lengths)).reshape(rows.shape)
+        row_norm, incident_norm = (
+            np.sqrt(link.power(part).sum(axis=2, keepdims=True)) for part in (towards, falling)
+        )
+        aligned: Complexes = link.ratio(row_norm * falling.conj(), incident_norm).reshape(rows.shape)
         return aligned
 
 

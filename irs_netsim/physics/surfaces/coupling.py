@@ -13,10 +13,11 @@ from ...files.reading import InputFile
 from ...files.touchstone import read_touchstone
 from ...parameters import Settings, Share
 from ...units import readable
+from ..algebra import symmetric_root
 from ..channels import coupling_matrix
 from ..link import Complexes, Reals
 
-SAME_FREQUENCY = 1e-3  # a file with one frequency serves a carrier this near
+BAND_MARGIN = 1e-3  # the carrier may lie outside a file's frequencies by this share
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +51,7 @@ class Ports:
         """Of fading from all directions, whose correlation is the mutual resistance over R."""
         correlation = self.impedance.real / np.outer(self.scale, self.scale)
         np.fill_diagonal(correlation, 1.0)
-        values, vectors = np.linalg.eigh((correlation + correlation.T) / 2)
-        root: Reals = vectors * np.sqrt(values.clip(0)) @ vectors.T
-        return root
+        return symmetric_root((correlation + correlation.T) / 2)
 
     def channels(
         self, direct: Complexes, bs_irs: Complexes, irs_user: Complexes
@@ -118,14 +117,9 @@ class TouchstoneCoupling(Coupling):
             raise InputError(
                 f"{name} has {matrices.shape[1]} ports, and the surface has {len(places)} elements"
             )
-        if (
-            not frequencies.min() * (1 - SAME_FREQUENCY)
-            <= carrier
-            <= frequencies.max() * (1 + SAME_FREQUENCY)
-        ):
-            band = " to ".join(
-                dict.fromkeys(readable(end, "Hz", 5) for end in (frequencies.min(), frequencies.max()))
-            )
+        lowest, highest = frequencies.min(), frequencies.max()
+        if not lowest * (1 - BAND_MARGIN) <= carrier <= highest * (1 + BAND_MARGIN):
+            band = " to ".join(dict.fromkeys(readable(end, "Hz", 5) for end in (lowest, highest)))
             raise InputError(f"{name} holds {band}, and the carrier is {readable(carrier, 'Hz', 5)}")
         if references.imag.any():
             raise InputError(

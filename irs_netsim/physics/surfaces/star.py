@@ -39,7 +39,7 @@ class StarSurface(Architecture):
     def nearest(self, wanted: Response, project: Project) -> Response:
         reflection, transmission = wanted
         if self.coupled_phases:
-            # Both sides vote on the one phase. Squares do not feel the sign of the sine.
+            # The one phase that suits both sides best. Squaring removes the sign of the sine.
             common = np.sqrt(reflection**2 - transmission**2)
             common *= np.where((reflection * common.conj()).real < -1e-9 * np.abs(common) ** 2, -1, 1)
             front = self._either_sign(project, common, np.abs(reflection) < 1e-9 * np.abs(common))

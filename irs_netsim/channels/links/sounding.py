@@ -15,7 +15,7 @@ from ...physics.estimation import LeastSquares, Measurement
 from ...physics.link import Complexes, Flags, Indices
 from ...randomness import complex_normal, stream
 from .moments import Moments
-from .snapshot import Snapshot
+from .snapshot import Snapshot, with_spans
 from .truth import TrueChannels
 
 SINGULAR = 1e-13  # the share of the best heard unknown's power that is only rounding
@@ -39,6 +39,7 @@ class Patterns:
         true: (pilots, unknowns).
         believed: the same, but with no stuck elements that the base station is not told of.
         groups: as `LeastSquares` takes them.
+        needed: the pilots that give each group a pattern of its own.
         are_shared: whether groups share a pattern, so that only the antennas can tell them apart.
     """
 
@@ -46,7 +47,8 @@ class Patterns:
         lit = [surface for surface in surfaces if surface.is_on]
         length, count = pattern_count(lit, given), sum(surface.group_count for surface in lit)
         self.needed = pattern_count(lit, None)
-        self.are_shared, codes = length < self.needed, estimation.codes(length, count, _any_phase(lit))
+        self.are_shared = length < self.needed
+        codes = estimation.codes(length, count, _any_phase(lit))
         true, believed = [np.ones((length, antennas), complex)], [np.ones((length, antennas), complex)]
         labels, first = [np.full(antennas, -1)], 0
         for surface in surfaces:
@@ -177,7 +179,8 @@ class Sounder:
         return station.noise / (self._energy * self._network.bandwidth)
 
     def _prior(self, station: BaseStation, surfaces: Sequence[IRS], members: Indices) -> Moments:
-        key = self._truth.revision, members.tobytes()
+        # A surface's own supply switches it on and off with no new revision.
+        key = self._truth.revision, members.tobytes(), [surface.is_on for surface in surfaces]
         if self._moments.get(station.name, [None])[0] != key:
             self._moments[station.name] = key, Moments.of(self._truth, station, surfaces, members)
         return self._moments[station.name][1]
@@ -209,10 +212,9 @@ def _each_path(seen: Snapshot, station: BaseStation, surfaces: Sequence[IRS], me
 
 def _in_the_way(seen: Snapshot, station: BaseStation, surfaces: Sequence[IRS]) -> list[tuple[IRS, slice]]:
     """The surfaces that pass on something of `station`, each with its place among the elements."""
-    ends = np.cumsum([surface.elements for surface in surfaces], dtype=int).tolist()
     return [
-        (irs, slice(end - irs.elements, end))
-        for irs, end in zip(surfaces, ends, strict=True)
+        (irs, span)
+        for irs, span in with_spans(surfaces)
         if irs.is_on and irs.elements and irs.name in seen.to_surface[station.name]
     ]
 

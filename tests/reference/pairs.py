@@ -1,6 +1,10 @@
-"""Pairs of features, each in a short run. As a script, write the tables of all pages, or of those named."""
+"""Pairs of features, each in a short run.
+
+As a script, write all the tables of docs/features.md, or those whose headings are given, such as "Sensors".
+"""
 
 import math
+import re
 import sys
 import tempfile
 import warnings
@@ -10,8 +14,7 @@ import numpy as np
 
 import irs_netsim as ns
 
-DOCS = Path(__file__).resolve().parents[2] / "docs"
-HEADER = "| with |"
+PAGE = Path(__file__).resolve().parents[2] / "docs/features.md"
 USERS = "users.sensors"
 ROOM = ns.Scenario.load("sensor_room").replace(
     {
@@ -179,13 +182,13 @@ OF_TRACED = {
     **SENSORS,
     **WAVEFORMS,
 }
-# Each page ends with its table: the columns, and the rows.
+# The table under each heading of the page: its columns, and its rows.
 TABLES = {
-    "goals.md": (GOALS, OF_GOALS | OTHERS),
-    "surfaces.md": (SURFACES, OF_SURFACES | OTHERS),
-    "sensors.md": (SENSORS, OF_SENSORS | OTHERS),
-    "wideband.md": (WAVEFORMS, OF_WAVEFORMS | OTHERS),
-    "ray-tracing.md": (TRACED, OF_TRACED | {name: OTHERS[name] for name in list(OTHERS)[:6]}),
+    "Goals and limits": (GOALS, OF_GOALS | OTHERS),
+    "Surfaces": (SURFACES, OF_SURFACES | OTHERS),
+    "Sensors": (SENSORS, OF_SENSORS | OTHERS),
+    "Wide bands": (WAVEFORMS, OF_WAVEFORMS | OTHERS),
+    "Ray tracing": (TRACED, OF_TRACED | {name: OTHERS[name] for name in list(OTHERS)[:6]}),
 }
 COLUMNS = GOALS | SURFACES | SENSORS | WAVEFORMS | TRACED
 ROWS = OF_TRACED | OF_GOALS | OF_SURFACES | OF_SENSORS | OF_WAVEFORMS | OTHERS
@@ -290,12 +293,23 @@ def keeps_rays(_, result):
     return 0.5 < gain < 2 and (is_estimated or data["feasible"].values.all())
 
 
+def around_table(heading):
+    """The page's text before the table under this heading, the table, and the text after it."""
+    text = PAGE.read_text(encoding="utf-8")
+    found = re.search(rf"^## {heading}\n(?:(?!## |\|).*\n)*((?:\|.*\n)+)", text, re.MULTILINE)
+    return text[: found.start(1)], found[1], text[found.end(1) :]
+
+
+def write_table(heading):
+    columns, rows = TABLES[heading]
+    lines = [f"| with | {' | '.join(columns)} |", "|---" * (len(columns) + 1) + "|"]
+    for other in rows:
+        cells = ["" if goal == other else word(outcome(goal, other)) for goal in columns]
+        lines.append(f"| {other} | {' | '.join(cells)} |")
+    before, _, after = around_table(heading)
+    PAGE.write_text(before + "\n".join(lines) + "\n" + after, encoding="utf-8")
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or TABLES:
-        columns, rows = TABLES[name]
-        lines = [f"{HEADER} {' | '.join(columns)} |", "|---" * (len(columns) + 1) + "|"]
-        for other in rows:
-            cells = ["" if goal == other else word(outcome(goal, other)) for goal in columns]
-            lines.append(f"| {other} | {' | '.join(cells)} |")
-        before = (DOCS / name).read_text(encoding="utf-8").partition(HEADER)[0]
-        (DOCS / name).write_text(before + "\n".join(lines) + "\n", encoding="utf-8")
+    for heading in sys.argv[1:] or TABLES:
+        write_table(heading)

@@ -16,8 +16,9 @@ from ..network.user import User
 from ..parameters import Ratio, Settings, Whole
 
 FAINTEST = 1e-100  # stands in for a strength of 0
-STEPS = 1000  # of cost in each 10 dB; the flow needs whole numbers
-LEFT_OUT = 10**9  # dearer than any chain of moves that would make room
+OUT_OF_REACH = 1e-80  # a gain under that of any link; divided by the distance, it stays above FAINTEST
+COST_PER_DECADE = 1000  # of each 10 dB that is lost; the flow needs whole numbers
+COST_IF_LEFT_OUT = 10**9  # more than any chain of moves that would make room
 
 
 class Association(Settings):
@@ -43,9 +44,9 @@ def assign(strengths: Mapping[str, Mapping[str, float]], limits: Mapping[str, in
         flow.add_edge(("station", station), "sink", capacity=len(best) if limit is None else limit)
     for item in best:
         flow.add_node(("item", item), demand=-1)
-        flow.add_edge(("item", item), "sink", weight=LEFT_OUT)
+        flow.add_edge(("item", item), "sink", weight=COST_IF_LEFT_OUT)
         for station, strength in strengths[item].items():
-            cost = round(-STEPS * math.log10(max(strength, FAINTEST)))
+            cost = round(-COST_PER_DECADE * math.log10(max(strength, FAINTEST)))
             flow.add_edge(("item", item), ("station", station), weight=cost)
     routes = nx.min_cost_flow(flow)
     return {
@@ -63,9 +64,9 @@ def associate_surfaces(network: Network) -> None:
     taken = Counter(chosen.values())
     strengths = {
         surface.name: {
-            # Out of reach of all, the nearest is as good as any.
+            # A surface that no base station reaches goes to the nearest.
             station.name: gain(network, station.name, surface.name)
-            or 1e-80 / (1 + math.dist(station.position, surface.position))
+            or OUT_OF_REACH / (1 + math.dist(station.position, surface.position))
             for station in stations
         }
         for surface in network.surfaces

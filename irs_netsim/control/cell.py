@@ -48,7 +48,7 @@ class Cell:
         self.antennas = tuple(user.antennas for user in self.users)
 
     def counts(self, subcarriers: int) -> Counts | None:
-        """`antennas`, if its link needs `physics.streams`."""
+        """`antennas`; or `None` in a narrow band with one antenna each, which needs no `physics.streams`."""
         return self.antennas if subcarriers > 1 or sum(self.antennas) > len(self.antennas) else None
 
     def supply_power(self, airtime: float) -> float:
@@ -62,11 +62,13 @@ class Cell:
     def previous(self) -> Allocation | None:
         """The last allocation, with a row for each of the present users; zeros for a newcomer.
 
-        If they have changed, it has only its own phase.
+        If the users have changed, its energy phase and its turns are left out.
         """
-        if self._previous is None or self._previous[0] == self.user_names:
-            return self._previous and self._previous[2]
+        if self._previous is None:
+            return None
         before, antennas, allocation = self._previous
+        if before == self.user_names:
+            return allocation
         *band, _, size = allocation.beams.shape
         beams = dict(zip(before, np.split(allocation.beams, np.cumsum(antennas), axis=-2), strict=False))
         splits = dict(zip(before, allocation.split, strict=True))

@@ -14,7 +14,9 @@ from ..network.user import User
 from ..parameters import Energy, Power, Ratio, Settings, Share, Time, Whole
 from ..physics.uplink import Radio
 
-DRAWS = 16
+SURFACE_DRAWS = 16
+LEAST_HISTORY = 200  # blocks from which a margin is taken
+OUTAGES_IN_HISTORY = 10  # a small outage target makes the history longer, so that it holds this many
 
 
 class Knowledge(Settings):
@@ -45,7 +47,7 @@ class Knowledge(Settings):
         description="a user's pilots that sound the surface, with pilot_power; orthogonal if not given",
     )
     surface_draws: Whole = Field(
-        default=DRAWS,
+        default=SURFACE_DRAWS,
         ge=1,
         le=10**4,
         description="with statistics: the channels on which settings are compared",
@@ -86,8 +88,8 @@ class Knowledge(Settings):
     @field_validator("surface_draws")
     @classmethod
     def _needs_statistics(cls, draws: int, info: ValidationInfo) -> int:
-        """A scenario that is written out has the default."""
-        if draws != DRAWS and info.data.get("surface") == "estimates":
+        """The default always passes, since a scenario that is written out holds it."""
+        if draws != SURFACE_DRAWS and info.data.get("surface") == "estimates":
             raise ValueError('it needs surface = "statistics"')
         return draws
 
@@ -97,7 +99,7 @@ class Knowledge(Settings):
         return self.surface == "statistics"
 
     def pilots(self, surfaces: Iterable[IRS]) -> int:
-        """Internal: what a user sends in a block that sets these surfaces."""
+        """Internal: how many pilots a user sends in a block that sets these surfaces."""
         sounded = [] if self.from_statistics else list(surfaces)
         if self.pilot_power is None:
             return 1 + sum(surface.pilots for surface in sounded)
@@ -114,22 +116,24 @@ class Knowledge(Settings):
 class Margin:
     """The factor by which one believed power exceeds the true one in all but `outage` of the blocks.
 
-    It starts from the error level: one path of unit amplitude, whose error along it has variance
-    error / 2. Once enough blocks are known, it is their quantile. Taking rank (n + 1) (1 - outage)
-    among n makes the next block exceed it with that very probability, whatever the cause of the errors.
+    At first it follows from the estimation error: a path of amplitude 1 has an error of variance
+    error / 2 along itself. Once enough blocks are known, it is a quantile of their ratios of believed
+    to true power. The next block exceeds the ratio of rank (n + 1) (1 - outage) among n with
+    probability `outage`, whatever causes the errors.
     """
 
     def __init__(self, outage: float, estimation_error: float) -> None:
         self._outage = outage
-        self._first = (1 + NormalDist().inv_cdf(1 - outage) * math.sqrt(estimation_error / 2)) ** 2
-        self._losses: deque[float] = deque(maxlen=math.ceil(max(200, 10 / outage)) - 1)
+        self._initial = (1 + NormalDist().inv_cdf(1 - outage) * math.sqrt(estimation_error / 2)) ** 2
+        history = math.ceil(max(LEAST_HISTORY, OUTAGES_IN_HISTORY / outage))  # the n + 1 above
+        self._ratios: deque[float] = deque(maxlen=history - 1)
 
     def observe(self, believed: float, true: float) -> None:
         if believed > 0:
-            self._losses.append(believed / max(true, 1e-12 * believed))
+            self._ratios.append(believed / max(true, 1e-12 * believed))
 
     def factor(self) -> float:
-        losses = sorted(self._losses)
-        rank = math.ceil((len(losses) + 1) * (1 - self._outage) - 1e-9)
-        factor = losses[rank - 1] if rank <= len(losses) else max([self._first, *losses])
+        ratios = sorted(self._ratios)
+        rank = math.ceil((len(ratios) + 1) * (1 - self._outage) - 1e-9)
+        factor = ratios[rank - 1] if rank <= len(ratios) else max([self._initial, *ratios])
         return factor if factor > 1 + 1e-9 else 1.0

@@ -10,10 +10,11 @@ from ..physics import link
 from ..physics.link import Complexes, Indices, Reals
 
 MOST_TRIED = 128  # states of one element
-TURNS = 16  # of the whole start, of which real elements like one best
-MOST_SWEEPS, SETTLED = 30, 1e-4
+ROTATIONS = 16  # common phases that are tried for the start, since real elements favour some phases
+MOST_SWEEPS = 30  # over all groups
+SETTLED = 1e-4  # the search ends when a sweep changes no gain by more than this share
 
-Worth = Callable[[Reals], Reals]  # of gains whose first axis is the users
+Utility = Callable[[Reals], Reals]  # of gains whose first axis is the users
 
 
 class MeanGains:
@@ -31,23 +32,23 @@ class MeanGains:
         self._mean, self._deviation = onward.mean, onward.deviation
         self._constant = direct.power().sum(axis=1)
         self._linear = onward.mean * (direct.mean.conj() @ feed.mean.T)
-        self._fed = feed.mean @ feed.mean.conj().T + correlation * (feed.deviation @ feed.deviation.T)
-        self._scattered = correlation * self._fed
-        self.unaligned: Reals = self._constant + onward.power() @ self._fed.diagonal().real  # random phases
+        # mean(bs_irs bs_irs^H); and its product with the correlation, for the scattered part of irs_user.
+        self._feed_moment = feed.mean @ feed.mean.conj().T + correlation * (feed.deviation @ feed.deviation.T)
+        self._scattered = correlation * self._feed_moment
+        # The mean gains under random phases.
+        self.unaligned: Reals = self._constant + onward.power() @ self._feed_moment.diagonal().real
 
     def __call__(self, reflection: Complexes) -> Reals:
         """(users,)."""
-        slope = self._linear + self._product(np.arange(len(reflection)), reflection)
-        return np.asarray(self._constant + ((self._linear + slope) @ reflection).real)
+        return np.asarray(self._constant + ((self._linear + self._slope(reflection)) @ reflection).real)
 
-    def best(self, hardware: Hardware, weights: Reals, worth: Worth) -> Complexes:
-        """A reflection at which no one group can raise `worth`. It starts from the best weighted sum."""
-        relaxed = self._leading(weights)
-        turned = (relaxed * np.exp(2j * np.pi * turn / TURNS) for turn in range(TURNS))
+    def best(self, hardware: Hardware, weights: Reals, utility: Utility) -> Complexes:
+        """A reflection at which no one group can raise `utility`. It starts from the best weighted sum."""
+        relaxed = self._leading_eigenvector(weights)
+        turned = (relaxed * np.exp(2j * np.pi * turn / ROTATIONS) for turn in range(ROTATIONS))
         starts = [hardware.project(_by_group(hardware, wanted)) for wanted in turned]
-        reflection = max(starts, key=lambda start: float(worth(self(start))))
-        gains = self(reflection)
-        slope = self._linear + self._product(np.arange(len(reflection)), reflection)
+        reflection = max(starts, key=lambda start: float(utility(self(start))))
+        gains, slope = self(reflection), self._slope(reflection)
         tried = [_few_of(states) for states in hardware.kinds]
         groups = [np.flatnonzero(hardware.leader == leader) for leader in np.unique(hardware.leader)]
         for _ in range(MOST_SWEEPS):
@@ -58,23 +59,27 @@ class MeanGains:
                 steps = states - states[0]
                 after = gains[:, None] + 2 * np.outer(slope[:, group].sum(axis=1), steps).real
                 after += np.outer(column[:, group].sum(axis=1).real, link.power(steps))
-                if chosen := int(worth(after).argmax()):
+                if chosen := int(utility(after).argmax()):
                     reflection[group], gains = states[chosen], after[:, chosen]
                     slope += column * steps[chosen].conjugate()
             if (np.abs(gains - before) <= SETTLED * before).all():
                 break
         return reflection
 
+    def _slope(self, reflection: Complexes) -> Complexes:
+        """(users, elements): the derivative of each gain by x, which is linear + Q conj(x)."""
+        return np.asarray(self._linear + self._product(np.arange(len(reflection)), reflection))
+
     def _product(self, elements: Indices, values: Complexes) -> Complexes:
         """(users, all elements): these columns of each Q, times conj(values)."""
-        steady = (self._mean[:, elements] * values).conj() @ self._fed[:, elements].T
+        steady = (self._mean[:, elements] * values).conj() @ self._feed_moment[:, elements].T
         fading = (self._deviation[:, elements] * values.conj()) @ self._scattered[:, elements].T
         return np.asarray(self._mean * steady + self._deviation * fading)
 
-    def _leading(self, weights: Reals) -> Complexes:
-        """The best x of a given length, with the direct path as one more element."""
+    def _leading_eigenvector(self, weights: Reals) -> Complexes:
+        """The x of a given norm with the best weighted sum. The direct path counts as one more element."""
         mean, deviation, linear = self._mean, self._deviation, weights @ self._linear
-        quadratic = (mean.T * weights) @ mean.conj() * self._fed
+        quadratic = (mean.T * weights) @ mean.conj() * self._feed_moment
         quadratic += (deviation.T * weights) @ deviation * self._scattered
         whole = np.block([[quadratic, linear[:, None]], [linear.conj(), np.zeros(1)]])
         vector = np.linalg.eigh(whole)[1][:, -1].conj()
@@ -89,6 +94,7 @@ def _by_group(hardware: Hardware, wanted: Complexes) -> Complexes:
 
 
 def _few_of(states: Complexes | None) -> Complexes:
+    """At most `MOST_TRIED` of an element's states, evenly spread. An ideal element has `None`."""
     if states is None:
         return np.exp(2j * np.pi * np.arange(MOST_TRIED) / MOST_TRIED)
     chosen: Indices = np.linspace(0, len(states) - 1, min(len(states), MOST_TRIED)).round().astype(np.intp)

@@ -11,6 +11,7 @@ from pydantic import Field, ValidationInfo, field_validator
 from ..display import attributes_repr
 from ..network.user import User
 from ..parameters import Number, Settings, Share, Time, Whole
+from .demands import NEARLY_ALL
 from .state import CellState
 
 REMEMBERED_BLOCKS = 100  # against which a channel counts as good or bad
@@ -75,6 +76,7 @@ class BatteryAwarePolicy(Settings, Policy):
             user, gain = state.users[index], state.gains[index]
             recent = state.memory.setdefault((type(self), user.name), deque(maxlen=REMEMBERED_BLOCKS))
             recent.append(gain)
+            # The share of the recent blocks that had a better channel. A tie counts half.
             better = sum(1.0 if other > gain else 0.5 * (other == gain) for other in recent) / len(recent)
             if better < urgency[index] and gain > 0:
                 demands[index] = self._burst(user, state, spare * gain, urgency[index] >= 1)
@@ -86,7 +88,7 @@ class BatteryAwarePolicy(Settings, Policy):
         room = (user.capacity - user.stored_energy) / state.duration + user.drain
         # One that has never paid for a slot shows no drain yet.
         wanted = self.boost * user.drain or (0.0 if user.powered else room)
-        burst = min(wanted, room, 0.99 * float(user.assumed_harvester(rf_power)))
+        burst = min(wanted, room, NEARLY_ALL * float(user.assumed_harvester(rf_power)))
         return burst if urgent or burst >= user.drain else 0.0
 
 
@@ -119,11 +121,12 @@ class FreshDataPolicy(Settings, Policy):
         reports, cost = user.reports, user.report_cost(state.bandwidth)
         interval = (reports and reports.interval) or self.interval
         can_report = user.powered and user.stored_energy >= cost + (reports.reserve if reports else 0.0)
+        # Hysteresis: a user rests from when its store is `full` until it falls below `resume`.
         level = self.resume if state.memory.get((type(self), user.name)) else self.full
         rests = can_report and user.stored_energy >= level * user.capacity
         state.memory[type(self), user.name] = rests
         need = user.upkeep(state.duration) + cost / interval if reports else user.drain
-        is_stale = not can_report and not user.age_of_information <= interval
+        is_stale = not can_report and not user.age_of_information <= interval  # an age of NaN is stale
         return 0.0 if rests else self.margin * need * (self.boost if is_stale else 1.0)
 
 

@@ -45,6 +45,7 @@ def colour(graph: nx.Graph, count: int) -> dict[str, int]:
         strongest.add_edges_from(edges[:kept])
         return dict(nx.greedy_color(strongest, "saturation_largest_first"))
 
+    # The most edges, strongest first, that a greedy colouring can separate with `count` colours.
     kept = bisect.bisect_left(
         range(1, len(edges) + 1), count, key=lambda kept: max(colours_for(kept).values())
     )
@@ -52,9 +53,9 @@ def colour(graph: nx.Graph, count: int) -> dict[str, int]:
     while moved:
         moved = False
         for node, neighbours in graph.adjacency():
-            burden = [0.0] * min(count, len(graph))
+            interference = [0.0] * min(count, len(graph))
             for other, edge in neighbours.items():
-                burden[colours[other]] += edge["weight"]
-            if min(burden) < burden[colours[node]] * (1 - 1e-9):
-                colours[node], moved = burden.index(min(burden)), True
+                interference[colours[other]] += edge["weight"]
+            if min(interference) < interference[colours[node]] * (1 - 1e-9):
+                colours[node], moved = interference.index(min(interference)), True
     return colours

@@ -44,11 +44,11 @@ class Rules:
     margins: dict[str, tuple[Margin, Margin]] = field(default_factory=dict)
 
     def pilots(self, surfaces: Iterable[IRS]) -> int:
-        """What a user sends in a block that sets these surfaces."""
+        """How many pilots a user sends in a block that sets these surfaces."""
         return self.knowledge.pilots(surfaces) if self.tunes_surface else 1
 
     def wants_rate(self, user: User) -> bool:
-        """Whether it has data for the link that the frame's rates are of."""
+        """Whether it has data: to send in a frame with turns, and otherwise to receive."""
         return isinstance(user.uplink, Sender) if self.frame.has_turns else user.wants_data
 
     def margins_of(self, user: User) -> tuple[Margin, Margin]:

@@ -44,10 +44,9 @@ class RoundRobinScheduler(_Limited):
     """Serves those that have waited longest."""
 
     def select(self, state: CellState, ready: Indices) -> list[int]:
-        served = state.memory.setdefault(type(self), {})
-        chosen = sorted(ready, key=lambda index: served.get(state.users[index].name, (-1, 0)))[
-            : self._places(state)
-        ]
+        served = state.memory.setdefault(type(self), {})  # each user's last block, and its rank in it
+        queue = sorted(ready, key=lambda index: served.get(state.users[index].name, (-1, 0)))
+        chosen = queue[: self._places(state)]
         served.update({state.users[index].name: (state.block, rank) for rank, index in enumerate(chosen)})
         return chosen
 
@@ -73,7 +72,7 @@ class ProportionalFairScheduler(_Limited):
 
 def decoders_at_once(scheduler: Scheduler, station: BaseStation) -> int | None:
     """The most that it lets decode in a block, if it is known to have a limit."""
-    return scheduler.users_per_block or station.antennas if isinstance(scheduler, _Limited) else None
+    return (scheduler.users_per_block or station.antennas) if isinstance(scheduler, _Limited) else None
 
 
 SCHEDULERS: dict[str, type[Scheduler]] = {

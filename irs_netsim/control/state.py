@@ -68,11 +68,9 @@ class CellState:
         power, channels = self.base_station.usable_power, self.channels
         channels = channels if channels.direct.ndim == 2 else channels.at_carrier()
         gains = link.beam_powers(aligned_channels(channels, self.element_amplitude, self._sections, power)[0])
-        return np.asarray(
-            rows_of(tuple(user.antennas for user in self.users)).total(gains)
-            if len(gains) > len(self.users)
-            else gains
-        )
+        if len(gains) > len(self.users):
+            gains = rows_of(tuple(user.antennas for user in self.users)).total(gains)
+        return np.asarray(gains)
 
 
 def aligned_channels(
@@ -90,9 +88,8 @@ def aligned_channels(
     irs_user = channels.irs_user * element_amplitude
     if not irs_user.any():
         return direct, noise
-    sections = [section for section in sections if section.elements] or [
-        Section(PASSIVE, 0, channels.elements)
-    ]
+    sections = [section for section in sections if section.elements]
+    sections = sections or [Section(PASSIVE, 0, channels.elements)]
     channel = np.broadcast_to(bs_irs[link.beam_powers(bs_irs).argmax()], direct.shape)
     for _ in range(rounds):
         beams = channel.conj() * np.sqrt(link.ratio(power, link.beam_powers(channel)))[:, None]

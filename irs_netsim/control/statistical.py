@@ -26,15 +26,15 @@ from .problems import problem_of
 from .rules import Rules
 from .schedulers import decoders_at_once
 
-NEARLY_LEAST = 8  # the order of a harmonic mean that stands in for the least
+NORM_ORDER = 8  # the norm of this order is a smooth stand-in for the largest need over gain
 
 
 class _Merit(NamedTuple):
     """Means over the draws. An earlier field decides before a later one."""
 
-    met: float  # of each target, the share
+    met: float  # the share of a target that is reached, as a mean over targets and limits
     objective: float
-    thrift: float  # minus the transmit power
+    minus_transmit_power: float
 
 
 class StatisticalSurfaces:
@@ -73,16 +73,18 @@ class StatisticalSurfaces:
         candidates = list(self._aligned(moments, one))
         mean = at_ports(moments.direct.mean, moments.bs_irs.mean, moments.irs_user.mean, surfaces)
         has_mean = mean.bs_irs.any() and mean.irs_user.any()
-        for problem in [replace(one, channels=mean)] * bool(has_mean) + [one]:
+        for problem in [replace(one, channels=mean), one] if has_mean else [one]:
             candidates.append(problem.surfaces.realise(self._allocator.allocate(problem)) or candidates[0])
         distinct = {_fingerprint(responses): responses for responses in candidates}
         return max(distinct.values(), key=lambda responses: self._merit(draws, responses))
 
     def _aligned(self, moments: Moments, problem: Problem) -> Iterator[Responses]:
+        """The settings for the product, the least and the sum of the mean gains. One user needs only one."""
         gains = MeanGains(moments)
         noise = problem.antenna_noise + problem.decoder_noise
         needs = problem.min_rf_power + problem.min_sinr * problem.decoding * noise
-        usual = np.where(gains.unaligned > 0, gains.unaligned, math.inf)  # nothing helps the others
+        # The gain under random phases. Infinity leaves out a user that no path reaches.
+        usual = np.where(gains.unaligned > 0, gains.unaligned, math.inf)
         counts = (usual < math.inf) * (problem.weights if problem.criterion.weighted else 1.0)
         needs = np.where(usual < math.inf, needs if needs.any() else 1.0, 0.0)
 
@@ -94,11 +96,12 @@ class StatisticalSurfaces:
 
         def least(gain: Reals) -> Reals:
             lacking = needs / np.maximum(gain.T, 1e-12 * usual) / max((needs / usual).max(), 1e-300)
-            return np.asarray(-(lacking**NEARLY_LEAST).sum(axis=-1))
+            return np.asarray(-(lacking**NORM_ORDER).sum(axis=-1))
 
+        # Each utility, with the users' weights from which its search starts.
         aims = [(counts / usual, product), (needs / usual**2, least), (counts, total)]
-        for weights, worth in aims if len(needs) > 1 else aims[:1]:
-            reflection: Complexes = gains.best(problem.hardware, np.asarray(weights), worth)
+        for weights, utility in aims if len(needs) > 1 else aims[:1]:
+            reflection: Complexes = gains.best(problem.hardware, np.asarray(weights), utility)
             yield problem.surfaces.with_phases(reflection, problem.first_controls())
 
     def _problem(self, cell: Cell, channels: Channels, behind: Flags | None, turn: int) -> Problem:

@@ -18,11 +18,11 @@ from ..physics.surfaces.kinds import PASSIVE
 def states_of(surfaces: Sequence[IRS]) -> States:
     """One array where every element is alike, and otherwise an entry for each."""
     alike = all(np.array_equal(irs.states, surfaces[0].states) for irs in surfaces)  # type: ignore[arg-type]
-    if alike and not any(map(_told_stuck, surfaces)):
+    if alike and not any(map(_known_stuck, surfaces)):
         return surfaces[0].states if surfaces else None
     return tuple(
         np.array([stuck[number]]) if number in stuck else surface.states
-        for surface, stuck in zip(surfaces, map(_told_stuck, surfaces), strict=True)
+        for surface, stuck in zip(surfaces, map(_known_stuck, surfaces), strict=True)
         for number in range(surface.elements)
     )
 
@@ -33,7 +33,8 @@ def groups_of(surfaces: Sequence[IRS]) -> Indices | None:
         return None
     labels, first = [], 0
     for surface in surfaces:
-        own, stuck = surface.groups, list(_told_stuck(surface))
+        own, stuck = surface.groups, list(_known_stuck(surface))
+        # Each surface has two ranges of labels: one for its groups, and one for its stuck elements.
         own[stuck] = surface.elements + np.array(stuck, dtype=int)
         labels.append(first + own)
         first += 2 * surface.elements
@@ -68,11 +69,9 @@ def architecture_of(surfaces: Sequence[IRS]) -> Architectures:
     """One kind for one surface, or for passive ones; otherwise an entry for each."""
     if all(irs.architecture == PASSIVE for irs in surfaces):
         return PASSIVE
-    return (
-        surfaces[0].architecture
-        if len(surfaces) == 1
-        else [(irs.architecture, irs.elements) for irs in surfaces]
-    )
+    if len(surfaces) == 1:
+        return surfaces[0].architecture
+    return [(irs.architecture, irs.elements) for irs in surfaces]
 
 
 def coefficients_of(surfaces: Sequence[IRS]) -> Coefficients:
@@ -86,5 +85,5 @@ def control_of(surfaces: Sequence[IRS]) -> Reals:
     return np.concatenate([np.empty(0), *parts])
 
 
-def _told_stuck(surface: IRS) -> dict[int, complex]:
+def _known_stuck(surface: IRS) -> dict[int, complex]:
     return surface.stuck if surface.stuck_known else {}

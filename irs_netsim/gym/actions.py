@@ -13,6 +13,7 @@ from ..allocation.fast.allocator import FastAllocator, solve
 from ..allocation.frames.kinds import FRAMES
 from ..allocation.problem import Problem
 from ..choices import choice_name
+from ..control.demands import NEARLY_ALL
 from ..errors import InputError
 from ..network.user import User
 from ..parameters import Power, Settings, Whole
@@ -90,9 +91,8 @@ class WholeAllocation(Mode):
             shares = np.append(wanted, _share(parts["energy_power"][place.cell])) * (lengths > 0)
             amplitudes = np.sqrt(problem.max_power * shares / max(shares.sum(), 1.0))
             signals = directions * (amplitudes / np.where(lengths > 0, lengths, 1.0))[:, None]
-            signals /= np.sqrt(
-                beam_powers(problem.probes @ signals.T).max(initial=1.0)
-            )  # limits on radiation
+            # Scale down to the limits on radiation.
+            signals /= np.sqrt(beam_powers(problem.probes @ signals.T).max(initial=1.0))
             beams, energy = np.split(signals, [len(place.users)])
             reflection = np.exp(1j * np.pi * parts["phases"][place.elements])
             split = _share(parts["split"][place.users]) * problem.decoding
@@ -131,7 +131,7 @@ class Demands(Mode):
         self, action: Reals, simulation: Simulation, problems: Sequence[Problem]
     ) -> list[Allocation]:
         reachable = [
-            0.99 * getattr(user.harvester, "saturation", math.inf) for user in simulation.network.users
+            NEARLY_ALL * getattr(user.harvester, "saturation", math.inf) for user in simulation.network.users
         ]
         problems = simulation.set_demands(np.minimum(_share(action) * self.most, reachable))
         return [simulation.allocator.allocate(problem) for problem in problems]
@@ -159,6 +159,7 @@ def _share(action: Reals) -> Reals:
 
 
 def _need(user: User, bandwidth: float) -> float:
-    interval = user.reports and (user.reports.interval or USUAL_INTERVAL)
+    """The watts that it should harvest, as far as its settings tell."""
+    interval = (user.reports and user.reports.interval) or USUAL_INTERVAL
     drain = user.load + user.decoding_load + user.store.leakage
-    return max(user.min_harvest, drain + user.report_cost(bandwidth) / (interval or 1.0)) or USUAL_DEMAND
+    return max(user.min_harvest, drain + user.report_cost(bandwidth) / interval) or USUAL_DEMAND

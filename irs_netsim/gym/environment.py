@@ -112,9 +112,8 @@ class SwiptEnv(gymnasium.Env[Observation, NDArray[np.float32]]):
             raise InputError(
                 "an observation has no place for subcarriers, or for a user with several antennas"
             )
-        if self.settings.mode == "allocation" and any(
-            one.energy_signal == "tones" for one in network.base_stations
-        ):
+        has_tones = any(station.energy_signal == "tones" for station in network.base_stations)
+        if self.settings.mode == "allocation" and has_tones:
             raise InputError("the mode allocation cannot serve an energy_signal of tones; use another mode")
         return simulation
 
@@ -134,7 +133,7 @@ class SwiptEnv(gymnasium.Env[Observation, NDArray[np.float32]]):
     def _usual_reward(self, measures: Mapping[str, Any]) -> float:
         """The block problem's objective. Where less is better, or nobody counts, it is the power saved."""
         objective = objective_of(self.simulation.objective)
-        if objective.is_own:  # it may be negative, so a missed target costs its size
+        if objective.is_own:  # it may be negative, so a missed target subtracts its absolute value
             value = measures["objective_reached"] or 0.0
             return float(value - (1 - measures["feasible"]) * abs(value))
         value = measures["min_energy_efficiency" if objective is EFFICIENCY else "objective_value"]

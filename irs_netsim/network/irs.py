@@ -118,10 +118,8 @@ class IRS(Part):
     @classmethod
     def _divides(cls, kind: Architecture, info: ValidationInfo) -> Architecture:
         if "shape" in info.data:
-            kind.check(
-                math.prod(info.data["shape"]),
-                isinstance(info.data.get("element", IdealElement()), IdealElement),
-            )
+            is_ideal = isinstance(info.data.get("element", IdealElement()), IdealElement)
+            kind.check(math.prod(info.data["shape"]), is_ideal)
         return kind
 
     @field_validator("group_shape", "stuck_elements", "stuck_share")
@@ -134,7 +132,8 @@ class IRS(Part):
     @field_validator("coupling", "coupling_known", "element_gain", "when_off")
     @classmethod
     def _suits_coupling(cls, value: object, info: ValidationInfo) -> object:
-        if isinstance(value if isinstance(value, Coupling) else info.data.get("coupling"), NoCoupling | None):
+        coupling = value if isinstance(value, Coupling) else info.data.get("coupling")
+        if isinstance(coupling, NoCoupling | None):
             return value
         info.data.get("architecture", PASSIVE).check_coupling()
         check_coupled_size(math.prod(info.data.get("shape", ())))
@@ -156,8 +155,9 @@ class IRS(Part):
                 info.data.get("coupling"), NoCoupling | None
             ),
         }
-        for other in (other for other, applies in conflicts.items() if applies and supply):
-            raise ValueError(f"it does not work with {other}")
+        for other, applies in conflicts.items():
+            if supply and applies:
+                raise ValueError(f"it does not work with {other}")
         return supply
 
     @cached_property
@@ -259,7 +259,7 @@ class IRS(Part):
 
     @property
     def pilots(self) -> int:
-        """Internal: what each user sends to sound it."""
+        """Internal: how many pilots each user sends to sound it."""
         return math.ceil(self.group_count * self.architecture.pilots)
 
     @property
@@ -269,7 +269,7 @@ class IRS(Part):
 
     @property
     def mains_power(self) -> float:
-        """Internal: those of them that its base station's supply pays."""
+        """Internal: the watts of `tuning_power` that its base station's supply pays."""
         return 0.0 if self.supply else self.tuning_power
 
     def supply_power(self, airtime: float) -> float:
@@ -353,10 +353,10 @@ class IRS(Part):
     def draw_faults(self, generator: np.random.Generator) -> None:
         """Internal: draw the stuck elements and their states. A larger share keeps a smaller one's."""
         count = self.elements
-        order, luck = generator.permutation(count), generator.random(count)
+        order, draws = generator.permutation(count), generator.random(count)
         is_stuck: Flags = order < round(self.stuck_share * count)
         is_stuck[list(self.stuck_elements)] = True
-        self._state.stick(is_stuck, luck)
+        self._state.stick(is_stuck, draws)
         if self.group_count < count:
             self._state.wire(self.groups, is_stuck & self.stuck_known, self.architecture)
 

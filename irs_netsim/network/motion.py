@@ -13,11 +13,11 @@ from ..files.reading import InputFile
 from ..files.selection import WHERE, Where
 from ..parameters import Point, Settings, Speed, Time, Velocity
 from .placement import Area, Place
-from .routes import Waypoint as Waypoint
-from .routes import read_route
+from .routes import Waypoint, read_route
 
 SHORTEST_LEG = 1e-3  # seconds; in an area with no room, time must still pass
-LATEST_START = 1e6  # seconds; typed times beyond it come from a clock
+STRAIGHT_LEG = 1024  # seconds between the waypoints of a straight line
+LATEST_START = 1e6  # seconds; `times` that begin later are taken for timestamps, and get a warning
 
 
 class Motion(Settings):
@@ -57,7 +57,7 @@ class StraightLine(Motion):
     def route(self, start: Place | None, now: float, generator: np.random.Generator) -> Iterator[Waypoint]:
         assert start is not None
         (x, y, z), (along_x, along_y, up) = start, self.velocity
-        for seconds in itertools.count(0, 1024):
+        for seconds in itertools.count(0, STRAIGHT_LEG):
             yield now + seconds, (x + along_x * seconds, y + along_y * seconds, z + up * seconds)
 
     def top_speed(self) -> float:

@@ -307,7 +307,8 @@ class Network:
     def _ordered(self, *ends: str | Part) -> tuple[Part, Part]:
         """A link's sender, and then its receiver."""
         nodes = [self[end if isinstance(end, str) else end.name] for end in ends]
-        ranks = [isinstance(node, IRS) + 2 * isinstance(node, User) for node in nodes]
+        # A signal goes from base stations (0) over surfaces (1) to users (2).
+        ranks = [2 if isinstance(node, User) else 1 if isinstance(node, IRS) else 0 for node in nodes]
         if ranks[0] == ranks[1] or any(isinstance(node, Link) for node in nodes):
             raise InputError(
                 f"no link joins {nodes[0].name!r} and {nodes[1].name!r}; "
@@ -363,22 +364,19 @@ class Network:
         surface.install(self.carrier, self.offsets)
         coverage = 360.0 if surface.states is None else math.degrees(phase_coverage(surface.states))
         if coverage < POOR_COVERAGE:
-            warnings.warn(
+            message = (
                 f"the elements of {surface.name} cover only {coverage:.3g} degrees of phase at "
                 f"{readable(self.carrier, 'Hz')}"
-                + "; too much resistance does this, and so do given circuit values, which are not scaled"
-                * isinstance(surface.element, VaractorElement),
-                ModelWarning,
-                stacklevel=3,
             )
+            if isinstance(surface.element, VaractorElement):
+                message += (
+                    "; too much resistance does this, and so do given circuit values, which are not scaled"
+                )
+            warnings.warn(message, ModelWarning, stacklevel=3)
 
 
 def size_of(node: Part) -> int:
     """Its antennas or elements."""
-    return (
-        node.elements
-        if isinstance(node, IRS)
-        else node.antennas
-        if isinstance(node, BaseStation | User)
-        else 1
-    )
+    if isinstance(node, IRS):
+        return node.elements
+    return node.antennas if isinstance(node, BaseStation | User) else 1

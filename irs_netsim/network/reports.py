@@ -73,7 +73,7 @@ class Outbox:
         return self._due <= now * (1 + 1e-12)
 
     def make(self, now: float, interval: float | None) -> None:
-        """The times that it missed are not made up for."""
+        """Make a report. Due times that have passed without one are skipped."""
         self.drop()
         self.waiting, self._made = now, self._made + 1
         if interval:

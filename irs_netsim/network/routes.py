@@ -15,6 +15,7 @@ from .placement import Place
 
 Waypoint = tuple[float, Place]
 
+# Patterns for other names that a column of times may have, such as "unix_time" or "timestamp_utc".
 _CLOCK = "%?(date|unix|epoch|posix|utc|gps|local|clock|elapsed)*(time|timestamp|stamp|ts|epoch|utc)"
 _FORM = "(utc|local|unix|epoch|iso(8601)?|ofday|(yyyymmdd)?h?hmmss[0fs]*)?"
 _COLUMNS = {

@@ -28,11 +28,11 @@ class SurfaceState:
     backoff: float = 1.0  # by which an amplifier has lowered its amplitudes
     output: float = 0.0  # the watts of an amplifier
 
-    def stick(self, is_stuck: Flags, luck: Reals) -> None:
-        """Each of these elements stays in the state that its `luck`, from 0 to 1, picks."""
+    def stick(self, is_stuck: Flags, draws: Reals) -> None:
+        """Each of these elements stays in the state that its entry of `draws`, from 0 to 1, picks."""
         states = self.states
         coefficients = (
-            np.exp(2j * np.pi * luck) if states is None else states[(luck * len(states)).astype(int)]
+            np.exp(2j * np.pi * draws) if states is None else states[(draws * len(states)).astype(int)]
         )
         self.stuck = {int(number): complex(coefficients[number]) for number in np.flatnonzero(is_stuck)}
 
@@ -52,7 +52,7 @@ class SurfaceState:
             self.response = kind.nearest(wanted, self._project)
 
     def _project(self, wanted: Complexes) -> Complexes:
-        """The control values are those of the first phase shifters that are set."""
+        """An element may have several phase shifters. `control` keeps the values of the first."""
         coefficients, chosen = project(self.states, wanted)
         if self.control is None:
             self.control = np.angle(wanted) if self.controls is None else self.controls[chosen]

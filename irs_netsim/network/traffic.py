@@ -91,7 +91,7 @@ class Queue:
         return len(self._waiting) * self._size - self._sent
 
     def admit(self, now: float, listening: bool = True) -> None:
-        """Take the packets that have come by `now`. Those for a user that is not `listening` never came."""
+        """Take the packets that have come by `now`. If the user is not `listening`, they are not counted."""
         self._now = now
         while self._next <= now * (1 + 1e-12):
             if listening:

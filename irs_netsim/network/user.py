@@ -54,9 +54,9 @@ class _State:
     delivered_bits: float = 0.0
     queue: Queue | None = None
     outbox: Outbox | None = None
-    taken: float = 0.0  # joules, since the last slot; likewise `given`, of which some may be `spilled`
-    given: float = 0.0
-    spilled: float = 0.0
+    taken: float = 0.0  # joules, by `take` since the last slot
+    given: float = 0.0  # joules, by `charge` since the last slot
+    spilled: float = 0.0  # those of `given` that did not fit
 
 
 class User(Part):
@@ -147,7 +147,7 @@ class User(Part):
     @field_validator("decoder_noise")
     @classmethod
     def _given_once(cls, watts: float, info: ValidationInfo) -> float:
-        """A scenario that is written out has the default beside the noise figure."""
+        """The default passes, since a scenario that is written out holds it beside the noise figure."""
         if info.data.get("noise_figure") and not math.isclose(watts, DECODER_NOISE):
             raise ValueError("give this or a noise_figure, not both")
         return watts
@@ -348,8 +348,8 @@ class User(Part):
                     self._as_used(model).inverse(max(self.min_harvest, self.recovery_harvest or 0.0))
             except InputError as error:
                 mistakes += error.under(key)
-        for key in ("axis", "spacing") if self.antennas == 1 else ():
-            if getattr(self, key) != type(self).model_fields[key].default:
+        for key in ("axis", "spacing"):
+            if self.antennas == 1 and getattr(self, key) != type(self).model_fields[key].default:
                 mistakes.append(Mistake(key, "it needs more than one of antennas", show(getattr(self, key))))
         if not (self.antenna_noise or self.decoder_noise):
             mistakes.append(
@@ -370,7 +370,7 @@ class User(Part):
             self._state.queue = Queue(self.traffic, generator)
 
     def open_outbox(self, generator: np.random.Generator) -> None:
-        """Internal: let its reports take their luck from this stream."""
+        """Internal: let its reports draw their first time, access and losses from this stream."""
         assert self.reports is not None
         self._state.outbox = Outbox(self.reports, generator)
 

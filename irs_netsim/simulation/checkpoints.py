@@ -14,7 +14,7 @@ from .result import PARTIAL, Result
 
 SHORTEST_PAUSE = 5.0  # seconds
 PAUSE_PER_SECOND = 40  # seconds of running after each second of writing
-MOST_SHARE = 0.04  # of the time of a run whose length is known
+MOST_SHARE = 0.04  # of the time of a run whose length is known, that writing may take
 FIRST_COST = 0.5  # seconds, until a write has been timed
 
 _log = logging.getLogger("irs_netsim")
@@ -35,8 +35,10 @@ class Checkpoints:
         check_writable(self._path, replace=False)
         self._started, self._first_slot = monotonic(), slot
         self.due, self.last_slot = self._started + SHORTEST_PAUSE, 0
-        self._spent, self._cost, self._slots = 0.0, FIRST_COST, 0  # the last two are of the latest attempt
-        self._kept, self._warned = 0, False  # the slots in the file
+        self._spent = 0.0  # seconds of all writes
+        self._cost, self._slots = FIRST_COST, 0  # the seconds and the slots of the latest attempt
+        self._kept = 0  # the slots in the file
+        self._warned = False
 
     def write_if_cheap(self, slot: int) -> None:
         """Each write holds the whole log, so its time grows with the slots, at worst in proportion."""

@@ -18,11 +18,13 @@ LEDGER = [*(f"{flow}_energy" for flow in Ledger._fields[:-1]), "powered"]
 
 
 class Chunk:
-    """`queued` and `reporting` list the users that have a queue, and reports.
+    """The raw log of some blocks, which `expand` turns into the result's variables.
 
-    `self_powered` marks the surfaces that have a supply of their own.
-
-    `powered_before` is the slot before the first.
+    Args:
+        queued: the positions of the users that have a queue.
+        reporting: the positions of the users that have reports.
+        self_powered: for each surface, whether it has a supply of its own.
+        powered_before: (users,), `powered` in the slot before the first.
     """
 
     def __init__(
@@ -38,7 +40,7 @@ class Chunk:
         self.slots = 0
         self.ledgers, self.tallies = array("d"), array("d")  # each slot's, user by user
         self.reports, self._reporting = array("d"), reporting
-        self.uplinks = array("d")  # the same: joules and bit/s
+        self.uplinks = array("d")  # each slot's joules and bit/s, user by user
         self.listening = array("d")  # cell by cell: the uplink's share, and the watts that it adds
         self.supplies, self._self_powered = array("d"), self_powered  # a ledger for each such surface
         self.blocks: list[dict[str, Any]] = []
@@ -62,24 +64,24 @@ class Chunk:
         block_of_slot = np.arange(self.slots - first) // self._block_length
         rows = self.blocks[first_block : first_block + block_of_slot[-1] + 1]
         blocks = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        slots = self._states(first) | dict(
-            zip(LEDGER, self._cut(self.ledgers, first, users, len(LEDGER)), strict=True)
-        )
+        ledgers = self._cut(self.ledgers, first, users, len(LEDGER))
+        slots = self._states(first) | dict(zip(LEDGER, ledgers, strict=True))
         powered = slots["powered"]
+        zeros = 0 * powered  # NaN for an absent user, so adding them marks its values as absent too
         for name in ("throughput", "energy_efficiency"):
             slots[name] = slots[name] * powered  # a slot that is not paid for delivers nothing
         home = blocks.pop("home")[block_of_slot]
         if self.uplinks:
-            slots |= self._uplinks(first, 0 * powered)
+            slots |= self._uplinks(first, zeros)
         if self.listening:
             self._give_way(first, slots, home, blocks["airtime"][block_of_slot])
         if self.supplies:
             slots |= self._supplies(first)
         if self._queued:
             slots |= self._queues(first, slots["throughput"])
-        slots["brownouts"] = (np.diff(powered, axis=0, prepend=self._powered_before[None]) < 0) + 0 * powered
+        slots["brownouts"] = (np.diff(powered, axis=0, prepend=self._powered_before[None]) < 0) + zeros
         slots["present"] = 1.0 - np.isnan(powered)
-        slots["wants_data"] = ~np.isnan(slots["energy_efficiency"]) + 0 * powered
+        slots["wants_data"] = ~np.isnan(slots["energy_efficiency"]) + zeros
         slots["min_stored_energy"] = slots["max_stored_energy"] = slots["stored_energy"]
         slots["slot_count"], blocks["block_count"] = np.ones(len(powered)), np.ones(len(rows))
         cells = blocks["status"].shape[1]
@@ -135,9 +137,8 @@ class Chunk:
 
     def _supplies(self, first: int) -> Columns:
         values = np.full((len(LEDGER), self.slots - first, len(self._self_powered)), np.nan)
-        values[..., self._self_powered] = self._cut(
-            self.supplies, first, sum(self._self_powered), len(LEDGER)
-        )
+        ledgers = self._cut(self.supplies, first, sum(self._self_powered), len(LEDGER))
+        values[..., self._self_powered] = ledgers
         return {f"surface_{name}": column for name, column in zip(LEDGER, values, strict=True)}
 
     def _give_way(self, first: int, slots: Columns, home: Indices, airtime: Reals) -> None:
@@ -156,9 +157,8 @@ class Chunk:
             for name in Tally._fields
         }
         columns["max_delay"][:] = np.nan
-        for name, values in zip(
-            columns, self._cut(self.tallies, first, len(self._queued), len(columns)), strict=True
-        ):
+        tallies = self._cut(self.tallies, first, len(self._queued), len(columns))
+        for name, values in zip(columns, tallies, strict=True):
             columns[name][:, self._queued] = values
         throughput[:, self._queued] = columns["delivered_bits"][:, self._queued] / self._duration
         return columns

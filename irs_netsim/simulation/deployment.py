@@ -46,16 +46,9 @@ class Deployment:
                 user.open_outbox(stream(seed, "reports", user.name))
         self.truth = TrueChannels(network, seed)
         knowledge = rules.knowledge
-        self.estimator = Estimator(
-            network,
-            self.truth,
-            error=knowledge.estimation_error,
-            delay=settings.slots_in(knowledge.delay),
-            block_length=settings.slots_per_block,
-            stale_when_unpowered=knowledge.stale_when_unpowered,
-            sounder=None
-            if knowledge.pilot_power is None
-            else Sounder(
+        sounder = None
+        if knowledge.pilot_power is not None:
+            sounder = Sounder(
                 network,
                 self.truth,
                 seed,
@@ -63,7 +56,15 @@ class Deployment:
                 patterns=knowledge.patterns,
                 mmse=knowledge.estimator == "mmse",
                 blind=rules.reflects and not rules.tunes_surface,
-            ),
+            )
+        self.estimator = Estimator(
+            network,
+            self.truth,
+            error=knowledge.estimation_error,
+            delay=settings.slots_in(knowledge.delay),
+            block_length=settings.slots_per_block,
+            stale_when_unpowered=knowledge.stale_when_unpowered,
+            sounder=sounder,
         )
         self._statistical = StatisticalSurfaces(self.truth, rules, seed)
         self.truth.survey()
@@ -105,18 +106,14 @@ class Deployment:
         if knowledge.from_statistics and self.rules.reflects and not block % knowledge.surface_period:
             for cell in self.cells:
                 self._statistical.set(cell)
-        before, self._delivered = (
-            self._delivered,
-            np.array([user.delivered_bits for user in self.network.users]),
-        )
+        before = self._delivered
+        self._delivered = np.array([user.delivered_bits for user in self.network.users])
         self.throughput = (self._delivered - before) / self.rules.block_duration
 
     def lighting(self, surface: IRS) -> list[BaseStation]:
         """The base stations that it reflects: all in reach on its radio channel, whoever controls it."""
-        to_surface, channel = (
-            self.truth.snapshot().to_surface,
-            self.network.graph.nodes[surface.name]["radio_channel"],
-        )
+        to_surface = self.truth.snapshot().to_surface
+        channel = self.network.graph.nodes[surface.name]["radio_channel"]
         stations = (cell.base_station for cell in self.cells if cell.radio_channel == channel)
         return [station for station in stations if surface.name in to_surface[station.name]]
 

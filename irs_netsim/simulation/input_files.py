@@ -24,9 +24,8 @@ class InputFiles:
     def note(self, holders: Iterable[object]) -> None:
         """Each is an object with parameters, or has such objects as attributes, as an allocator does."""
         for holder in holders:
-            for settings in _with_parameters(
-                [holder] if isinstance(holder, Settings) else getattr(holder, "__dict__", {}).values()
-            ):
+            values = [holder] if isinstance(holder, Settings) else getattr(holder, "__dict__", {}).values()
+            for settings in _with_parameters(values):
                 if isinstance(settings, DrawFile):
                     self._streamed.add(settings.file)
                 self.add(value for value in _values(settings) if isinstance(value, Path))
@@ -37,7 +36,7 @@ class InputFiles:
                 if path not in self.hashes and path.is_file():
                     self.hashes[path] = digest(path) if path in self._streamed else digest_as_read(path)
 
-    def stayed(self) -> bool:
+    def unchanged(self) -> bool:
         """Whether every trace is still what was hashed. Warns of one that is not."""
         for path in self._streamed & self.hashes.keys():
             with suppress(OSError):  # one that is gone was not read again

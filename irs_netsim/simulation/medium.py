@@ -55,6 +55,14 @@ class Transmission:
     overlapping: list["Transmission"] = field(default_factory=list)
 
 
+class Window(NamedTuple):
+    """The start of each slot under ALOHA, in which a base station listens. `length` is in slots."""
+
+    length: float
+    phase: Allocation
+    carrier: Carrier
+
+
 class Listening(NamedTuple):
     """What the uplink does to one slot.
 
@@ -95,7 +103,7 @@ class Medium:
         self._last_turn = dict.fromkeys((one.position for one in self.reporters), -1.0)
         self._phases: dict[int, Allocation] = {}
         self._ways: dict[int, tuple[Signal, Carrier]] = {}
-        self._windows: dict[int, tuple[float, Allocation, Carrier]] = {}
+        self._windows: dict[int, Window] = {}
 
     def begin(self, plan: BlockPlan) -> None:
         self._plan, self._phases = plan, {}
@@ -211,9 +219,9 @@ class Medium:
         if index not in self._ways:
             deployment, number = self._deployment, int(self._deployment.home[index])
             is_aloha = isinstance(self._access, AlohaAccess)
-            phase = self._window(number)[1] if is_aloha else self._turn(number, index)
+            phase = self._window(number).phase if is_aloha else self._turn(number, index)
             with in_phases(deployment, [(deployment.cells[number], phase)], self._sets_surface):
-                sent = self._window(number)[2] if is_aloha else self._carrier(number)
+                sent = self._window(number).carrier if is_aloha else self._carrier(number)
                 self._ways[index] = Signal.of(deployment, Arrival.of(deployment, index)), sent
         return self._ways[index]
 
@@ -234,8 +242,8 @@ class Medium:
             )
         return self._phases[index]
 
-    def _window(self, number: int) -> tuple[float, Allocation, Carrier]:
-        """ALOHA's, in slots. Nobody knows who will send in it, so a carrier goes in all directions."""
+    def _window(self, number: int) -> Window:
+        """Nobody knows who will send in it, so a carrier goes in all directions."""
         if number not in self._windows:
             deployment, problem = self._deployment, self._plan.problems[number]
             own = [one for one in self.reporters if one.user in deployment.cells[number].users]
@@ -243,7 +251,8 @@ class Medium:
             if any(one.user.uplink.reflected_share for one in own):
                 phase = replace(phase, energy_covariance=carrier(None, problem.budget, problem.probes))
             with in_phases(deployment, [(deployment.cells[number], phase)], False):
-                self._windows[number] = max(map(self._length, own), default=0.0), phase, self._carrier(number)
+                length = max(map(self._length, own), default=0.0)
+                self._windows[number] = Window(length, phase, self._carrier(number))
         return self._windows[number]
 
     def _carrier(self, number: int) -> Carrier:
@@ -259,10 +268,5 @@ class Medium:
                 user.true_harvester((1 - user.uplink.reflected_share) * watts)
                 for user, watts in zip(cell.users, found.rf_power.tolist(), strict=True)
             ]
-        return Carrier(
-            station.transmit_power,
-            station.eirp(deployment.network.wavelength),
-            harvested,
-            reflecting,
-            at_surfaces,
-        )
+        eirp = station.eirp(deployment.network.wavelength)
+        return Carrier(station.transmit_power, eirp, harvested, reflecting, at_surfaces)

@@ -13,6 +13,7 @@ from ..network.network import Network
 # aperture elements that stand wider have grating lobes, each of them as strong as the beam.
 CLOSEST_ISOTROPIC = 1 / math.sqrt(2 * math.pi)
 WIDEST_APERTURE = 1 / (1 + math.sin(math.radians(60)))
+OPPOSITE = -0.99  # the cosine between two normals, under which panels stand back to back
 
 
 def notes(network: Network) -> list[str]:
@@ -41,10 +42,8 @@ def crossings(scene: Scene) -> Iterator[str]:
 
 def _making_energy(surfaces: list[IRS], wavelength: float) -> Iterator[str]:
     for surface in surfaces:
-        pitch, is_aperture = (
-            (surface.spacing or wavelength / 2) / wavelength,
-            surface.element_gain == "aperture",
-        )
+        pitch = (surface.spacing or wavelength / 2) / wavelength
+        is_aperture = surface.element_gain == "aperture"
         if is_aperture and pitch > WIDEST_APERTURE:
             advice = "keep the spacing to half a wavelength, or leave grating lobes out of your conclusions"
         elif not is_aperture and pitch < CLOSEST_ISOTROPIC and not surface.coupling.of_dipoles:
@@ -66,7 +65,7 @@ def _overlapping(surfaces: list[IRS], wavelength: float) -> Iterator[str]:
     panels = {surface: surface.panel(wavelength) for surface in surfaces}
     for (one, first), (other, second) in combinations(panels.items(), 2):
         if first.overlaps(second) or second.overlaps(first):
-            back_to_back = first.axes[2] @ second.axes[2] < -0.99
+            back_to_back = first.axes[2] @ second.axes[2] < OPPOSITE
             if not back_to_back or one.architecture.transmits or other.architecture.transmits:
                 yield (
                     f"{one.name} and {other.name} overlap: each reflects the whole wave, so where they do "

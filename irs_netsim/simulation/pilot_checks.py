@@ -73,9 +73,9 @@ def _check_cost(deployment: Deployment, cell: Cell, slot_duration: float) -> Non
     knowledge, block = deployment.rules.knowledge, deployment.rules.block_duration
     station, pilots = cell.base_station, deployment.rules.pilots(cell.surfaces)
     users = deployment.network.users if len(deployment.cells) == 1 else cell.users
-    most = sorted((user.antennas for user in users), reverse=True)[: station.max_users]
-    senders = len(most)
-    if (seconds := sum(most) * pilots * knowledge.pilot_time) >= block:
+    antennas = sorted((user.antennas for user in users), reverse=True)[: station.max_users]  # at worst
+    senders = len(antennas)
+    if (seconds := sum(antennas) * pilots * knowledge.pilot_time) >= block:
         advice = 'group the elements, set surface = "statistics"' if pilots > 1 else "shorten the pilots"
         problem = (
             f"{senders} users of {station.name} with {pilots} pilots each take {readable(seconds, 's')}, "
@@ -84,10 +84,8 @@ def _check_cost(deployment: Deployment, cell: Cell, slot_duration: float) -> Non
         mistake = Mistake("knowledge.pilot_time", problem, readable(knowledge.pilot_time, "s"))
         raise InputError("the pilots do not fit", [mistake])
     for user in users:
-        joules, restart = (
-            user.antennas * pilots * knowledge.pilot_cost(user),
-            user.store.in_joules().restart_level,
-        )
+        joules = user.antennas * pilots * knowledge.pilot_cost(user)
+        restart = user.store.in_joules().restart_level
         if knowledge.pilot_power and joules > restart:
             problem = (
                 f"{pilots} pilots cost {user.name} {readable(joules, 'J')} in a block, more than its store's "
@@ -103,8 +101,7 @@ def _check_rank(deployment: Deployment, cell: Cell) -> None:
     """On a draw of its own, so that the run's fading is left alone."""
     station, nobody = cell.base_station, np.empty(0, np.intp)
     if deployment.rules.tunes_surface:
-        _, bs_irs, _ = Moments.of(deployment.truth, station, cell.surfaces, nobody).draw(
-            np.random.default_rng(0)
-        )
+        moments = Moments.of(deployment.truth, station, cell.surfaces, nobody)
+        _, bs_irs, _ = moments.draw(np.random.default_rng(0))
         patterns = Patterns(station.antennas, cell.surfaces, deployment.rules.knowledge.patterns)
         patterns.least_squares(station, bs_irs, WEAKEST)

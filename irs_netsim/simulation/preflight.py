@@ -22,7 +22,7 @@ from .settings import SimulationSettings
 LONG_BLOCK = 2.0  # coherence times
 LONG_RUN = 3600.0  # seconds of solving
 COPIES = 3  # of the log: the rows, the result, and what saving it needs
-MOST_NAMED = 8
+MOST_NAMED = 8  # users or routes, in warnings of one kind
 
 
 def check_parts(network: Network, timetable: Sequence[Event], slot_duration: float) -> list[Event]:
@@ -137,12 +137,12 @@ def _unserved(network: Network) -> list[str]:
         else:
             continue
         causes.setdefault(cause, []).append(user.name)
-    return [
-        cause.format(
-            ", ".join(names[:MOST_NAMED]) + f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
-        )
-        for cause, names in causes.items()
-    ]
+    return [cause.format(_first_few(names)) for cause, names in causes.items()]
+
+
+def _first_few(names: list[str]) -> str:
+    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    return ", ".join(names[:MOST_NAMED]) + more
 
 
 def check_memory(recorder: Recorder, settings: SimulationSettings, slots: int) -> None:

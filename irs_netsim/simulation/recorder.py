@@ -28,7 +28,9 @@ from .settings import SimulationSettings
 from .thinning import Columns, LogRows
 
 CHUNK_VALUES = 2**13  # slots times users; beyond it a chunk is turned into rows at the next block
-CHUNK_BLOCKS = 64  # the same, in blocks, for a run that records arrays
+LEAST_USERS = 4  # fewer count as this many in it, since a slot has other values too
+CHUNK_BLOCKS = 64  # a second limit, for a run that records arrays
+STATUS_BYTES, COMPLEX_BYTES, REAL_BYTES = 80, 16, 8  # of one value in the log; a status is text
 
 
 class Recorder:
@@ -48,18 +50,18 @@ class Recorder:
         self._reporting = [index for index, user in enumerate(users) if user.reports is not None]
         self._slot_rows, self._block_rows = LogRows(settings.record_every), LogRows(settings.blocks_per_row)
         self._events: list[tuple[int, str, str, str]] = []
-        self._filed = 0  # slots before the chunk
+        self._flushed = 0  # slots before the chunk
         self.chunk = self._new_chunk(np.zeros(len(users)))
 
     @property
     def slots(self) -> int:
-        return self._filed + self.chunk.slots
+        return self._flushed + self.chunk.slots
 
     def add_block(self, plan: BlockPlan, statuses: Sequence[str], solve_times: Sequence[float]) -> None:
         many_arrays = self._settings.record and len(self.chunk.blocks) >= CHUNK_BLOCKS
-        if many_arrays or self.chunk.slots * max(len(plan.here), 4) >= CHUNK_VALUES:
-            self._file()
-        known = np.where(plan.here, 1.0, np.nan)
+        if many_arrays or self.chunk.slots * max(len(plan.here), LEAST_USERS) >= CHUNK_VALUES:
+            self._flush()
+        known = np.where(plan.here, 1.0, np.nan)  # a factor that makes an absent user's values NaN
         serving = np.where(plan.served, self._deployment.home, np.nan)
         row: dict[str, Any] = {
             "status": [STATUSES.index(status) for status in statuses],
@@ -102,9 +104,10 @@ class Recorder:
         self.chunk.add_state(verdict, hardware)
         if not self.slots % self._settings.slots_per_block:
             missed = verdict.sinr_outage + verdict.harvest_outage > 0
-            for index, own in enumerate(cell.members for cell in cells) if missed.any() else ():
-                if missed[own].any():
-                    self.chunk.blocks[-1]["out_of_reach"][own] = plan.out_of_reach(index) & missed[own]
+            if missed.any():
+                for index, own in enumerate(cell.members for cell in cells):
+                    if missed[own].any():
+                        self.chunk.blocks[-1]["out_of_reach"][own] = plan.out_of_reach(index) & missed[own]
 
     def add_change(self, change: Change) -> None:
         text = change.value if isinstance(change.value, str) else json.dumps(change.value)
@@ -112,11 +115,9 @@ class Recorder:
 
     def last_block(self) -> tuple[Columns, Columns]:
         """The unthinned variables of the latest block that has a complete slot."""
-        return (
-            self.chunk.expand((self.chunk.slots - 1) // self._settings.slots_per_block)
-            if self.chunk.slots
-            else ({}, {})
-        )
+        if not self.chunk.slots:
+            return {}, {}
+        return self.chunk.expand((self.chunk.slots - 1) // self._settings.slots_per_block)
 
     def variables(self) -> Columns:
         """Every variable and coordinate of the result, over the slots that are complete."""
@@ -176,7 +177,6 @@ class Recorder:
             "cell": len(network.base_stations),
             "surface": len(network.surfaces),
             "element": sum(surface.elements for surface in network.surfaces),
-        } | {
             "antenna": antennas,
             "other_antenna": antennas,
             "group_member": max((surface.architecture.block_size for surface in network.surfaces), default=1),
@@ -185,9 +185,9 @@ class Recorder:
             "event": 0,
         }
         lengths |= {name: len(values) for name, values in self._further_axes().items()}
-        widths = {"status": 80} | dict.fromkeys(RECORDED, 16)
+        widths = {"status": STATUS_BYTES} | dict.fromkeys(RECORDED, COMPLEX_BYTES)
         return sum(
-            widths.get(name, 8)
+            widths.get(name, REAL_BYTES)
             * math.prod(lengths[axis] for axis in dimensions_of(name, VARIABLES[name].dimensions, lengths))
             for name in self.names
         )
@@ -237,24 +237,22 @@ class Recorder:
             powered,
         )
 
-    def _file(self) -> None:
+    def _flush(self) -> None:
         slots, blocks, self._first_brownout = self._batches()
         self._slot_rows.add(slots)
         self._block_rows.add(blocks)
-        self._filed, self.chunk = self.slots, self._new_chunk(slots["powered"][-1].copy())
+        self._flushed, self.chunk = self.slots, self._new_chunk(slots["powered"][-1].copy())
 
     def _batches(self) -> tuple[Columns, Columns, Reals]:
         """The chunk's slots and blocks, and each user's first brown-out up to its end."""
         slots, blocks = self.chunk.expand()
         if not slots:
             return slots, blocks, self._first_brownout.copy()
-        dark = slots["powered"] == 0
-        first = np.where(
-            dark.any(axis=0), (self._filed + dark.argmax(axis=0)) * self._settings.slot_duration, np.nan
-        )
-        blocks["status_count"] = (blocks["status"][..., None] == np.arange(len(STATUSES))).sum(
-            axis=1, dtype=float
-        )
+        browned_out = slots["powered"] == 0
+        first_slot = self._flushed + browned_out.argmax(axis=0)
+        first = np.where(browned_out.any(axis=0), first_slot * self._settings.slot_duration, np.nan)
+        has_status = blocks["status"][..., None] == np.arange(len(STATUSES))
+        blocks["status_count"] = has_status.sum(axis=1, dtype=float)
         slots, blocks = (
             {name: batch[name] for name in batch if name in self.names} for batch in (slots, blocks)
         )

@@ -42,9 +42,9 @@ def notes(deployment: Deployment) -> Iterator[str]:
     if rules.access != TurnsAccess() and not any(user.reports for user in network.users):
         yield "access has no effect, since no user has reports"
     if not any(user.uplink.reflected_share for user in network.users):
-        for station in (station for station in network.base_stations if station.self_interference):
-            yield f"the self_interference of {station.name} has no effect, since no user has backscatter"
-            break
+        names = [station.name for station in network.base_stations if station.self_interference]
+        if names:
+            yield f"the self_interference of {names[0]} has no effect, since no user has backscatter"
 
 
 def _with_turns(user: User) -> Iterator[tuple[str, str]]:
@@ -53,8 +53,11 @@ def _with_turns(user: User) -> Iterator[tuple[str, str]]:
     if not (user.harvest_only or isinstance(user.uplink, Sender)):
         yield "uplink", f"missing, and {TURNS} sends no data to a user; give it one, or set harvest_only"
     unused = [key for key in _OF_DECODERS if getattr(user, key)]
-    unused += ["traffic"] * (not isinstance(user.traffic, FullBuffer))
-    for key in unused + ["cancels_energy_signal"] * (not (user.cancels_energy_signal or user.harvest_only)):
+    if not isinstance(user.traffic, FullBuffer):
+        unused.append("traffic")
+    if not (user.cancels_energy_signal or user.harvest_only):
+        unused.append("cancels_energy_signal")
+    for key in unused:
         yield key, f"it cannot work with {TURNS}, in which no user decodes; leave it out"
 
 
@@ -76,10 +79,8 @@ def _of_reports(user: User, deployment: Deployment, slot: float) -> Iterator[tup
         problem = f"a report of {sent} takes {readable(airtime, 's')}, and {where} has {readable(room, 's')}"
         yield "reports.size", f"{problem}; shorten it, or raise reports.rate"
     if airtime * bandwidth < 1:
-        yield (
-            "reports.rate",
-            f"a report would take less than one symbol of the band of {readable(bandwidth, 'Hz')}",
-        )
+        problem = f"a report would take less than one symbol of the band of {readable(bandwidth, 'Hz')}"
+        yield "reports.rate", problem
     if reports.interval is not None and reports.interval < slot * (1 - 1e-9):
         problem = f"{readable(reports.interval, 's')} is shorter than a slot of {readable(slot, 's')}"
         yield "reports.interval", f"{problem}, which has at most one report of each user"

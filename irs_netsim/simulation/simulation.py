@@ -130,9 +130,8 @@ class Simulation:
         parts = *network.base_stations, *network.surfaces, *network.users, *network.links
         self._inputs.note([network.settings, *parts, chosen, rules.policy, rules.scheduler])
         self._inputs.add(network.building.files if network.building else ())
-        self._planned: tuple[BlockPlan, float] | None = (
-            None  # a block that awaits its answers, and since when
-        )
+        # A block that awaits its answers, and since when.
+        self._planned: tuple[BlockPlan, float] | None = None
         self._block_end = 0  # the first slot that no allocation covers yet
         self._by_hand = self._stepped = self._infeasible = self._warned_of_moves = False
         self._stopped_by = self._stop_condition = ""
@@ -149,7 +148,7 @@ class Simulation:
 
     @property
     def objective_name(self) -> str:
-        """Internal: of what the run is solved for, which an allocator's option may have chosen."""
+        """Internal: the name of what the run is solved for. An allocator's option may have chosen it."""
         return self._deployment.rules.criterion.name
 
     @property
@@ -323,7 +322,7 @@ class Simulation:
         if not self.slot:
             raise SimulationError("no slot has run yet, so there is no result")
         custom = self._by_hand or self._stepped or self.env.has_custom_process
-        custom |= not self._inputs.stayed()
+        custom |= not self._inputs.unchanged()
         attributes = self._provenance | {
             "seed": self.settings.seed,
             "allocator": "external" if self._stepped else self._solvers.name,

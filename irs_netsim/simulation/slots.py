@@ -23,7 +23,7 @@ from .settings import SimulationSettings
 
 Duty = tuple[bool, float, float]  # presence, harvested watts and bit/s
 
-PEAK = 10  # of a Gaussian signal's power over its mean, as far as it matters
+PEAK_TO_MEAN = 10  # a Gaussian signal's power is seldom higher
 
 _NO_LEDGER = [math.nan] * len(Ledger._fields)
 _NO_REPORTS = [math.nan] * len(ReportTally._fields)
@@ -136,7 +136,7 @@ class Slots:
             )
         chunk.uplinks.frombytes(np.column_stack([listening.energy, listening.bits / duration]).tobytes())
         share = listening.share.clip(max=1)
-        more = plan.airtime * listening.sent - share * self._sent
+        more = plan.airtime * listening.sent - share * self._sent  # the carriers' watts, less the downlink's
         chunk.listening.frombytes(np.column_stack([share, more]).tobytes())
         assert self._duties is not None
         if not share.any():
@@ -165,11 +165,12 @@ class Slots:
 
     def _should_stop(self) -> bool:
         users, condition = list(compress(self._network.users, self._plan.here)), self._settings.stop_when
+        if not users:
+            return False
         if condition == "all_full":
-            return bool(users) and all(user.stored_energy >= user.capacity for user in users)
-        return bool(users) and (any if condition == "first_brownout" else all)(
-            not user.powered for user in users
-        )
+            return all(user.stored_energy >= user.capacity for user in users)
+        browned_out = (not user.powered for user in users)
+        return any(browned_out) if condition == "first_brownout" else all(browned_out)
 
     def _judge(self) -> list[Duty]:
         deployment, plan, users = self._deployment, self._plan, self._network.users
@@ -187,7 +188,7 @@ class Slots:
             )
         deployment.hear(verdict.interference, verdict.foreign_rf_power)
         self._check_conservation(judgement)
-        given, taken = _at_best(users, verdict, self._network.subcarriers)
+        given, taken = _harvest_and_rf(users, verdict, self._network.subcarriers)
         gaining = given > taken * (1 + 1e-12)
         if gaining.any():
             index = gaining.argmax()
@@ -233,13 +234,13 @@ class Slots:
             warnings.warn(message, ModelWarning, stacklevel=6)
 
 
-def _at_best(users: Sequence[User], verdict: Verdict, subcarriers: int) -> tuple[Reals, Reals]:
+def _harvest_and_rf(users: Sequence[User], verdict: Verdict, subcarriers: int) -> tuple[Reals, Reals]:
     """The watts out of each harvester and into it. Along an envelope, where it is most efficient."""
     given, taken = verdict.harvested_power, verdict.rf_power
     for index, user in enumerate(users):
         if user.harvest_from == "envelope" and taken[index] > 0:
             given, taken = given.copy(), taken.copy()
-            powers = taken[index] * np.geomspace(1e-3, max(PEAK, subcarriers), 100)
+            powers = taken[index] * np.geomspace(1e-3, max(PEAK_TO_MEAN, subcarriers), 100)
             harvests = user.harvester(powers)
             best = (harvests / powers).argmax()
             given[index], taken[index] = harvests[best], powers[best]

@@ -37,7 +37,7 @@ class LogRows:
     def _reduced(self, batch: Columns) -> tuple[Columns, Columns]:
         if self._width == 1:
             return batch, {}
-        carried = bool(self._open)
+        carried = bool(self._open)  # the open row then goes in front of the batch, as one more item
         starts = np.arange(-self._filled % self._width, _length(batch), self._width) + carried
         starts = np.append(0, starts) if carried else starts
         rows, weights = {}, {}
@@ -48,9 +48,8 @@ class LogRows:
                 rows[name] = values[starts]
             elif rule == "last":
                 numbers = np.where(np.isnan(values), 0, np.arange(len(values))[:, None])
-                rows[name] = np.take_along_axis(
-                    values, np.maximum(np.maximum.reduceat(numbers, starts), starts[:, None]), 0
-                )
+                last_known = np.maximum(np.maximum.reduceat(numbers, starts), starts[:, None])
+                rows[name] = np.take_along_axis(values, last_known, 0)
             elif rule in ("min", "max"):
                 rows[name] = (np.fmin if rule == "min" else np.fmax).reduceat(values, starts)
             else:

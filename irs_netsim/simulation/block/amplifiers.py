@@ -16,13 +16,16 @@ from ..deployment import Deployment
 def limit_gains(deployment: Deployment) -> None:
     """Lower the gains of a surface that gets more than was planned, as from another cell."""
     for cell in deployment.cells:
-        station, outputs, drawn = cell.base_station, {}, 0.0
+        station, drawn = cell.base_station, 0.0
+        outputs = {}  # each one's watts at the gains that were set, and the share that its own limit allows
         for surface in cell.surfaces:
             if isinstance(kind := surface.architecture, ActiveSurface):
                 wanted = _output(deployment, surface, kind)
-                outputs[surface] = wanted, _within(wanted, kind.max_power)
-                drawn += math.prod(outputs[surface]) / kind.efficiency
-        budget, share = signal_budget(station, cell.surfaces) if drawn else None, 1.0
+                own_share = _within(wanted, kind.max_power)
+                outputs[surface] = wanted, own_share
+                drawn += wanted * own_share / kind.efficiency
+        budget = signal_budget(station, cell.surfaces) if drawn else None
+        share = 1.0  # of all outputs, that the base station's `max_supply_power` allows
         if budget is not None:
             sent = station.transmit_power / station.amplifier_efficiency
             share = 1.0 if _within(sent + drawn, budget) == 1 else max(budget - sent, 0.0) / drawn
@@ -39,10 +42,8 @@ def amplifier_noise(deployment: Deployment) -> tuple[Reals, Reals]:
         for surface in cell.surfaces:
             if isinstance(kind := surface.architecture, ActiveSurface) and surface.response:
                 reach = truth.to_user[surface.name]
-                across, users = (
-                    truth.across(surface, cell.base_station.name, reach.users),
-                    deployment.truth.owners(reach.users),
-                )
+                across = truth.across(surface, cell.base_station.name, reach.users)
+                users = deployment.truth.owners(reach.users)
                 watts = np.atleast_2d(kind.noise_at(_scattered(surface, reach.rows, across))).mean(axis=0)
                 watts, home = np.bincount(users, watts, len(antennas)) / antennas, deployment.home
                 own += watts * (home == number)
@@ -51,7 +52,7 @@ def amplifier_noise(deployment: Deployment) -> tuple[Reals, Reals]:
 
 
 def coloured_noise(deployment: Deployment, cell: Cell) -> Tensor:
-    """The sum of both, as a covariance at this cell's users; 0 if there is none."""
+    """The noise of all amplifiers on its radio channel, as a covariance at this cell's users; or 0."""
     truth, rows, noise = deployment.truth.snapshot(), deployment.truth.rows(cell.members), 0.0
     for other in (other for other in deployment.cells if other.radio_channel == cell.radio_channel):
         for surface in other.surfaces:

@@ -32,11 +32,12 @@ def apply(
 ) -> bool:
     """Put checked answers into effect. Returns whether `on_infeasible` makes this block the last."""
     knowledge, is_last = deployment.rules.knowledge, False
-    looks = on_infeasible != "best_effort" or knowledge.rate_model == "fixed" or knowledge.outage_target
+    # Only these settings need to know what an answer promises on the believed channel.
+    evaluates = on_infeasible != "best_effort" or knowledge.rate_model == "fixed" or knowledge.outage_target
     for user in compress(deployment.network.users, ~plan.served):
         user.begin_block(False, 0.0, 0.0)
     for cell, problem, allocation in zip(plan.cells, plan.problems, allocations, strict=True):
-        if looks:
+        if evaluates:
             believed, own = problem.evaluate(allocation), cell.members
             if on_infeasible == "stop" and not believed.feasible:
                 is_last = True

@@ -103,7 +103,7 @@ def _measured(
 
 
 def _surface_harvest(deployment: Deployment) -> Reals:
-    """From every base station in reach."""
+    """(surfaces,) watts that those with a supply harvest, from every base station in reach."""
     network, watts = deployment.network, np.zeros(len(deployment.network.surfaces))
     for index in deployment.supplies:
         surface, feeds = network.surfaces[index], deployment.truth.snapshot().to_surface
@@ -135,9 +135,13 @@ def heard_by(deployment: Deployment, cell: Cell) -> tuple[Indices, Complexes]:
 
 
 def _channels(deployment: Deployment) -> tuple[list[Complexes], Reals, Reals, list[Tensor]]:
-    """Each cell's channel to its users; other cells' watts on a user's radio channel; and on any.
+    """What the users get of their own cell, and of the others.
 
-    Last, for each cell that needs `physics.streams`, the covariance of those on its radio channel.
+    Returns:
+        each cell's effective channel to its own users;
+        (users,) watts from other cells on the user's radio channel;
+        (users,) watts from all other cells;
+        for each cell that needs `physics.streams`, the covariance of the interference at its users.
     """
     network, truth, cells = deployment.network, deployment.truth, deployment.cells
     channels, (interference, foreign) = [], np.zeros((2, len(network.users)))
@@ -146,10 +150,8 @@ def _channels(deployment: Deployment) -> tuple[list[Complexes], Reals, Reals, li
     wide = [index for index, cell in enumerate(cells) if cell.counts(network.subcarriers)]
     for cell in cells:
         station, heard = cell.base_station, UserChannels(*heard_by(deployment, cell))
-        own, sent = (
-            heard.users.searchsorted(truth.rows(cell.members)),
-            (station.beams, station.energy_covariance),
-        )
+        own = heard.users.searchsorted(truth.rows(cell.members))
+        sent = station.beams, station.energy_covariance
         channels.append(heard.rows.take(own, axis=-2))
         if len(heard.users) > len(own):
             power = link.received_power(heard.rows, *sent)
@@ -157,7 +159,7 @@ def _channels(deployment: Deployment) -> tuple[list[Complexes], Reals, Reals, li
             power = np.bincount(truth.owners(heard.users), power, len(foreign))
             foreign += power
             interference += power * (tuned_to == cell.radio_channel)
-            for index in (index for index in wide if cells[index] is not cell):
-                if cells[index].radio_channel == cell.radio_channel:
+            for index in wide:
+                if cells[index] is not cell and cells[index].radio_channel == cell.radio_channel:
                     coloured[index] += covariance_at(heard.of(truth.rows(cells[index].members)), *sent)
     return channels, interference, foreign, coloured

@@ -59,16 +59,16 @@ class Attainment(NamedTuple):
         supplied: the watts that it and its surfaces draw.
     """
 
-    objective: float = math.nan
-    limit_outage: bool = False
-    is_undefined: bool = False
-    received: float = 0.0
-    sent: float = 0.0
-    supplied: float = 0.0
+    objective: float
+    limit_outage: bool
+    is_undefined: bool
+    received: float
+    sent: float
+    supplied: float
 
 
 class Judgement(NamedTuple):
-    """The last two are as in `Downlink`."""
+    """All that `judge` finds. `surface_power` and `surface_harvest` are as in `Downlink`."""
 
     verdict: Verdict
     attainments: list[Attainment]
@@ -97,17 +97,15 @@ def judge(deployment: Deployment, plan: BlockPlan) -> Judgement:
         found = _as_decoded(cell, found, float(answer.shares[-1]), deployment.network.symbol_rate)
         sinr[own], rate[own], efficiency[own] = found.sinr, found.rate, found.energy_efficiency
         rf_power[own], harvested[own] = found.rf_power, found.harvested_power
-        powers = found.received_power.dot(plan.here[own]), float(found.transmit_power), supplied
-        attainments.append(Attainment(*_attainment(rules, found, plan, own)[:3], *powers))
+        received, sent = found.received_power.dot(plan.here[own]), float(found.transmit_power)
+        attainments.append(Attainment(*_goal_reached(rules, found, plan, own), received, sent, supplied))
     airtime, target = plan.airtime[deployment.home], plan.min_sinr * (decoding + plan.left_out)
-    sinr_outage, harvest_outage = (
-        link.falls_short(sinr, target),
-        link.falls_short(rf_power, plan.min_rf_power),
-    )
-    if rules.frame.is_divided or any(
-        one.rectifiers for one in plan.problems
-    ):  # the mean RF power does not tell the harvest
+    sinr_outage = link.falls_short(sinr, target)
+    if rules.frame.is_divided or any(one.rectifiers for one in plan.problems):
+        # The mean RF power does not tell the harvest.
         harvest_outage = link.falls_short(airtime * harvested, plan.min_harvest)
+    else:
+        harvest_outage = link.falls_short(rf_power, plan.min_rf_power)
     throughput = deployment.network.symbol_rate * airtime * rate
     verdict = Verdict(
         split=split,
@@ -135,6 +133,7 @@ def _over_phases(deployment: Deployment, plan: BlockPlan, split: Reals) -> tuple
     """The means over the block, with the rates of its frame; and the watts that each spends on its turn."""
     network, frame = deployment.network, deployment.rules.frame
     if not frame.is_divided:
+        # There is one stretch, and the amplifiers are limited on the way into it.
         (heard,) = (downlink(deployment, plan, split) for _ in stretches(deployment, plan))
         return heard, 0.0
     each: dict[object, tuple[Downlink, float]] = {}
@@ -143,11 +142,9 @@ def _over_phases(deployment: Deployment, plan: BlockPlan, split: Reals) -> tuple
         sending = [user for user in senders.values() if network.users[user].decoding and plan.here[user]]
         turns.append((share, [Arrival.of(deployment, user) for user in sending]))
         # All the stretches in which no base station sends are alike.
-        key = (
-            number
-            if frame.has_energy_phase or any(one.transmit_power for one in network.base_stations)
-            else None
-        )
+        is_distinct = frame.has_energy_phase or any(one.transmit_power for one in network.base_stations)
+        key = number if is_distinct else None
+        # The share that does not reach a harvester: the split in the main phase, or what a sender reflects.
         kept = split * np.array(is_main)[deployment.home]
         kept[sending] = [network.users[user].uplink.reflected_share for user in sending]
         found, before = each.get(key) or (downlink(deployment, plan, kept), 0.0)
@@ -183,14 +180,19 @@ def calibrate(deployment: Deployment, plan: BlockPlan, verdict: Verdict) -> None
                 rf_power.observe(plan.believed_rf_power[index], verdict.rf_power[index])
 
 
-def _attainment(rules: Rules, found: Measures, plan: BlockPlan, own: link.Indices) -> Attainment:
-    """The least EE is left to the log, which knows who paid for each slot."""
+def _goal_reached(
+    rules: Rules, found: Measures, plan: BlockPlan, own: link.Indices
+) -> tuple[float, bool, bool]:
+    """The first three fields of an `Attainment`.
+
+    The least EE is left to the log, which knows who paid for each slot.
+    """
     objective = rules.criterion
     if not len(own):
-        return Attainment()
+        return math.nan, False, False
     broken = not all(limit.allows(limit.slack(found)) for limit in rules.limits)
     if objective is EFFICIENCY:
-        return Attainment(limit_outage=broken)
+        return math.nan, broken, False
     if not objective.is_own:  # a browned-out user counts, with no rate, or losing it would look like a gain
         here = plan.here[own]
         found = replace(
@@ -200,7 +202,7 @@ def _attainment(rules: Rules, found: Measures, plan: BlockPlan, own: link.Indice
             min_rf_power=np.where(here, found.min_rf_power, 0.0),
         )
     value = objective.least(found)
-    return Attainment(value if math.isfinite(value) else math.nan, broken, not value > -math.inf)
+    return value if math.isfinite(value) else math.nan, broken, not value > -math.inf
 
 
 def _shortfall(value: Reals, target: Reals, missed: link.Flags) -> Reals:

@@ -32,7 +32,7 @@ class Stretch(NamedTuple):
 
 
 def stretches(deployment: Deployment, plan: BlockPlan) -> Iterator[Stretch]:
-    """The hardware is set to each while it is in hand. All cells begin their frames together."""
+    """Yields each stretch with the hardware set to it. All cells begin their frames together."""
     if deployment.amplifiers:
         limit_gains(deployment)
     if not deployment.rules.frame.is_divided:
@@ -40,6 +40,7 @@ def stretches(deployment: Deployment, plan: BlockPlan) -> Iterator[Stretch]:
         return
     ends = [np.cumsum(answer.shares) / answer.shares.sum() for answer in plan.answers]
     for start, end in pairwise(np.unique(np.concatenate([[0.0], *ends]).clip(max=1)).tolist()):
+        # Each cell's phases run: the energy phase if it has one, the main one, and then the users' turns.
         numbers = [min(int(own.searchsorted(start, side="right")), len(own) - 1) for own in ends]
         mains = [int(answer.energy_phase is not None) for answer in plan.answers]
         others = [
@@ -62,10 +63,8 @@ def in_phases(
     """Inside, these cells are in these phases."""
     network = deployment.network
     retuned, surfaces = network.journal.retuned, [(irs, irs.setting()) for irs in network.surfaces]
-    stations = [
-        (one, one.beams, one.energy_covariance, one.tones)
-        for one in (cell.base_station for cell, _ in phases)
-    ]
+    stations = [cell.base_station for cell, _ in phases]
+    signals = [(one, one.beams, one.energy_covariance, one.tones) for one in stations]
     try:
         for cell, phase in phases:
             set_phase(cell, phase, sets_surface)
@@ -73,7 +72,7 @@ def in_phases(
             limit_gains(deployment)
         yield
     finally:
-        for station, beams, covariance, tones in stations:
+        for station, beams, covariance, tones in signals:
             station.steer(beams, covariance, tones)
         for surface, setting in surfaces:
             surface.restore(setting)
@@ -83,5 +82,6 @@ def in_phases(
 def set_phase(cell: Cell, phase: Allocation, sets_surface: bool) -> None:
     cell.base_station.steer(phase.beams, phase.energy_covariance, phase.tones)
     wanted = phase.coefficients
-    for surface, section in zip(cell.surfaces, cell.sections, strict=True) if sets_surface else ():
-        surface.respond(wanted and wanted.wanted_of(section))
+    if sets_surface:
+        for surface, section in zip(cell.surfaces, cell.sections, strict=True):
+            surface.respond(wanted and wanted.wanted_of(section))

@@ -123,10 +123,8 @@ class BlockPlan:
         )
         held = coefficients_of(cell.surfaces).of_sections(surfaces.sections)
         direct, noise = surfaces.cascade(held)
-        self._of_surfaces[cell] |= {
-            "_held": held,
-            "surface_noise" if np.ndim(noise) < 2 else "_coloured": noise,
-        }
+        noise_keyword = "surface_noise" if np.ndim(noise) < 2 else "_coloured"  # watts, or a covariance
+        self._of_surfaces[cell] |= {"_held": held, noise_keyword: noise}
         return Channels(direct, channels.bs_irs, np.zeros(channels.irs_user.shape), channels.coupling)
 
     def _note_unserved(self) -> None:
@@ -145,9 +143,8 @@ class BlockPlan:
         sending = [
             user.antennas * (user.powered or not knowledge.stale_when_unpowered) for user in cell.users
         ]
-        self.pilot_energy[cell.members] = each * np.multiply(
-            sending, list(map(knowledge.pilot_cost, cell.users))
-        )
+        costs = list(map(knowledge.pilot_cost, cell.users))
+        self.pilot_energy[cell.members] = each * np.multiply(sending, costs)
         seconds = each * sum(sending) * knowledge.pilot_time
         self.airtime[index] = airtime = max(1 - seconds / rules.block_duration, 0.0)
         return airtime

@@ -19,7 +19,7 @@ from ..preflight import announce_length
 from ..specimens import specimens
 
 SURELY_SLOW = 10.0  # seconds for a first block; a shorter one may be all start-up
-SAMPLED_BLOCKS = 3
+SAMPLED_BLOCKS = 3  # the quickest of them predicts the length of the run
 
 
 class Solvers:
@@ -44,9 +44,11 @@ class Solvers:
             if len(deployment.cells) > 1:
                 raise InputError("replay holds the decisions of one cell, and this network has several")
             self.allocator.options.check_length(blocks)
+        if self._prepared:
+            return
         last_start = (blocks - 1) * deployment.rules.block_duration
         events = [event for event in events if event.time <= last_start]
-        for allocator, cell in zip(self._each, deployment.cells, strict=True) if not self._prepared else ():
+        for allocator, cell in zip(self._each, deployment.cells, strict=True):
             for problem in specimens(deployment, cell, events):
                 allocator.check(problem)
                 try_functions(problem)  # the judge calls them under any allocator

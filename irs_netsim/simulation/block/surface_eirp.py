@@ -12,8 +12,9 @@ from ...physics.surfaces.architecture import Response
 from ...physics.surfaces.cascade import Section, arriving
 from ..deployment import Deployment
 
-PER_LOBE, FINER = 3, 21  # directions across half a lobe; and along each side of the search around the best
-BEST_LOBES = 8  # that get the finer search
+PER_LOBE = 3  # directions of the coarse grid across half a lobe
+REFINED = 8  # the best directions of that grid, around which a fine grid is searched
+FINE_POINTS = 21  # along each side of a fine grid
 
 
 def surface_eirp(deployment: Deployment, surface: IRS) -> float:
@@ -80,8 +81,7 @@ def _peak(panel: Panel, array: Array, waves: Complexes, noise: float, wavelength
         return np.asarray((watts + noise) * array.gain(np.concatenate([flat, outwards], axis=2) @ panel.axes))
 
     across, up = (np.linspace(-1, 1, 2 * int(PER_LOBE * max(count * pitch, 2)) + 1) for count in panel.shape)
-    coarse, near = pattern(across, up), np.linspace(-1, 1, FINER)
-    best = zip(*np.unravel_index(np.argsort(-coarse, axis=None)[:BEST_LOBES], coarse.shape), strict=True)
-    return max(
-        float(pattern(across[a] + near * (across[1] + 1), up[b] + near * (up[1] + 1)).max()) for a, b in best
-    )
+    coarse, near = pattern(across, up), np.linspace(-1, 1, FINE_POINTS)
+    best = zip(*np.unravel_index(np.argsort(-coarse, axis=None)[:REFINED], coarse.shape), strict=True)
+    step_across, step_up = across[1] - across[0], up[1] - up[0]
+    return max(float(pattern(across[a] + near * step_across, up[b] + near * step_up).max()) for a, b in best)

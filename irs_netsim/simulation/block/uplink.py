@@ -72,8 +72,8 @@ class Signal(NamedTuple):
         cell = self.arrival.cell
         heard = [other._at(cell) for other in others if other is not self and cell in other.arrival.channels]
         each = [
-            combined_sinr(own, np.array(others), self.arrival.noise)
-            for own, *others in zip(self._at(cell), *heard, strict=True)
+            combined_sinr(own, np.array(interferers), self.arrival.noise)
+            for own, *interferers in zip(self._at(cell), *heard, strict=True)
         ]
         return math.expm1(np.log1p(each).mean())
 

@@ -1,3 +1,3 @@
 """The package version, in a module that every layer may import."""
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"

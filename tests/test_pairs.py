@@ -14,9 +14,6 @@ from pairs import (
     outcome,
     word,
 )
-from support import MatchedBeams
-
-import irs_netsim as ns
 
 KEEPS = {
     "Goals and limits": keeps_goal,
@@ -52,16 +49,3 @@ def test_a_pair(heading, goal, other):
     else:
         assert KEEPS[heading](goal, found)
         assert set(found.summary()["status"]) <= {"converged", "unreported"}
-
-
-def test_mmse_pilots_find_a_surface_once_its_supply_has_started():
-    supply = {"harvester": "linear", "store": {"capacity": "1 uJ", "restart_energy": "1 nJ"}}
-    network = ns.Network(
-        [ns.BaseStation(position=(0, 0, 2), antennas=1)],
-        [ns.IRS(position=(2, 1, 1.5), shape=(5, 2), facing="-y", control_power="1 nW", supply=supply)],
-        [ns.User(position=(2.5, 0, 1))],
-        bandwidth="1 MHz",
-    )
-    allocator, knowledge = MatchedBeams(), {"pilot_power": 1e-6, "pilot_time": 1e-5, "estimator": "mmse"}
-    ns.Simulation(network, allocator, knowledge=knowledge, slots_per_block=1).run(3)
-    assert [problem.channels.irs_user.any() for problem in allocator.problems] == [False, True, True]

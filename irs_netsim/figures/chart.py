@@ -231,8 +231,8 @@ _MISSING: dict[str, Any] = {"marker": "x", "color": "#cc0000", "ms": 9, "linesty
 
 def _draw_interval(panel: Axes, x: Reals, mean: Reals, low: Reals, high: Reals, colour: str) -> None:
     """In decibels, one that reaches 0 has no lower end. It gets an arrow."""
-    shown, open_ended = np.isfinite(mean), np.isneginf(low)
-    x, mean, low, high, open_ended = (values[shown] for values in (x, mean, low, high, open_ended))
+    x, mean, low, high = np.array([x, mean, low, high])[:, np.isfinite(mean)]
+    open_ended = np.isneginf(low)
     reach = [np.where(open_ended, high - mean, mean - low), high - mean]
     panel.errorbar(x, mean, reach, fmt="none", ecolor=colour, elinewidth=0.7, capsize=2)
     _mark(panel, x, mean - reach[0], open_ended, {"marker": 7, "color": colour, "ms": 4, "linestyle": ""})

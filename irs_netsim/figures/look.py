@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypedDict
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypedDict
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -66,7 +67,8 @@ class _Figure(Settings):
     labels: dict[Any, str] | None = None
 
 
-class Scale(NamedTuple):
+@dataclass(frozen=True)
+class Scale:
     """Shows SI values in `unit`: over a `factor`, or in decibels if the `level` of 1 SI unit is given."""
 
     unit: str
@@ -75,7 +77,7 @@ class Scale(NamedTuple):
 
     def __call__(self, values: Any) -> Reals:
         if self.level is None:
-            return np.asarray(values) / self.factor
+            return np.asarray(np.divide(values, self.factor))
         with np.errstate(divide="ignore"):
             return np.asarray(10 * np.log10(np.maximum(values, 0.0)) + self.level)
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from . import floor_plan, marks
+from .look import Look
 from .picture import Picture
 
 INCHES, DPI = (9.6, 4.8), 100
@@ -23,7 +24,7 @@ class MomentFigure(Picture):
     """
 
     def __init__(self, data: xr.Dataset, extent: tuple[float, ...]) -> None:
-        self._data, self._extent = data, extent
+        self._data, self._extent, self.look = data, extent, Look()
 
     def pixels(self) -> NDArray[np.uint8]:
         """(height, width, 3): red, green and blue."""
@@ -43,7 +44,7 @@ class MomentFigure(Picture):
 
     def draw(self, axes: list[Axes]) -> None:
         data, (floor, stores), (left, low, right, high) = self._data, axes, self._extent
-        floor_plan.draw_cells(floor, data)
+        floor_plan.draw_cells(floor, data, self.look)
         floor_plan.draw_nodes(floor, data, max(right - left, high - low) / 40)
         floor.set(xlim=(left, right), ylim=(low, high), aspect="equal", xlabel="x (m)", ylabel="y (m)")
         floor.set_title(f"Floor at {float(data['time']):.6g} s", fontsize=10)

@@ -208,7 +208,7 @@ def _steps(axis: Axes, edges: Reals, values: Reals, series: Series) -> None:
 
 
 def _draw_strip(axis: Axes, panel: Strip, edges: Reals, look: Look, key: str) -> None:
-    """The larger a layer's share of a column, the stronger its colour; but in grey, strength tells the layer."""
+    """The larger a layer's share of a column, the stronger its colour. A grey has one strength."""
     faintest = 1.0 if look.for_paper else FAINTEST
     count = len(panel.users)
     image = np.ones((count, len(edges) - 1, 3))

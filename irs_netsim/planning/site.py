@@ -16,8 +16,9 @@ from ..scenario.site import PlanSettings
 from ..simulation.settings import SimulationSettings
 from ..units import decibels
 
-IN_SIGHT: dict[str, Any] = {"path_loss": "indoor_los", "rician_factor": 10**0.7}  # TR 38.901's mean, 7 dB
-OUT_OF_SIGHT: dict[str, Any] = {"path_loss": "indoor_nlos", "rician_factor": 0.0}
+# 7 dB is the mean Rician factor of TR 38.901.
+IN_SIGHT: dict[str, Any] = {"path_loss": "indoor_los", "reference_loss": None, "rician_factor": 10**0.7}
+OUT_OF_SIGHT = IN_SIGHT | {"path_loss": "indoor_nlos", "rician_factor": 0.0}
 KINDS: tuple[str, ...] = get_args(LinkKind)
 
 
@@ -112,9 +113,7 @@ class Site:
         shared = {key: getattr(channel, key) for key in ChannelModel.model_fields}
         for title, direct in (("with", IN_SIGHT), ("without", OUT_OF_SIGHT)):
             links: dict[str, Any] = {
-                kind: Propagation(
-                    **dict(shared[kind], reference_loss=None) | (direct if kind == "direct" else IN_SIGHT)
-                )
+                kind: Propagation(**dict(shared[kind]) | (direct if kind == "direct" else IN_SIGHT))
                 for kind in KINDS
             }
             model = ChannelModel(**shared | links)

@@ -171,7 +171,7 @@ class Scenario:
             "Network": simulation.network.census(),
             "Objective": simulation.objective_name,
             "Allocator": choice_name(simulation.allocator, ALLOCATORS),
-            "Run": f"{timing.duration:g} s, in blocks of {timing.slots_per_block} slots of {timing.slot_duration:g} s",
+            "Run": f"{timing.duration:g} s, in blocks of {timing.slots_per_block * timing.slot_duration:g} s",
         }
         parts = paragraph(self.description), facts(entries), folded("Every setting", self.to_toml())
         return card(f"Scenario {self.name}", *parts)

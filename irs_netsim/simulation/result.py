@@ -110,11 +110,13 @@ class Result:
 
     def _repr_html_(self) -> str:
         summary, attributes = self.summary(), self.data.attrs
-        run = f"{summary['duration']:g} s, {counted(self.data.sizes['user'], 'user')}, seed {attributes['seed']}"
+        run = f"{summary['duration']:g} s, {counted(self.data.sizes['user'], 'user')}"
         title = (
             f"Result of {attributes.get('scenario_name') or 'a run'} with {attributes['allocator']}: {run}"
         )
-        return card(title, facts(headlines(summary, objective_name(self.data))))
+        return card(
+            f"{title}, seed {attributes['seed']}", facts(headlines(summary, objective_name(self.data)))
+        )
 
 
 def result_of(logged: Mapping[str, NDArray[Any]], attributes: Mapping[str, object]) -> Result:

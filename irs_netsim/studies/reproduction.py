@@ -1,4 +1,4 @@
-"""The paper's studies and the classics, as sweeps. The paper prints no grids or sample sizes: those are ours."""
+"""The paper's studies and the classics, as sweeps. The grids and the sample sizes are ours."""
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping

@@ -283,3 +283,16 @@ def test_what_cannot_work_is_named_before_the_run(changes, knowledge, words):
     allocator = changes.pop("allocator", "fast")
     with pytest.raises(ns.InputError, match=words):
         ns.Simulation(room(**changes), allocator, knowledge=PILOTS | knowledge)
+
+
+def test_mmse_pilots_find_a_surface_once_its_supply_has_started():
+    supply = {"harvester": "linear", "store": {"capacity": "1 uJ", "restart_energy": "1 nJ"}}
+    network = ns.Network(
+        [ns.BaseStation(position=(0, 0, 2), antennas=1)],
+        [ns.IRS(position=(2, 1, 1.5), shape=(5, 2), facing="-y", control_power="1 nW", supply=supply)],
+        [ns.User(position=(2.5, 0, 1))],
+        bandwidth="1 MHz",
+    )
+    allocator, knowledge = MatchedBeams(), {"pilot_power": 1e-6, "pilot_time": 1e-5, "estimator": "mmse"}
+    ns.Simulation(network, allocator, knowledge=knowledge, slots_per_block=1).run(3)
+    assert [problem.channels.irs_user.any() for problem in allocator.problems] == [False, True, True]

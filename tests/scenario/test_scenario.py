@@ -54,7 +54,9 @@ def test_a_file_is_another_way_to_call_the_constructors():
     assert without_timings(by_hand).equals(without_timings(from_file))
 
 
-@pytest.mark.parametrize("name", library.bundled())
+@pytest.mark.parametrize(
+    "name", [name for name in library.bundled() if name != "ju_zhang"]
+)  # it has no surface
 def test_a_result_repeats_from_its_own_file(name, tmp_path):
     built = ns.Scenario.load(name).build()
     station, surface = built.network.base_stations[0].name, built.network.surfaces[0].name

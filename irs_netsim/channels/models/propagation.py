@@ -43,7 +43,7 @@ class Propagation(Settings):
     rician_factor: RatioOrInfinity | None = Field(
         default=None,
         ge=0,
-        description='line-of-sight over scattered power; "0 linear" is Rayleigh, and "inf" a pure line of sight',
+        description='line-of-sight over scattered power; "0 linear" is Rayleigh, "inf" has no scattering',
     )
     extra_loss: Ratio = Field(default=1.0, ge=1e-6, description="loss on top of the path loss")
     shadowing: Ratio | None = Field(

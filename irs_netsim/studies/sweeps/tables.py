@@ -22,7 +22,10 @@ def table_of(
         study.paired(metric, compared, start),
         len(compared.labels) > 1 and reference is None,
     )
-    shown, title = Estimate(*map(scale, means[:3]), means.seeds), study.data[metric].attrs["long_name"]
+    shown, title = (
+        means._replace(mean=scale(means.mean), low=scale(means.low), high=scale(means.high)),
+        study.data[metric].attrs["long_name"],
+    )
     rows = []
     for index, row in zip(np.ndindex(means.mean.shape), study.summary(), strict=True):
         places = {axis.key: place for axis, place in zip(study.axes, index, strict=True)}

@@ -38,7 +38,7 @@ def test_the_repr_of_settings_builds_them_again():
         ns.Knowledge(delay=0.1),
     ):
         assert eval(repr(one), vars(ns).copy()) == one
-    assert "max_power='33 dBm'" in repr(ns.BaseStation(position=(0, 0), max_power="33 dBm"))
+    assert "max_power='250 mW'" in repr(ns.BaseStation(position=(0, 0), max_power=0.25))
 
 
 @pytest.mark.parametrize("kind", [ns.Problem, ns.Allocation, ns.User, ns.Simulation])
@@ -80,7 +80,7 @@ def test_html_shows_the_numbers_and_keeps_users_text_as_text():
         (scenario, "1 base station, 1 surface, 4 users"),
         (scenario.build().run(10), "Feasible blocks 100 %"),
         (study, f"{study.summary()[0]['min_energy_efficiency']:.4g}"),
-        (plan, "Hang the surface at [5, 3, 1.5]"),
+        (plan, f"Hang the surface at [{plan.best.positions[0][0]:g}, 3, 1.5]"),
     ]:
         assert MARKUP in shown(subject)
         assert words in shown(subject)

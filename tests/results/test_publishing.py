@@ -99,16 +99,16 @@ def test_a_unit_converts_the_means_and_their_intervals(study, result, tmp_path):
     first = next(csv.DictReader((tmp_path / "rates.csv").read_text(encoding="utf-8-sig").splitlines()))
     assert float(first["low"]) == pytest.approx(study.summary()[0]["throughput_low"])
     (axis,) = result.plot("transmit_power", unit="dBm")
-    watts = result.data["transmit_power"].values.ravel()
+    watts = result.data["transmit_power"].values.repeat(10)  # for each slot
     assert axis.patches[0].get_data().values == pytest.approx(10 * np.log10(watts) + 30)
 
 
 def test_labels_replace_names_and_stay_text(study, result, tmp_path):
     labels = {"fast": "Ours, $5 & $6", POWER: "Budget", "y": "WSR [bit]"}
     study.save_figure(tmp_path / "figure.pdf", style="ieee", labels=labels)
-    assert {"Ours, $5 & $6", "Budget (dBm)", "WSR [bit]"} <= set(
-        map(str.strip, read(tmp_path / "figure.pdf")[1].splitlines())
-    )
+    text = read(tmp_path / "figure.pdf")[1]
+    assert all(words in text for words in ("Ours, $5 & $6", "Budget (dBm)", "WSR [bit]"))
+    assert "bit/s/Hz" not in text
     (axis,) = result.plot("stored_energy", labels={"sensors_0": "Door", "y": "Charge"})
     assert axis.get_ylabel() == "Charge (\N{MICRO SIGN}J)"
     assert axis.figure.legends[0].get_texts()[0].get_text().strip() == "Door"

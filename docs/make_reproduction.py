@@ -1,29 +1,36 @@
-"""Make the pictures of reproduction.md from the folders that its commands write, in the working folder."""
+"""Make the pictures of reproduction.md and classics.md, from the folders that their commands write here."""
 
+from io import BytesIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from PIL import Image
 
-SCENARIOS = ("paper", "paper_near_bs")
-PICTURES = {name: [name, f"{name}_small"] for name in ("power", "sinr", "elements", "harvest")}
-PICTURES |= {"harvest_default": ["harvest_default"], "convergence": ["convergence_small"]}
+import irs_netsim as ns
+from irs_netsim.studies.classics import CLASSICS
+
+DOCS, SCENARIOS = Path(__file__).parent, ("paper", "paper_near_bs")
+STUDIES = ("power", "sinr", "elements", "harvest", "harvest_default", "methods")
 
 
-def joined(studies):
-    """A row for each study, and a column for each scenario."""
-    rows = [
-        [Image.open(f"{scenario}-quick/{study}/figure.png") for scenario in SCENARIOS] for study in studies
-    ]
-    width, height = (max(figure.size[side] for row in rows for figure in row) for side in (0, 1))
-    sheet = Image.new("RGB", (width * len(SCENARIOS), height * len(rows)), "white")
-    for down, row in enumerate(rows):
-        for across, figure in enumerate(row):
-            sheet.paste(figure, (across * width, down * height))
-    return sheet.quantize(64, Image.Quantize.FASTOCTREE)
+def figure_of(folder, **look):
+    with TemporaryDirectory() as temporary:
+        ns.Study.load(folder).save_figure(path := Path(temporary, "figure.png"), **look)
+        return Image.open(BytesIO(path.read_bytes())).convert("RGB")
+
+
+def save_joined(figures, path, columns=2):
+    width, height = (max(figure.size[side] for figure in figures) for side in (0, 1))
+    sheet = Image.new("RGB", (width * columns, height * -(-len(figures) // columns)), "white")
+    for place, figure in enumerate(figures):
+        sheet.paste(figure, (place % columns * width, place // columns * height))
+    sheet.quantize(64, Image.Quantize.FASTOCTREE).save(path, optimize=True)
 
 
 if __name__ == "__main__":
-    folder = Path(__file__).with_name("reproduction")
-    folder.mkdir(exist_ok=True)
-    for name, studies in PICTURES.items():
-        joined(studies).save(folder / f"{name}.png", optimize=True)
+    if Path("classics-quick").exists():
+        figures = [figure_of(f"classics-quick/{name}", style="ieee").reduce(3) for name in CLASSICS]
+        save_joined(figures, DOCS / "classics.png")
+    for name in STUDIES if Path("paper-quick").exists() else ():
+        figures = [figure_of(f"{scenario}-quick/{name}") for scenario in SCENARIOS]
+        save_joined(figures, DOCS / "reproduction" / f"{name}.png")

@@ -3,6 +3,7 @@
 import os
 import signal
 import threading
+import warnings
 from contextlib import suppress
 from numbers import Integral
 from typing import Any
@@ -38,6 +39,8 @@ def new_pool(size: int, idle_seconds: float | None = None) -> Any:
     with importing:
         from joblib.externals.loky import ProcessPoolExecutor
 
+    # loky replaces a process that has grown by 300 MB, as loading JAX makes it. No work is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
     return ProcessPoolExecutor(
         size, timeout=idle_seconds, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD
     )

@@ -45,6 +45,7 @@ def test_the_kernel_imports_where_no_cache_can_be_written():
     assert done.stdout == "None\n", done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )

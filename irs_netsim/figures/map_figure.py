@@ -59,7 +59,7 @@ class MapFigure(Picture):
         widest = self.look.width(columns * (PANEL_WIDTH + 1.0)) / columns - 1.0
         height = min(max(widest * shape, 1.0), TALLEST)
         width = self.look.width(max(columns * (min(PANEL_WIDTH, height / shape) + 1.0) + 0.4, 5.5))
-        lines = marks.legend(figure, self._draw(axes), width)
+        lines = marks.legend(figure, self._draw(axes), width, self.look.for_paper)
         for axis in axes:
             axis.label_outer()
         name, user = (marks.shortened([data.attrs[key]], 40)[0] for key in ("scenario_name", "user"))

@@ -59,14 +59,17 @@ def shortened(names: list[str], length: int) -> list[str]:
     return cut if len(set(cut)) == len(set(names)) else shortened(names, length + 4)
 
 
-def legend(holder: Figure | Axes, entries: Sequence[tuple[str, Artist]], width: float) -> int:
+def legend(
+    holder: Figure | Axes, entries: Sequence[tuple[str, Artist]], width: float, small: bool = False
+) -> int:
     """Under a figure of this `width` in inches, or inside axes. Returns the number of its lines."""
     if not entries:
         return 0
     # A space in front, since Matplotlib hides a label that starts with "_".
     labels = [f" {label}" for label in shortened([label for label, _ in entries], 24)]
-    columns = min(max(int(12.5 * width) // (max(map(len, labels)) + 6), 1), 6)
+    columns = min(max(int((19 if small else 12.5) * width) // (max(map(len, labels)) + 6), 1), 6)
     below: dict[str, Any] = {"loc": "outside lower center", "ncols": columns, "frameon": False}
+    below |= {"fontsize": 8, "columnspacing": 1.0, "handletextpad": 0.3} if small else {}
     place = below if isinstance(holder, Figure) else {"fontsize": 8}
     for text in holder.legend([handle for _, handle in entries], labels, **place).get_texts():
         text.set_parse_math(False)

@@ -49,7 +49,7 @@ class RunFigure(Picture):
         heights, width = [panel.height for panel in self._panels.values()], self.look.width(WIDTH)
         grid = figure.subplots(len(heights), 1, sharex=True, squeeze=False, height_ratios=heights)
         axes, attributes = list(grid[:, 0]), self._data.attrs
-        lines = marks.legend(figure, self._draw(axes), width * (1.5 if self.look.for_paper else 1))
+        lines = marks.legend(figure, self._draw(axes), width, self.look.for_paper)
         inches, margin = (PAPER_INCHES, 0.5) if self.look.for_paper else (INCHES, 1.1)
         self.look.set_size(figure, width, inches * max(sum(heights), 2.5) + margin + 0.22 * lines)
         objective = "" if objective_name(self._data) == EFFICIENCY.name else objective_name(self._data)

@@ -10,6 +10,8 @@ from support import gaussian, random_problem
 
 import irs_netsim as ns
 
+pytestmark = pytest.mark.slow
+
 TWO_BITS = 1j ** np.arange(4)
 ACTIVE = ns.ActiveSurface(max_amplitude=30, noise=1e-10, max_power=0.02)
 KINDS = {
@@ -96,7 +98,6 @@ def test_several_kinds_in_one_cell_follow_the_equations():
     assert (found.rf_power * 2 <= problem.reach()).all()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("size", [4, 16])
 def test_a_connected_surface_adds_the_norms_of_its_groups(size):
     for seed in range(3):
@@ -118,7 +119,6 @@ def rayleigh_hops(elements, gain, seed=0):
     )
 
 
-@pytest.mark.slow
 def test_a_fully_connected_surface_gains_16_over_pi_squared_in_rayleigh_fading():
     problems = [
         ns.Problem(rayleigh_hops(64, 1e-4, seed), decoder_noise=1e-8, max_power=1, **ALONE)
@@ -144,7 +144,6 @@ def test_equal_gains_give_the_active_surface_of_zhang_and_others():
     assert 10 * np.log10(np.mean(snrs, axis=0)) == pytest.approx([78.97, 39.08], abs=0.15)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("total", [None, 0.1])
 def test_an_active_surface_reaches_the_best_gains_and_the_best_division_of_a_budget(total):
     """By Cauchy-Schwarz, the best SNR is the sum of P |r G|^2 / (v |r|^2 + s (P |G|^2 + v) / output)."""
@@ -179,7 +178,6 @@ def test_an_active_surface_reaches_the_best_gains_and_the_best_division_of_a_bud
         assert "joint budget" in problem.excess(replace(answer, beams=1.01 * answer.beams))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["star", "star_coupled"])
 def test_a_star_surface_of_two_elements_matches_brute_force(name):
     """With one antenna, the best powers for the least rate follow from the two channels' gains."""
@@ -199,7 +197,6 @@ def test_a_star_surface_of_two_elements_matches_brute_force(name):
         assert found.value == pytest.approx(np.log2(1 + sinr.max()), rel=3e-3)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["active", "star", "star_coupled"])
 def test_phase_bits_come_close_to_the_best_of_all_phases(name):
     """For one antenna and one user in front, the best gains of given phases are known."""
@@ -216,7 +213,6 @@ def test_phase_bits_come_close_to_the_best_of_all_phases(name):
         assert np.allclose((answer.reflection**4).imag, 0, atol=1e-9)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["efficiency", "sum_rate", "min_power"])
 @pytest.mark.parametrize("name", ["attenuating", "connected", "star"])
 def test_more_freedom_never_scores_less_than_a_passive_surface(name, objective):
@@ -237,7 +233,6 @@ def test_more_freedom_never_scores_less_than_a_passive_surface(name, objective):
     assert name != "connected" or np.median(gains) > 1.02
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["active", "star"])
 def test_a_baseline_keeps_the_limits_of_its_kind(name):
     problem = random_problem(
@@ -265,7 +260,6 @@ class HalfLossy(ns.Architecture):
         return ns.Response(np.abs(wanted.reflection).clip(0.5, 1) * project(wanted.reflection))
 
 
-@pytest.mark.slow
 def test_a_users_own_kind_needs_no_gradient():
     problem = random_problem(users=1, antennas=1, architecture=HalfLossy(), **ALONE)
     assert solved(problem)[1].sinr[0] == pytest.approx(problem.reach()[0] / 1e-8, rel=2e-3)

@@ -16,6 +16,8 @@ from irs_netsim.allocation.fast.general import compiled as general
 from irs_netsim.allocation.fast.general.packing import pack
 from irs_netsim.files import caches
 
+pytestmark = pytest.mark.slow
+
 SOURCE = """
 from irs_netsim.allocation.fast.kernel.compiled import entry
 

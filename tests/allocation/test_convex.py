@@ -17,7 +17,7 @@ RADIATION = {
 }
 UNIT = 1e-6  # watts received, so that the programs are well scaled
 
-pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Solution may be inaccurate")]
 
 
 class Relaxation:

@@ -14,6 +14,8 @@ from support import random_problem
 
 import irs_netsim as ns
 
+pytestmark = pytest.mark.slow
+
 TWO_BITS = 1j ** np.arange(4)
 CASES = {
     "plain": {},
@@ -110,7 +112,6 @@ def test_the_least_power_at_the_objective_is_the_kernels(objective):
     assert general.transmit_power == pytest.approx(kernel.transmit_power, rel=0.05)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("family", designs.FAMILIES)
 def test_the_stored_blocks_reach_their_best_known_values(family):
     blocks = list(designs.read_family(family))
@@ -200,7 +201,6 @@ print(len(compiles), "numba" in sys.modules, result.summary()["throughput"])
 """
 
 
-@pytest.mark.slow
 def test_a_run_compiles_once_and_a_second_process_not_at_all(tmp_path):
     def run():
         environment = os.environ | {"IRS_NETSIM_CACHE_DIR": str(tmp_path)}
@@ -216,7 +216,6 @@ def test_a_run_compiles_once_and_a_second_process_not_at_all(tmp_path):
     assert run() == ["1", *outcome]
 
 
-@pytest.mark.slow
 def test_under_a_frame_a_demand_that_would_harvest_nothing_is_met():
     problem = random_problem(frame="time_switching", harvesters="sigmoid", min_rf_power=7e-6, max_power=0.1)
     assert problem.min_rf_power[0] < problem.harvesters[0].threshold

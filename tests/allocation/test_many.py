@@ -14,6 +14,8 @@ from irs_netsim.allocation.fast import idle
 from irs_netsim.allocation.objectives import OBJECTIVES
 from irs_netsim.errors import model_warnings
 
+pytestmark = pytest.mark.slow
+
 NEEDY = np.isin(np.arange(12), [2, 7, 9])
 CROWD = {"users": 12, "decoding": NEEDY & (np.arange(12) < 9), "min_rf_power": 3e-7 * NEEDY}
 FAST = ns.make_allocator("fast")
@@ -53,7 +55,6 @@ def test_an_answer_is_as_good_without_the_idle_users(objective, monkeypatch):
     assert not found.beams[~NEEDY].any()
 
 
-@pytest.mark.slow
 def test_idle_users_stay_out_of_every_phase_and_subcarrier():
     rng, antennas = np.random.default_rng(0), 1 + (np.arange(12) == 3)
     channels = ns.Channels(1e-3 * gaussian(rng, 2, 13, 4))
@@ -93,7 +94,6 @@ def test_problems_that_share_a_random_stream_draw_from_it_in_their_order():
     assert_equal(allocator.allocate_many(problems(), jobs=3), map(allocator.allocate, problems()))
 
 
-@pytest.mark.slow
 def test_another_process_gives_the_same_answers_and_warm_starts(monkeypatch):
     monkeypatch.setattr(many, "WORTH_PROCESSES", 0.0)
     allocator = ns.make_allocator("fast", engine="general")

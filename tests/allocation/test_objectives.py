@@ -9,6 +9,8 @@ from support import MatchedBeams, random_problem
 
 import irs_netsim as ns
 
+pytestmark = pytest.mark.slow
+
 FAST = ns.make_allocator("fast")
 WEIGHTS = np.array([0.5, 1.0, 2.0])
 

@@ -12,6 +12,8 @@ from support import gaussian, random_problem
 
 import irs_netsim as ns
 
+pytestmark = pytest.mark.slow
+
 FAST = ns.make_allocator("fast")
 
 

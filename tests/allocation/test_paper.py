@@ -18,6 +18,8 @@ from irs_netsim.allocation.paper.joint import joint_numbers
 from irs_netsim.allocation.paper.rows import Rows, rate_bound
 from irs_netsim.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 ALGORITHMS = ["penalty", "inner_approximation"]
 CROWD = {"users": 16, "antennas": 5, "decoding": [1, 1] + [0] * 14, "min_rf_power": 1e-6, "max_power": 20}
 HARD = {"min_rf_power": 1e-6}  # out of reach on the random surface

@@ -9,6 +9,8 @@ from support import gaussian, random_problem
 
 import irs_netsim as ns
 
+pytestmark = pytest.mark.slow
+
 ALONE = {"antenna_noise": 0, "min_sinr": 0, "min_rf_power": 0, "circuit_power": 1, "max_power": 1}
 
 
@@ -53,7 +55,6 @@ def test_a_rate_keeps_its_precision_far_under_the_noise():
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("snr", [0.3, 1e4])
 def test_one_user_reaches_water_filling_over_the_band_and_its_antennas(snr):
     direct = gaussian(np.random.default_rng(0), 8, 2, 3)
@@ -67,7 +68,6 @@ def test_one_user_reaches_water_filling_over_the_band_and_its_antennas(snr):
     assert least.value == pytest.approx(1, rel=5e-3)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("subcarriers", [1, 4])
 def test_a_flat_band_has_the_value_of_a_narrow_one(subcarriers):
     narrow = random_problem()

@@ -25,6 +25,8 @@ from irs_netsim.cli.running import stop_signals
 from irs_netsim.files import writing
 from irs_netsim.simulation import checkpoints
 
+pytestmark = pytest.mark.slow
+
 CURVE = "input power [dBm],efficiency [%]\n-30,5\n-20,20\n-15,30\n-10,40\n-5,45\n0,50\n"
 PLUGIN = """
 import os, pickle
@@ -283,7 +285,6 @@ def test_a_replay_that_changes_during_the_run_says_so(result, here):
         simulation.run(10)
 
 
-@pytest.mark.slow
 def test_a_killed_run_leaves_its_slots_and_an_earlier_result(caplog):
     Path("run.nc").write_text("earlier")
     script = (

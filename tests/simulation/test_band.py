@@ -9,6 +9,8 @@ from support import gaussian, ledger_error
 import irs_netsim as ns
 from irs_netsim.studies.link_budget import link_budget
 
+pytestmark = pytest.mark.slow
+
 FREE = {"min_sinr": 0, "load": "1 uW", "store": {"initial_energy": "10 uJ"}}
 BAND = {"carrier": "2.4 GHz", "bandwidth": "100 MHz", "subcarriers": 4}
 OFFSETS = np.array([-37.5e6, -12.5e6, 12.5e6, 37.5e6])
@@ -257,7 +259,6 @@ def test_a_delay_spread_beyond_the_prefix_gets_a_warning(radio):
         run(network(**radio))
 
 
-@pytest.mark.slow
 def test_fast_designs_for_the_elements_across_the_band_and_a_flat_design_pays(tmp_path):
     room = ns.Scenario.load("wideband_room").replace(
         {"network.bandwidth": "200 MHz", "network.subcarriers": 8, "network.channel.delay_spread": "2 ns"}
@@ -272,7 +273,6 @@ def test_fast_designs_for_the_elements_across_the_band_and_a_flat_design_pays(tm
     assert any("middle subcarrier" in note for note in link_budget(room).warnings)
 
 
-@pytest.mark.slow
 def test_a_turn_spreads_its_harvest_over_the_band_and_along_the_strongest_direction():
     user = ns.User(position=(2, 0), antennas=2, harvester="linear", uplink=ns.Radio(power="1 W"), min_sinr=0)
     built = ns.Network([ns.BaseStation(position=(0, 0))], [], [user], **BAND | {"channel": SPREAD})

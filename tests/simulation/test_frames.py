@@ -7,6 +7,8 @@ from support import at, fixed_channel, ledger_error
 
 import irs_netsim as ns
 
+pytestmark = pytest.mark.slow
+
 NOISE = 1e-11
 TURNS = {"frame": "harvest_then_transmit", "objective": "sum_rate"}
 
@@ -114,7 +116,6 @@ ROOM = ns.Scenario.load("sensor_room").replace(
 )
 
 
-@pytest.mark.slow
 def test_the_log_of_time_switching_follows_from_its_two_phases():
     changes = {"frame": "time_switching", "simulation.record": ["beams", "controls", "channels"]}
     result = ROOM.replace(changes | {"base_station.max_eirp": "37 dBm"}).build().run(30)

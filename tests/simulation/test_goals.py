@@ -15,6 +15,8 @@ import irs_netsim as ns
 import irs_netsim.gym
 from irs_netsim.studies.link_budget import link_budget
 
+pytestmark = pytest.mark.slow
+
 SUM_RATE = ROOM.replace({"objective": "sum_rate", f"{USERS}.weight": [1, 2]})
 EIRP = {"base_station.max_eirp": "20 dBm", "base_station.antenna_gain": "3 dBi"}
 OUT_OF_REACH = {"events.harder": {"time": "20 ms", "target": "sensors_0", "set": {"min_sinr": "90 dB"}}}

@@ -9,6 +9,8 @@ from support import MatchedBeams, gaussian, small_network
 
 import irs_netsim as ns
 
+pytestmark = pytest.mark.slow
+
 EVERYTHING = ["beams", "controls", "channels"]
 ACTIVE = ns.ActiveSurface(max_amplitude=100, noise="-60 dBm", max_power="5 mW", efficiency=0.5)
 KINDS = {
@@ -86,7 +88,6 @@ def test_the_log_follows_the_equations_and_replays(name, parts, tmp_path):
         assert again.data["sinr"].values == pytest.approx(data["sinr"].values, rel=1e-9)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", KINDS)
 @pytest.mark.parametrize("period", [1, 2])
 def test_what_fast_promises_is_what_the_users_get(name, period):
@@ -104,7 +105,6 @@ def test_what_fast_promises_is_what_the_users_get(name, period):
         assert recomputed(data, block)[2] <= 5e-3 * (1 + 1e-6)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", ["passive", ACTIVE.model_copy(update={"max_power": 1.0})], ids=["passive", "active"]
 )

@@ -8,6 +8,8 @@ import irs_netsim as ns
 from irs_netsim.gym import SwiptEnv
 from irs_netsim.studies.link_budget import link_budget
 
+pytestmark = pytest.mark.slow
+
 GAIN = (299_792_458 / 915e6 / (4 * np.pi)) ** 2
 LINK = ns.Scenario.from_toml("""
 format = 1
@@ -17,7 +19,6 @@ users.one = { position = [0, 1], harvester = "linear", decoder_noise = "-30 dBm"
 """)
 
 
-@pytest.mark.slow
 def test_the_region_of_one_link_has_the_closed_forms(tmp_path):
     region = ns.rate_energy_region(LINK, points=4, seeds=2)
     share = region.data["share"].values
@@ -88,7 +89,6 @@ def test_users_with_their_own_supply_rest_on_no_idealisation():
     assert keys == []
 
 
-@pytest.mark.slow
 def test_in_the_battery_free_room_nothing_is_free_and_all_is_shown(tmp_path):
     result = ns.Scenario.load("battery_free_room").build().run(60)
     data, summary = result.data, result.summary()

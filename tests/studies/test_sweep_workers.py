@@ -19,6 +19,8 @@ import irs_netsim as ns
 from irs_netsim.cli.plugins import load_allocator
 from irs_netsim.cli.sweeping import resumable
 
+pytestmark = pytest.mark.slow
+
 SWEEP = [
     "sweep",
     "paper_near_bs",

@@ -31,7 +31,7 @@ def chart_of(
 ) -> Chart:
     """Along x is the first key with numbers, unless it is named."""
     look = look or Look()
-    if HISTORY in study.data and len(study.axes) > 1 and not (metric or x or paired):
+    if HISTORY in study.data and not (metric or x or paired):
         return _chart_of_history(study, study.data[HISTORY], look)
     metric = metric or study.data.attrs["metric"]
     along = study.axis(x) if x else next((axis for axis in study.varied if axis.positions), study.varied[0])

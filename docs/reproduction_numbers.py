@@ -1,4 +1,7 @@
-"""Print the numbers behind the verdicts of reproduction.md, from the folders that its commands write."""
+"""Print the numbers behind the verdicts of reproduction.md, from the folders that its commands write.
+
+Each is a mean over independent seeds. The intervals hold together with 95 % confidence (Bonferroni).
+"""
 
 import numpy as np
 from make_reproduction import SCENARIOS
@@ -6,102 +9,73 @@ from make_reproduction import SCENARIOS
 import irs_netsim as ns
 from irs_netsim.studies.sweeps.statistics import estimate
 
-EFFICIENCY = "min_energy_efficiency"
-SWEPT = ("power", "sinr", "elements", "harvest")
+EE = "min_energy_efficiency"
 PAIRS = [
     ("penalty", "random_phases"),
     ("penalty", "fixed_split"),
-    ("inner_approximation", "random_phases"),
-    ("inner_approximation", "fixed_split"),
     ("inner_approximation", "penalty"),
     ("inner_approximation", "sdr"),
     ("penalty", "sdr"),
 ]
-TIE = 1e-3  # bit/s/Hz/W; a smaller lead in one run does not count as one
+ALL_FACTORS = "+".join(f"network.channel.{link}.rician_factor" for link in ("direct", "bs_irs", "irs_user"))
 
 
-def samples(study, allocator, metric=EFFICIENCY):
+def samples(study, allocator="fast", metric=EE):
     """An array over the varied keys, and then the seeds."""
+    if (study.data["state"] != "done").any():
+        raise SystemExit(f"{study.folder}: some runs failed or are missing")
     return study.data[metric].sel({"allocator.name": allocator}).values
 
 
-def lead(study, first, second):
-    return samples(study, first) - samples(study, second)
-
-
-def show(title, values):
-    """The mean over seeds and the half width of its 95 % interval, at each point."""
-    found = estimate(values)
-    cells = zip(np.ravel(found.mean), np.ravel(found.high - found.mean), strict=True)
-    print(f"  {title:46}" + "".join(f"{mean:8.3f} ±{half:6.3f}" for mean, half in cells))
-
-
-def show_curves(name, study):
-    """The compiled allocators along the first key. In a harvest study, each demand has two Rician factors."""
-    points = " by ".join(", ".join(labels) for labels in list(study.labels.values())[:-1])
-    print(f"{name}, {study.data.sizes['seed']} seeds: {points}")
-    fast = samples(study, "fast")
-    for allocator in study.labels["allocator.name"]:
-        show(allocator, samples(study, allocator))
-    show("fast, feasible share", samples(study, "fast", "feasible_share"))
-    show("fast, W sent", samples(study, "fast", "transmit_power"))
-    show("fast, each step", np.diff(fast, axis=0))
-    for baseline in ("random_phases", "fixed_split", "no_irs"):
-        ahead = lead(study, "fast", baseline)
-        show(f"fast - {baseline}", ahead)
-        show("  its growth from first to last", ahead[-1] - ahead[0])
-    show("random_phases - fixed_split", lead(study, "random_phases", "fixed_split"))
-    if name.startswith("harvest"):
-        show("fast, Rician factor 10 dB - 5 dB", fast[:, 1] - fast[:, 0])
-
-
-def show_pooled(studies):
-    """The paper's methods, with each seed first averaged over all points of the small studies."""
-
-    def pooled(allocator, metric=EFFICIENCY):
-        arrays = [samples(study, allocator, metric) for study in studies]
-        return np.concatenate([array.reshape(-1, array.shape[-1]) for array in arrays])
-
-    print("small studies, pooled over {} points, {} seeds".format(*pooled("fast").shape))
-    for allocator in studies[0].labels["allocator.name"]:
-        errors = np.count_nonzero(pooled(allocator, "solver_error_share"))
-        show(f"{allocator}, {errors} solver errors", pooled(allocator).mean(axis=0))
-    for first, second in PAIRS:
-        ahead = pooled(first) - pooled(second)
-        feasible = np.count_nonzero(pooled(first, "feasible_share") + pooled(second, "feasible_share"))
-        show(f"{first} - {second}", ahead.mean(axis=0))
-        print(f"    ahead in {np.sum(ahead > TIE)}, behind in {np.sum(ahead < -TIE)} of {feasible} feasible")
-
-
-def show_convergence(study):
-    methods = "penalty", "inner_approximation"
-    budgets = ", ".join(study.labels["base_station.max_power"])
-    print(f"convergence: {budgets} by {study.data.sizes['seed']} seeds")
-    for method in methods:
-        counts, limited, history = (
-            samples(study, method, metric) for metric in ("iterations", "limited_share", "history")
-        )
-        print(
-            f"  {method}: {counts.ravel()} iterations, at the limit {limited.ravel()},"
-            f" {np.sum(np.diff(history) < 0)} steps down"
-        )
-    penalty, inner = (samples(study, method, "iterations") for method in methods)
-    print(
-        f"  inner_approximation needs more in {np.sum(inner > penalty)}, fewer in {np.sum(inner < penalty)}"
+def of_trends(scenario):
+    names = "power", "sinr", "elements", "harvest"
+    power, sinr, elements, harvest = (ns.Study.load(f"{scenario}-quick/{name}") for name in names)
+    yield "32 dBm less 20 dBm", samples(power)[3] - samples(power)[0]
+    yield "40 dBm less 36 dBm", samples(power)[5] - samples(power)[4]
+    yield "watts sent at 40 dBm", samples(power, metric="transmit_power")[5]
+    yield "10 dB less 0 dB", samples(sinr)[2] - samples(sinr)[0]
+    yield "35 dB less 10 dB", samples(sinr)[6] - samples(sinr)[2]
+    yield "each step in elements", np.diff(samples(elements), axis=0)
+    yield "10 elements less none", samples(elements)[0] - samples(elements, "no_irs")[0]
+    for baseline in ("random_phases", "fixed_split"):
+        lead = samples(elements) - samples(elements, baseline)
+        yield f"growth of the lead over {baseline}", lead[-1] - lead[0]
+        yield f"lead over {baseline} at each demand", (samples(harvest) - samples(harvest, baseline))[:, 0]
+    between = samples(harvest, "random_phases") - samples(harvest, "fixed_split")
+    yield "random_phases less fixed_split at each demand", between[:, 0]
+    yield "Rician 10 dB less 5 dB at each demand", samples(harvest)[:, 1] - samples(harvest)[:, 0]
+    lower, higher = samples(
+        ns.sweep(scenario, {ALL_FACTORS: "5 dB, 10 dB"}, seeds=20, slots=100, keep="metrics")
     )
+    yield "the same, with that factor on the direct path too", higher - lower
 
 
-def load(scenario, name):
-    study = ns.Study.load(f"{scenario}-quick/{name}")
-    if (study.data["state"] != "done").any():
-        raise SystemExit(f"{study.folder}: some runs failed or are missing")
-    return study
+def of_methods(study):
+    for first, second in PAIRS:
+        yield f"{first} less {second}", samples(study, first) - samples(study, second)
+    penalty, inner = (samples(study, method, "iterations") for method in ("penalty", "inner_approximation"))
+    yield "iterations of inner_approximation less penalty", inner - penalty
+
+
+def describe(study):
+    print(study.table())
+    for method in ("penalty", "inner_approximation"):
+        counts, limited, history = (
+            samples(study, method, one) for one in ("iterations", "limited_share", "history")
+        )
+        falls, span = np.sum(np.diff(history) < 0), f"{counts.min():g} to {counts.max():g}"
+        print(f"{method}: {span} iterations, {limited.sum():g} at the limit, {falls} falls")
 
 
 if __name__ == "__main__":
+    claims = {}
     for scenario in SCENARIOS:
-        print(f"\n# {scenario}")
-        for name in (*SWEPT, "harvest_default"):
-            show_curves(name, load(scenario, name))
-        show_pooled([load(scenario, f"{name}_small") for name in SWEPT])
-        show_convergence(load(scenario, "convergence_small"))
+        describe(methods := ns.Study.load(f"{scenario}-quick/methods"))
+        claims |= {
+            f"{scenario}: {title}": values for title, values in (*of_trends(scenario), *of_methods(methods))
+        }
+    count = sum(values[..., 0].size for values in claims.values())
+    print(f"{count} intervals")
+    for title, values in claims.items():
+        mean, _, high, _ = estimate(np.atleast_2d(values), 1 - 0.05 / count)
+        print(f"{title:72}", *(f"{one:.4f} +- {top - one:.4f};" for one, top in zip(mean, high, strict=True)))

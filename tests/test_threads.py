@@ -106,7 +106,11 @@ def test_late_imports_hold_the_lock_and_only_the_command_changes_the_filters_of_
             yield from late_imports(child, inside or isinstance(node, ast.FunctionDef))
 
     faults = []
-    for path in (path for path in (ROOT / "irs_netsim").rglob("*.py") if path.parent.name != "cli"):
+    alone = {
+        *(ROOT / "irs_netsim/cli").glob("*.py"),
+        ROOT / "irs_netsim/channels/rays/helper.py",
+    }  # one thread
+    for path in set((ROOT / "irs_netsim").rglob("*.py")) - alone:
         source = path.read_text(encoding="utf-8")
         faults += [
             f"{path}:{line} needs `with importing:`" for line in late_imports(ast.parse(source), False)

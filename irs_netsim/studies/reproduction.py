@@ -13,6 +13,7 @@ from ..scenario.scenario import Scenario
 from . import classics
 from .sweeps.estimates import Cost, cost_of
 from .sweeps.executors import Workers
+from .sweeps.folder import Folder
 from .sweeps.gathering import Analysis
 from .sweeps.methods import Methods, by_label
 from .sweeps.plan import Plan
@@ -125,7 +126,7 @@ class Reproduction:
             if study in classics.CLASSICS:
                 designs = [_classic(study, scenario, full)]
             else:
-                designs = [_of_paper(study, scenario, size) for size in _sizes(study, full, conic)]
+                designs = [_of_paper(study, scenario, size, out) for size in _sizes(study, full, conic)]
             for one in designs:
                 methods = {name: name for name in one.methods} | own
                 length = one.slots if slots is None else slots
@@ -176,21 +177,25 @@ def _sizes(study: str, full: bool, conic: bool) -> list[_Size]:
     return [_SMALL] if study == "convergence" else [_COMPILED, _SMALL]
 
 
-def _of_paper(study: str, scenario: Scenario, size: _Size) -> _Design:
+def _of_paper(study: str, scenario: Scenario, size: _Size, out: PathLike | None) -> _Design:
     settings = settings_of(scenario)
     if _POWER not in settings or _SHAPE not in settings or not _groups(settings):
         raise InputError(f"{scenario.name}: the paper's studies need [base_station], [irs] and users")
+    name = study + "_small" * (size is _SMALL)
+    if size is not _COMPILED:
+        stored = {} if out is None else Folder(expanded(out) / name).stored_settings()
+        scenario = scenario.replace(_penalty_weights(scenario, stored))
     base, vary = _variations(study, scenario, size)
-    name, analysis = study + "_small" * (size is _SMALL), Analysis(title=_title(study, base, size))
+    analysis = Analysis(title=_title(study, base, size))
     methods = ("fast", *_PROPOSED) if study == "convergence" else size.methods
     slots = size.blocks * settings["simulation.slots_per_block"]
     return _Design(name, base, vary, methods, size.seeds, slots, analysis, study in ("convergence", METHODS))
 
 
-def _with_chosen_weight(scenario: Scenario) -> dict[str, float]:
-    """Changes. A weight that the scenario states stays."""
+def _penalty_weights(scenario: Scenario, stored: Mapping[str, Any]) -> dict[str, float]:
+    """Changes. A weight that the scenario states stays, and so does that of a folder's `stored` runs."""
     keys = (f"allocator.{name}.penalty_weight" for name in (*_PROPOSED, "fixed_split.conic"))
-    return {key: PENALTY_WEIGHT for key in keys if not scenario.states(key)}
+    return {key: stored.get(key, PENALTY_WEIGHT) for key in keys if not scenario.states(key)}
 
 
 def _groups(settings: Mapping[str, Any]) -> list[str]:
@@ -202,7 +207,7 @@ def _groups(settings: Mapping[str, Any]) -> list[str]:
 def _variations(study: str, scenario: Scenario, size: _Size) -> tuple[Scenario, dict[str, Any]]:
     """The study's scenario, and what it varies."""
     small, groups = size is _SMALL, _groups(settings_of(scenario))
-    changes: dict[str, Any] = {} if size is _COMPILED else _CONIC_BASELINES | _with_chosen_weight(scenario)
+    changes: dict[str, Any] = {} if size is _COMPILED else dict(_CONIC_BASELINES)
     if small:
         changes[_SHAPE] = SMALL_SHAPE
     if size is _FULL:

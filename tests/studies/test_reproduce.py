@@ -11,6 +11,10 @@ import irs_netsim as ns
 from irs_netsim.studies.reproduction import STUDIES, Reproduction
 from irs_netsim.studies.sweeps.charts import chart_of
 from irs_netsim.studies.sweeps.findings import Findings
+from irs_netsim.studies.sweeps.folder import Folder
+from irs_netsim.studies.sweeps.points import settings_of
+
+WEIGHT = "allocator.penalty.penalty_weight"
 
 
 def planned(studies=STUDIES, scenario="paper", full=False, conic=True):
@@ -52,7 +56,7 @@ def test_convergence_shows_the_allocators_own_histories():
     scenario = ns.Scenario.load("paper").replace(brief)
     with ThreadPoolExecutor(1) as executor:
         (study,) = ns.reproduce("convergence", scenario=scenario, seeds=1, executor=executor).values()
-    small = scenario.replace({POWER: "40 dBm", "irs.shape": [3, 3], METHOD: "penalty"}).build()
+    small = scenario.replace({POWER: "40 dBm", "irs.shape": [3, 3], METHOD: "penalty", WEIGHT: 1e-5}).build()
     history = [step.min_ee for step in small.allocator.allocate(*small.begin_block()).history]
     chart = chart_of(Findings(study.data))
     curves = {curve.label: curve for curve in chart.curves}
@@ -60,6 +64,19 @@ def test_convergence_shows_the_allocators_own_histories():
     assert curves["penalty, Power budget 40 dBm"].limited[-1] == 1
     assert set(curves["fast, Power budget 40 dBm"].mean) == {study.data[EE][1, 0, 0].item()}
     assert "9 elements (fewer than the paper's)" in chart.title
+
+
+def test_the_chosen_weight_yields_to_the_scenario_and_to_a_folder_that_has_runs(tmp_path):
+    def weight(scenario, out=None):
+        whole = Reproduction("methods", scenario, False, True, (), 1, None, out, "stop")
+        return settings_of(whole.sweeps["methods"].plan.scenario)[WEIGHT], whole.sweeps["methods"].plan
+
+    paper = ns.Scenario.load("paper")
+    assert (settings_of(paper)[WEIGHT], weight(paper, tmp_path)[0]) == (1e-3, 1e-5)
+    stated, plan = weight(paper.replace({WEIGHT: 1e-3}))
+    with Folder(tmp_path / "methods").claimed(plan):
+        assert stated == 1e-3
+    assert weight(paper, tmp_path)[0] == 1e-3
 
 
 def test_the_command_checks_its_studies_before_it_writes(tmp_path):

@@ -184,6 +184,10 @@ class Folder:
             start = b"" if journal.read(1) in (b"", b"\n") else b"\n"
             journal.write(start + json.dumps([table_hash(entry), entry]).encode() + b"\n")
 
+    def stored_settings(self) -> dict[str, Any]:
+        """Those that the folder's runs share, by dotted key; none if it is new."""
+        return dict((self._stored_manifest() or {}).get("settings", {}))
+
     def _stored_manifest(self) -> dict[str, Any] | None:
         file = self.path / MANIFEST
         try:

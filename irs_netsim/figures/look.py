@@ -25,7 +25,7 @@ COLUMN_WIDTHS = {1: 3.5, 2: 7.16}  # inches, in IEEE's journals
 TALLEST = 8.5  # inches: a page, less a caption
 NARROW = 5.0  # inches; a figure under this width stacks its panels
 PAPER_FONT, PAPER_FAMILY = 8, "STIXGeneral"  # it is like Times, and comes with Matplotlib
-_INCH = 0.0254
+_INCH = 0.0254  # metres
 _WORDS = {
     "fast": "Joint optimisation",
     "no_irs": "No surface",
@@ -118,8 +118,9 @@ class Look:
     def name(self, name: str, *keys: str, usual: str | None = None) -> str:
         """The caller's label for `name` or one of its other `keys`; else the `usual` words, or `name`."""
         self._names |= dict.fromkeys((*keys, name))
-        for key in filter(self._labels.__contains__, (*keys, name)):
-            return self._labels[key]
+        for key in (*keys, name):
+            if key in self._labels:
+                return self._labels[key]
         return usual or (in_words(name) if self.for_paper else name)
 
     def title(self, name: str, unit: str, *keys: str) -> str:
@@ -137,8 +138,9 @@ class Look:
 
     def check(self) -> None:
         self.check_unit()
-        for key in self._labels.keys() - self._names:
-            raise InputError(f"labels: nothing here is called {key!r}; {suggest(key, self._names)}")
+        for key in self._labels:
+            if key not in self._names:
+                raise InputError(f"labels: nothing here is called {key!r}; {suggest(key, self._names)}")
 
     def check_fits_axes(self) -> None:
         if self._given.size or self._given.columns:
@@ -155,12 +157,10 @@ class Look:
         texts = [text for drawing in drawings for text in drawing.findobj(Text)] if self._labels else []
         for text in texts:
             words = " ".join(text.get_text().split())
-            if (
-                words[:1].isalpha()
-                and words not in named
-                and (label := self.name(words, usual=words)) != words
-            ):
-                text.set(text=label, parse_math=False)
+            if words[:1].isalpha() and words not in named:
+                label = self.name(words, usual=words)
+                if label != words:
+                    text.set(text=label, parse_math=False)
         for drawing in drawings if self.for_paper else ():
             for axes in drawing.findobj(Axes):
                 axes.tick_params(which="both", labelfontfamily=family, labelsize=PAPER_FONT, length=2.5)
@@ -183,11 +183,15 @@ def scale_to(wanted: str, unit: str) -> Scale | None:
 
 def in_words(name: str) -> str:
     """A name from code, as a reader would write it: `users.tags.store.leakage` is "Store leakage"."""
-    if re.fullmatch(r"(?:[A-Z][a-z]+){2,}", name):
+    if re.fullmatch(r"(?:[A-Z][a-z]+){2,}", name):  # a class
         return re.sub(r"\B[A-Z]", lambda letter: f" {letter[0].lower()}", name)
     if name not in _WORDS and not re.fullmatch(r"[A-Za-z]\w*(?:[._+]\w+)+", name):
         return name
-    parts = re.split(r"[._]", ".".join(name.partition("+")[0].removesuffix(".name").split(".")[-2:]))
+    first_key = name.partition("+")[0]
+    if re.search(r"\.\d", name) or ("+" in name and "." not in first_key):  # as in v1.5 and IRS+relay
+        return name
+    last_two = first_key.removesuffix(".name").split(".")[-2:]
+    parts = "_".join(last_two).split("_")
     short = {key: word for key, word in _WORDS.items() if " " not in word}
     words = _WORDS.get(name) or " ".join(short.get(part, part) for part in parts)
     return words[0].upper() + words[1:]

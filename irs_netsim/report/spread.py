@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..figures import marks
+from ..figures.look import Look
 from ..figures.picture import Picture
 
 MEASURES = {
@@ -23,6 +24,7 @@ class Spread(Picture):
     """The distribution function of each measure in which a summary's `users` differ."""
 
     def __init__(self, users: Mapping[str, Mapping[str, Any]]) -> None:
+        self.look = Look()
         found = {key: [user[key] for user in users.values() if user.get(key) is not None] for key in MEASURES}
         self.samples = {key: np.sort(values) for key, values in found.items() if len(set(values)) > 1}
 

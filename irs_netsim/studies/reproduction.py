@@ -142,7 +142,8 @@ class Reproduction:
         self.total = sum(sweep.plan.size for sweep in self.sweeps.values())
 
     def cost(self) -> Cost:
-        return sum(map(cost_of, self._remaining), Cost())
+        parts = zip(self.sweeps, self._remaining, strict=True)
+        return sum((cost_of(runs, logs=name not in classics.CLASSICS) for name, runs in parts), Cost())
 
     def run(self, workers: Workers, progress: Progress) -> Iterator[tuple[str, Study]]:
         """The quick ones first."""

@@ -96,6 +96,7 @@ def _chart(
     styles = itertools.product(zip(colours, families, strict=True), enumerate(variants))
     curves = [_curve(*style, [array[number] for array in arrays]) for number, style in enumerate(styles)]
     along = _in_callers_unit(along, scale, look)
+    has_reference = any(curve.reference is not None for curve in curves)
     return Chart(
         f"{study.data.attrs['title']}\n{study.sampling}",
         look.title(titles[along.key], along.shown_unit, "x", along.key),
@@ -103,9 +104,7 @@ def _chart(
         along.positions or [look.name(label) for label in along.labels],
         curves,
         logarithmic=_is_geometric(along),
-        reference_title=look.name(study.reference_title)
-        if any(one.reference is not None for one in curves)
-        else "",
+        reference_title=look.name(study.reference_title) if has_reference else "",
         look=look,
     )
 
@@ -116,7 +115,8 @@ def _curve(family: tuple[int, str], variant: tuple[int, str], arrays: list[Reals
 
 
 def _legend_words(axis: Axis, title: str, look: Look) -> list[str]:
-    if axis.needs_no_title or (look.for_paper and axis.positions is None):
+    are_names = axis.positions is None and not {"true", "false"} & set(axis.labels)
+    if axis.needs_no_title or (look.for_paper and are_names):
         return [micro(look.name(label)) for label in axis.labels]
     title = look.name(title, axis.key)
     return [look.name(label, usual=f"{title} {micro(label)}") for label in axis.labels]

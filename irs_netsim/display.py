@@ -92,11 +92,8 @@ def facts(entries: Mapping[str, str]) -> str:
 
 def table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     def line(tag: str, cells: Sequence[str]) -> str:
-        return (
-            "<tr>"
-            + "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
-            + "</tr>"
-        )
+        inside = "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
+        return f"<tr>{inside}</tr>"
 
     body = "".join(line("td", row) for row in rows[:MOST_ROWS])
     rest = paragraph(f"and {counted(len(rows) - MOST_ROWS, 'more row')}") * (len(rows) > MOST_ROWS)

@@ -140,11 +140,8 @@ class Chart(Picture):
                 panel.xaxis.minorticks_off()
             if named:
                 labels = shortened([str(name) for name in self.x], 24)
-                slant: dict[str, Any] = (
-                    {"rotation": 25, "ha": "right"}
-                    if len("  ".join(labels)) > 10 * self.look.width(WIDTH)
-                    else {}
-                )
+                crowded = len("  ".join(labels)) > 10 * self.look.width(WIDTH)  # ten letters to an inch
+                slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if crowded else {}
                 step = math.ceil(len(labels) / (2 * MOST_TICKS))
                 panel.set_xticks(places[::step], labels[::step], parse_math=False, **slant)
                 panel.set_xlim(-0.5, len(places) - 0.5)
@@ -235,7 +232,8 @@ def _draw_interval(panel: Axes, x: Reals, mean: Reals, low: Reals, high: Reals, 
     open_ended = np.isneginf(low)
     reach = [np.where(open_ended, high - mean, mean - low), high - mean]
     panel.errorbar(x, mean, reach, fmt="none", ecolor=colour, elinewidth=0.7, capsize=2)
-    _mark(panel, x, mean - reach[0], open_ended, {"marker": 7, "color": colour, "ms": 4, "linestyle": ""})
+    arrow = {"marker": 7, "color": colour, "ms": 4, "linestyle": ""}  # Matplotlib's CARETDOWN
+    _mark(panel, x, mean - reach[0], open_ended, arrow)
 
 
 def _mark(panel: Axes, x: Reals, y: Reals, where: Flags, style: dict[str, Any]) -> None:

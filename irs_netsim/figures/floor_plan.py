@@ -16,6 +16,7 @@ from .marks import shortened
 
 MOST_NAMES = {"station": 24, "surface": 8, "user": 8}  # of more, none is named
 NAME_HEIGHTS = {"station": 9, "surface": 16, "user": -9}  # in points; a surface's clears its arrow
+STEEP = 0.3  # a unit vector that is shorter than this from above points up or down
 SURFACE, OFF, UNSERVED = "#d81b60", "#999999", "#d00000"
 _BOX = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 _HALO = [withStroke(linewidth=2, foreground="white")]
@@ -39,20 +40,19 @@ def draw_nodes(axis: Axes, data: xr.Dataset, size: float) -> None:
     axis.plot(*stations.T, "^", color="black", markeredgecolor="white", markersize=8, zorder=5)
     centres, front = _flat(data, "surface_position"), _directions(data, "surface_facing")
     half = np.maximum(data["surface_width"].values, size)[:, None] / 2
-    level = np.linalg.norm(front, axis=1) < 0.3  # it faces the floor or the ceiling
+    level = np.linalg.norm(front, axis=1) < STEEP  # it faces the floor or the ceiling
     across = np.cross([0, 0, 1], np.pad(front, ((0, 0), (0, 1))))[:, :2]
     across = np.where(
-        level[:, None], [1, 0], across / np.maximum(np.linalg.norm(across, axis=1), 0.3)[:, None]
+        level[:, None], [1, 0], across / np.maximum(np.linalg.norm(across, axis=1), STEEP)[:, None]
     )
     colours = [SURFACE if enabled else OFF for enabled in data["surface_enabled"].values]
-    sides = (
-        data["surface_sides"].values if "surface_sides" in data else np.ones(len(colours))
-    )  # a stored map may lack it
+    # A stored map may lack the sides.
+    sides = data["surface_sides"].values if "surface_sides" in data else np.ones(len(colours))
     for segment, centre, way, colour, count in zip(
         _segments(centres, half * across), centres, front, colours, sides, strict=True
     ):
         axis.plot(*segment.T, color=colour, linewidth=2.5, solid_capstyle="butt", zorder=4)
-        if np.linalg.norm(way) < 0.3:
+        if np.linalg.norm(way) < STEEP:
             axis.plot(*centre, "s", color=colour, markersize=6, zorder=4)
             continue
         head = {"head_width": 0.45 * size, "head_length": 0.45 * size}
@@ -85,10 +85,9 @@ def draw_cells(axis: Axes, data: xr.Dataset, look: Look) -> None:
         if kind == "surface" and "surface_kind" in data:  # a stored map may lack it
             pairs = zip(names, data["surface_kind"].values, strict=True)
             names = [name if words == "passive" else f"{name} ({words})" for name, words in pairs]
-        for name, position in zip(
-            names * (len(names) <= most), _flat(data, f"{kind}_position"), strict=False
-        ):
-            label(axis, name, position, (0, NAME_HEIGHTS[kind]), 6 if kind == "user" else 7)
+        if len(names) <= most:
+            for name, position in zip(names, _flat(data, f"{kind}_position"), strict=True):
+                label(axis, name, position, (0, NAME_HEIGHTS[kind]), 6 if kind == "user" else 7)
     middles = (_flat(data, "wall_start") + _flat(data, "wall_end")) / 2
     for middle, loss in zip(middles, data["wall_loss"].values, strict=True) if len(middles) <= 12 else ():
         label(axis, f"{decibels(loss):.3g} dB", middle, (0, 0), 6).set_bbox(_BOX)

@@ -42,10 +42,8 @@ def lacking_in(drawing: Artist) -> set[str]:
 
     lacking = set()
     for text in drawing.findobj(Text):
-        unusual, font = (
-            {one for one in text.get_text() if not one.isascii()},
-            text.get_fontproperties().copy(),
-        )
+        unusual = {one for one in text.get_text() if not one.isascii()}
+        font = text.get_fontproperties().copy()
         for family in text.get_fontfamily() if unusual else ():
             font.set_family(family)
             unusual = {one for one in unusual if not get_font(findfont(font)).get_char_index(ord(one))}

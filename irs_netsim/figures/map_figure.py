@@ -67,8 +67,8 @@ class MapFigure(Picture):
             f"{name}{': ' * bool(name)}one user like {user}, alone, at a height of {data.attrs['height']:g} m"
         )
         notes = [f"{note[0].upper()}{note[1:]}." for note in data.attrs["notes"].splitlines()]
-        small = [line for note in notes for line in textwrap.wrap(note, int(15 * width))]
-        small *= not self.look.for_paper
+        wrapped = [line for note in notes for line in textwrap.wrap(note, int(15 * width))]
+        small = [] if self.look.for_paper else wrapped
         self.entitle(figure, textwrap.fill(title, int(10.5 * width)), 11)
         if small:
             axes[0].annotate(

@@ -28,13 +28,9 @@ class TimeAxis(NamedTuple):
     @classmethod
     def of(cls, duration: float) -> "TimeAxis":
         """The unit that suits an axis of this many seconds."""
-        return (
-            cls("h", 3600.0)
-            if duration >= 3 * 3600
-            else cls("min", 60.0)
-            if duration >= 600
-            else cls("s", 1.0)
-        )
+        if duration >= 3 * 3600:
+            return cls("h", 3600.0)
+        return cls("min", 60.0) if duration >= 600 else cls("s", 1.0)
 
     def set_ticks(self, axis: Axes) -> None:
         if self.unit == "h":  # so that they divide a day

@@ -190,10 +190,10 @@ class Timelines:
         rows, means = self._rows, self.means
         each = means.mean(rows("energy_efficiency"), rows("present") * rows("wants_data"))
         least = means.mean(least_efficiency(self._data)[:, None], rows("data_wanted").max(axis=1)[:, None])
+        series = self._of_users(each)
         # Users with packets seldom decode together, so the least would only hide each one's own.
-        series = self._of_users(each) + [Series("least EE", BLACK, least[:, 0])] * bool(
-            self._full_buffers.any()
-        )
+        if self._full_buffers.any():
+            series.append(Series("least EE", BLACK, least[:, 0]))
         return Curves("EE", "bit/s/Hz/W", 2.2, means.edges, series)
 
     def _objective(self) -> Curves:

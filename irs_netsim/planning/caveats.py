@@ -46,9 +46,8 @@ def assumptions(planner: Planner, simulation: Simulation) -> dict[str, str]:
             f"up to {model.bounces} reflections and crossings, vertically polarised, with no diffraction"
             + (f", in {model.file.name}" if model.file else "")
         )
-    search = f", and {planner.rounds} rounds of runs of {planner.short_slots * slot:g} s" * bool(
-        planner.rounds
-    )
+    rounds = planner.rounds
+    search = f", and {rounds} rounds of runs of {planner.short_slots * slot:g} s" if rounds else ""
     return found | {
         "Price": f"an antenna and its radio cost as much as {site.settings.elements_per_antenna:g} elements",
         "Search": f"a screen of {len(planner.mounts.spots):,} places{search}, with no shadowing",

@@ -31,13 +31,8 @@ class SiteFigure(Picture):
         self._plan, self._floor, self.look = plan, floor, look
         names = [str(name) for name in floor["user"].values]
         shared = os.path.commonprefix(names).rpartition("_")[0] + "_"  # noqa: RUF071
-        self._short = dict(
-            zip(
-                names,
-                shortened([look.name(name.removeprefix(shared), name) for name in names], 12),
-                strict=True,
-            )
-        )
+        labels = shortened([look.name(name.removeprefix(shared), name) for name in names], 12)
+        self._short = dict(zip(names, labels, strict=True))
         parts = [
             name for name in floor.data_vars if str(name).endswith(("position", "start", "end", "route"))
         ]

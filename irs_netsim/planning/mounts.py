@@ -71,19 +71,16 @@ class Mounts:
         spacing = self._spacing(faces)
         for face in faces:
             if face.play(self._own.size).min() < 0:
-                causes[face.title][
-                    "it is only {:.3g} by {:.3g} m".format(*np.linalg.norm(face.sides, axis=1))
-                ] += 1
+                width, height = np.linalg.norm(face.sides, axis=1)
+                causes[face.title][f"it is only {width:.3g} by {height:.3g} m"] += 1
             elif ((self._nodes - face.corner) @ face.normal > STANDOFF).any():
                 for spot in face.spots(self._own.size, spacing):
                     if problem := self._obstacle(spot) or self._crowding(spot):
                         causes[face.title][f"it would be {problem}"] += 1
                     else:
                         self.spots.append(spot)
-        used, panel = (
-            {spot.mount for spot in self.spots},
-            "the panel of {:.3g} by {:.3g} m".format(*self._own.size),
-        )
+        used = {spot.mount for spot in self.spots}
+        panel = "the panel of {:.3g} by {:.3g} m".format(*self._own.size)
         unused = [
             Mistake(title, max(found, key=lambda cause: found[cause], default="nobody is in front of it"))
             for title, found in causes.items()

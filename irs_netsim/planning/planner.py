@@ -230,10 +230,8 @@ class Planner:
 
     def _screened(self) -> dict[str, Any]:
         """For the figure: each spot's position, and the best score of a layout that has it."""
-        scores, each = (
-            self._screen.scores(self._layouts)[:, self.metric.score],
-            np.zeros(len(self.mounts.spots)),
-        )
+        scores = self._screen.scores(self._layouts)[:, self.metric.score]
+        each = np.zeros(len(self.mounts.spots))
         np.maximum.at(each, self._layouts, scores[:, None])
         return {
             "spot_position": (("spot", "axis"), [spot.position for spot in self.mounts.spots]),

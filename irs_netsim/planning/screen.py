@@ -59,9 +59,8 @@ class Screen(NamedTuple):
             settings = scene.settings(sender, receiver)
             if not scene.pairs((sender,), (receiver,))[0]:
                 return np.zeros((len(scene.array(receiver).points), len(scene.array(sender).points)))
-            return scene.statistics(sender, receiver, settings)[0].power() / scene.loss(
-                sender, receiver, settings
-            )
+            unobstructed = scene.statistics(sender, receiver, settings)[0].power()
+            return unobstructed / scene.loss(sender, receiver, settings)
 
         def through(irs: IRS, amplitudes: Reals) -> Reals:
             feeds = (one.usable_power * power(one, irs).mean(axis=1) for one in network.base_stations)

@@ -7,20 +7,25 @@ import numpy as np
 
 from ..physics.link import Flags, Reals
 
-CURIOSITY = 1.5  # standard deviations by which a place may be better than it looks
+EXPLORATION = 1.5  # standard deviations by which a place may be better than it looks
 # In standard deviations of the runs, and of a score over the places that were run:
-LEAD_WEIGHT, WEIGHT_DOUBT = 0.5, 0.5  # the leading score's weight before any run, and any weight's deviation
+LEAD_WEIGHT = 0.5  # the leading score's weight before any run
+WEIGHT_DEVIATION = 0.5  # the prior standard deviation of any score's weight
 
 
-class Doubts(NamedTuple):
-    """Variances, as shares of that of the runs: the screen's `error`, alike over `length` metres; `noise`."""
+class Kernel(NamedTuple):
+    """The process's hyperparameters. The screen's error is correlated over `length` metres.
+
+    `error` and `noise` are variances, as shares of that of the runs.
+    """
 
     length: float
     error: float
     noise: float
 
 
-DOUBTS = [Doubts(*values) for values in product((0.25, 1, 3), (0.01, 0.1, 0.5), (0.003, 0.03, 0.15, 0.6))]
+LENGTHS, ERRORS, NOISES = (0.25, 1, 3), (0.01, 0.1, 0.5), (0.003, 0.03, 0.15, 0.6)
+KERNELS = [Kernel(*values) for values in product(LENGTHS, ERRORS, NOISES)]
 
 
 class Search:
@@ -40,10 +45,10 @@ class Search:
         self._tried: list[int] = []
         self._rounds: list[int] = []
         self._values: list[float] = []
-        self._doubts, self._mean = DOUBTS[0], scores[:, lead]
+        self._kernel, self._mean = KERNELS[0], scores[:, lead]
 
     def add(self, layouts: list[int], values: list[float]) -> None:
-        """Take in what a round gave; more is better. The likelihood of all runs chooses the doubts."""
+        """Take in what a round gave; more is better. The likelihood of all runs chooses the kernel."""
         self._rounds += [len(self._tried)] * len(layouts)
         self._tried += layouts
         self._values += values
@@ -54,13 +59,13 @@ class Search:
         runs = np.array(self._values)
         residual = (runs - runs.mean()) / (runs.std() or 1.0) - prior[self._tried]
 
-        def surprise(doubts: Doubts) -> float:
-            covariance = self._of_runs(doubts, [])
+        def deviance(kernel: Kernel) -> float:
+            covariance = self._of_runs(kernel, [])
             return float(residual @ np.linalg.solve(covariance, residual) + np.linalg.slogdet(covariance)[1])
 
-        self._doubts = min(DOUBTS, key=surprise)
-        weights = np.linalg.solve(self._of_runs(self._doubts, []), residual)
-        self._mean = prior + self._covariance(self._doubts, slice(None), self._tried) @ weights
+        self._kernel = min(KERNELS, key=deviance)
+        weights = np.linalg.solve(self._of_runs(self._kernel, []), residual)
+        self._mean = prior + self._covariance(self._kernel, slice(None), self._tried) @ weights
 
     def next_round(self, count: int) -> list[int]:
         """At first the peaks of each score in turn. Later, those that could still be best."""
@@ -68,7 +73,7 @@ class Search:
         for score in islice(cycle(np.roll(self._scores.T, -self._lead, axis=0)), min(count, len(self._mean))):
             is_new = ~np.isin(range(len(score)), chosen)
             if self._tried:
-                keys = self._mean + CURIOSITY * self._deviation(chosen), is_new
+                keys = self._mean + EXPLORATION * self._deviation(chosen), is_new
                 chosen.append(int(np.lexsort(keys)[-1]))
             else:
                 chosen.append(int(np.lexsort((score, self._is_far(chosen), is_new))[-1]))
@@ -89,27 +94,27 @@ class Search:
         metres = np.linalg.norm(steps * [1, 1, 0, *[self._apart] * 3], axis=-1)
         return np.asarray((metres.min(axis=3).max(axis=2) >= self._apart).all(axis=1))
 
-    def _covariance(self, doubts: Doubts, rows: list[int] | slice, columns: list[int]) -> Reals:
+    def _covariance(self, kernel: Kernel, rows: list[int] | slice, columns: list[int]) -> Reals:
         """Of the true values of layouts. The error has Matern's kernel of order 3/2."""
         steps = self._places[rows][:, None] - self._places[columns]
-        far = np.sqrt(3 * (steps**2).sum(axis=(2, 3))) / doubts.length
-        linear = WEIGHT_DOUBT**2 * self._standard[rows] @ self._standard[columns].T
-        return np.asarray(linear + doubts.error * (1 + far) * np.exp(-far))
+        far = np.sqrt(3 * (steps**2).sum(axis=(2, 3))) / kernel.length
+        linear = WEIGHT_DEVIATION**2 * self._standard[rows] @ self._standard[columns].T
+        return np.asarray(linear + kernel.error * (1 + far) * np.exp(-far))
 
-    def _of_runs(self, doubts: Doubts, planned: list[int]) -> Reals:
+    def _of_runs(self, kernel: Kernel, planned: list[int]) -> Reals:
         """The covariance of the runs so far, and of those `planned` for the next round."""
         layouts, rounds = self._tried + planned, np.array(self._rounds + [-1] * len(planned))
         luck = 1.0 + (rounds[:, None] == rounds)
         return np.asarray(
-            self._covariance(doubts, layouts, layouts) + luck + doubts.noise * np.eye(len(rounds))
+            self._covariance(kernel, layouts, layouts) + luck + kernel.noise * np.eye(len(rounds))
         )
 
     def _deviation(self, planned: list[int]) -> Reals:
         """Of each layout's value less the best one's, once the `planned` have run."""
-        doubts, top = self._doubts, int(self._mean.argmax())
-        own = WEIGHT_DOUBT**2 * (self._standard**2).sum(axis=1) + doubts.error
-        before = own + own[top] - 2 * self._covariance(doubts, slice(None), [top])[:, 0]
-        with_runs = self._covariance(doubts, slice(None), self._tried + planned)
+        kernel, top = self._kernel, int(self._mean.argmax())
+        own = WEIGHT_DEVIATION**2 * (self._standard**2).sum(axis=1) + kernel.error
+        before = own + own[top] - 2 * self._covariance(kernel, slice(None), [top])[:, 0]
+        with_runs = self._covariance(kernel, slice(None), self._tried + planned)
         with_runs = with_runs - with_runs[top]
-        explained = (with_runs * np.linalg.solve(self._of_runs(doubts, planned), with_runs.T).T).sum(axis=1)
+        explained = (with_runs * np.linalg.solve(self._of_runs(kernel, planned), with_runs.T).T).sum(axis=1)
         return np.asarray(np.sqrt(np.maximum(before - explained, 0.0)))

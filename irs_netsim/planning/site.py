@@ -148,6 +148,7 @@ class Site:
     def _refuse_conflicts(self) -> None:
         trace, allocator = self.network.settings.trace, self._tables["allocator"].get("name")
         events = [self.scenario.table(key) for key in self._keys_that_name_it() if key.startswith("events")]
+        stops = self.timing.on_infeasible == "stop"
         conflicts = {
             "network.trace, whose channels say nothing of other places": trace and trace.holds == "channels",
             f"the allocator {allocator}, which cannot use a new place": allocator in ("replay", "no_irs"),
@@ -156,8 +157,7 @@ class Site:
             ),
             "a surface that is never enabled": not self.surface.enabled and not events,
             "simulation.stop_when, after which runs are not equally long": self.timing.stop_when,
-            "on_infeasible = stop, after which runs are not equally long": self.timing.on_infeasible
-            == "stop",
+            "on_infeasible = stop, after which runs are not equally long": stops,
         }
         for other in filter(conflicts.get, conflicts):
             raise InputError(f"a plan does not work with {other}")

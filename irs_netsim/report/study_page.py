@@ -54,12 +54,11 @@ def study_page(study: Findings, folder: Path) -> Page:
         ),
     }
     versions = [part for part in origins if part.startswith("irs_netsim")]
+    failed, not_run = states[FAILED], states[NOT_RUN]
     notes = {
-        f"{counted(states[FAILED], 'run')} failed. A failed run counts as 0 in the feasible share, and "
-        "wherever an infeasible block does. It is left out of the other means.": states[FAILED],
-        f"{counted(states[NOT_RUN], 'run')} did not run. The same command resumes the sweep.": states[
-            NOT_RUN
-        ],
+        f"{counted(failed, 'run')} failed. A failed run counts as 0 in the feasible share, and "
+        "wherever an infeasible block does. It is left out of the other means.": failed,
+        f"{counted(not_run, 'run')} did not run. The same command resumes the sweep.": not_run,
         "The runs were made by different versions of the code; see Versions.": len(versions) > 1,
         "A time or iteration limit stopped the allocator in some blocks.": (data["limited_share"] > 0).any(),
     }

@@ -74,11 +74,8 @@ def counted_objective(log: Mapping[Any, Any]) -> tuple[Any, Any]:
 def summarise(data: xr.Dataset) -> dict[str, Any]:
     """SI numbers, with no timings; `None` where there is nothing to average."""
     log = {str(name): data.variables[name].values for name in data.data_vars}
-    slots, block, slot_duration = (
-        log["slot_count"][:, None],
-        block_of_slots(data),
-        float(data.attrs["slot_duration"]),
-    )
+    slots, block = log["slot_count"][:, None], block_of_slots(data)
+    slot_duration = float(data.attrs["slot_duration"])
     covered = np.unique(block)  # all of them, unless the slots are a selection
     blocks, present = log["block_count"][covered, None], slots * log["present"]
     duration, supplied = float(slots.sum()) * slot_duration, float(log["supplied_energy"].sum())
@@ -205,6 +202,7 @@ def _all_reports(log: Columns, present: Reals, users: Columns, slot_duration: fl
     if "reports_made" not in log:
         return {}
     lost, delivered = np.nansum(log["reports_lost"]), users["reports_delivered"].sum()
+    # A user that makes no reports has NaN for its age, and so for its interval.
     silent = present.sum(axis=0) * slot_duration + 0 * users["mean_age"] if delivered else np.nan
     intervals = np.where(users["reports_delivered"] > 0, users["report_interval"], silent)
     return {

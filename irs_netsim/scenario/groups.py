@@ -11,9 +11,8 @@ from ..network.placement import MOST_USERS, Grid
 from ..parameters import Settings, Whole, show
 
 # How deep the lists are that make one value. A deeper one has an entry for each member.
-_DEPTHS = dict.fromkeys(("position", "axis", "centre", "size", "velocity", "times", "rates"), 1) | {
-    "points": 2
-}
+_DEPTHS = dict.fromkeys(("position", "axis", "centre", "size", "velocity", "times", "rates"), 1)
+_DEPTHS["points"] = 2
 
 
 class Group(Settings):

@@ -18,10 +18,8 @@ from ..threads import importing
 from .sweeps.gathering import Analysis, Metric
 
 SEEDS, FULL_SEEDS = 10, 100
-GUO_ELEMENTS, GUO_RATE = (
-    100,
-    1.349,
-)  # bit/s/Hz: the mean over 100 draws that the authors saved with their code
+GUO_ELEMENTS = 100
+GUO_RATE = 1.349  # bit/s/Hz: the mean over 100 draws that the authors saved with their code
 
 
 @dataclass(frozen=True)
@@ -86,12 +84,8 @@ def single_link_snr(result: Result) -> float:
     """
     network = _network(result)
     (station,), (surface,), (user,) = network.base_stations, network.surfaces, network.users
-    power, noise, elements, kind = (
-        station.max_power,
-        user.antenna_noise,
-        surface.elements,
-        surface.architecture,
-    )
+    power, noise = station.max_power, user.antenna_noise
+    elements, kind = surface.elements, surface.architecture
     gain = 1 / (network.channel.bs_irs.reference_loss or 1.0)
     if isinstance(kind, ActiveSurface):
         disturbance = (kind.max_power * kind.noise + power * noise) * gain + noise * kind.noise
@@ -111,12 +105,8 @@ def ju_zhang_rate(result: Result) -> float:
 
     network = _network(result)
     (station,), efficiency = network.base_stations, network.users[0].harvester(1.0)
-    a = (
-        efficiency
-        * station.max_power
-        * (np.abs(result.data["direct"].values) ** 4).sum(axis=(1, 2))
-        / station.noise
-    )
+    round_trips = (np.abs(result.data["direct"].values) ** 4).sum(axis=(1, 2))
+    a = efficiency * station.max_power * round_trips / station.noise
     z = np.exp(1 + lambertw((a - 1) / math.e).real)
     return float(np.mean(a * np.log2(z) / (a + z - 1)))
 

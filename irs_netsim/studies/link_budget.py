@@ -140,11 +140,8 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
         if not surface.enabled
     ]
     notes += _starved_surfaces(built)
-    notes += (
-        crossings(Scene(network.copy(), built.settings.seed))
-        if not trace or trace.holds != "channels"
-        else []
-    )
+    if not trace or trace.holds != "channels":
+        notes += crossings(Scene(network.copy(), built.settings.seed))
     notes += [f"the link budget leaves out your limit {limit}" for limit in built.limits]
     if built.frame.is_divided:
         notes.append("the link budget is that of the frame power_splitting")
@@ -277,13 +274,13 @@ def _sustainable(problem: Problem, users: list[User]) -> Reals:
 def common_harvest(problem: Problem, users: Sequence[User], counted: Flags) -> float:
     """The most watts that the `counted` ones of a cell's users can harvest at once, under their targets."""
     harvesters = [user.true_harvester for user in compress(users, counted)]
-    allocator, demands, best = (
-        make_allocator("fast", objective="max_harvest"),
-        np.where(counted, problem.max_power, 0.0),
-        0.0,
-    )
+    if not harvesters:
+        return 0.0
+    allocator = make_allocator("fast", objective="max_harvest")
+    demands, best = np.where(counted, problem.max_power, 0.0), 0.0
     # Unlike harvesters need unlike RF power for one harvest, which takes a few rounds to find.
-    for _ in range(0 if not harvesters else 1 if harvesters.count(harvesters[0]) == len(harvesters) else 4):
+    all_alike = harvesters.count(harvesters[0]) == len(harvesters)
+    for _ in range(1 if all_alike else 4):
         asked = replace(problem, min_rf_power=demands)
         rf_power = asked.evaluate(allocator.allocate(asked)).rf_power[counted]
         harvests = [float(harvester(power)) for harvester, power in zip(harvesters, rf_power, strict=True)]

@@ -300,10 +300,8 @@ class _Cell(NamedTuple):
                 np.vstack([feed.channel(draw) for feed in self.feeds]),
                 np.hstack([hop.channel(draw) for hop in reflected]),
             )
-            amplitudes, power = (
-                np.concatenate(self.amplitudes),
-                min(self.max_power, self.station.usable_power),
-            )
+            amplitudes = np.concatenate(self.amplitudes)
+            power = min(self.max_power, self.station.usable_power)
             aligned, amplified = aligned_channels(channels, amplitudes, self.sections, power, ROUNDS)
             aided = self._best(aligned)
             noise[draw], watts[draw] = amplified * (aided > watts[draw]), np.maximum(watts[draw], aided)

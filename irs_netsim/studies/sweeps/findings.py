@@ -71,16 +71,10 @@ class Findings:
 
     def scale(self, metric: str) -> Scale:
         """In which a metric's means are shown: the study's own unit, or the prefix that suits them."""
-        means, unit, attributes = (
-            self.estimate(metric).mean,
-            self.data[metric].attrs["units"],
-            self.data.attrs,
-        )
-        own = (
-            scale_to(attributes["unit"], unit)
-            if metric == attributes["metric"] and "unit" in attributes
-            else None
-        )
+        means = self.estimate(metric).mean
+        unit, attributes = self.data[metric].attrs["units"], self.data.attrs
+        has_own = metric == attributes["metric"] and "unit" in attributes
+        own = scale_to(attributes["unit"], unit) if has_own else None
         return own or Scale(*scaled(unit, means))
 
     def reference(self, metric: str) -> Reals | None:

@@ -37,7 +37,6 @@ def estimate(samples: Reals, confidence: float = 0.95) -> Estimate:
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = np.nansum(samples, axis=-1) / seeds
         variance = np.nansum((samples - mean[..., None]) ** 2, axis=-1) / (seeds - 1)
-        half = stdtrit(np.where(seeds > 1, seeds - 1, np.nan), (1 + confidence) / 2) * np.sqrt(
-            variance / seeds
-        )
+        quantile = stdtrit(np.where(seeds > 1, seeds - 1, np.nan), (1 + confidence) / 2)
+        half = quantile * np.sqrt(variance / seeds)
     return Estimate(mean, mean - half, mean + half, seeds)

@@ -18,14 +18,10 @@ def table_of(
     metric = metric or study.data.attrs["metric"]
     means, (compared, start) = study.estimate(metric), study.baseline(baseline, key)
     reference, scale = study.reference(metric), study.scale(metric)
-    differences, paired = (
-        study.paired(metric, compared, start),
-        len(compared.labels) > 1 and reference is None,
-    )
-    shown, title = (
-        means._replace(mean=scale(means.mean), low=scale(means.low), high=scale(means.high)),
-        study.data[metric].attrs["long_name"],
-    )
+    differences = study.paired(metric, compared, start)
+    paired = len(compared.labels) > 1 and reference is None
+    shown = means._replace(mean=scale(means.mean), low=scale(means.low), high=scale(means.high))
+    title = study.data[metric].attrs["long_name"]
     rows = []
     for index, row in zip(np.ndindex(means.mean.shape), study.summary(), strict=True):
         places = {axis.key: place for axis, place in zip(study.axes, index, strict=True)}
@@ -62,7 +58,8 @@ def interval(found: Estimate, index: tuple[int, ...], factor: float, sign: str =
     if math.isnan(mean):
         return "-"
     half = float(f"{max(high - mean, mean - low if low > -math.inf else 0):.2g}")
-    half *= not half < 1e-12 * abs(mean)  # seeds that agree but for rounding
+    if half < 1e-12 * abs(mean):  # seeds that agree but for rounding
+        half = 0.0
     return f"{mean:{sign}.4g}" + ("" if math.isnan(half) else f" +- {half:g}")
 
 

@@ -183,7 +183,7 @@ def scale_to(wanted: str, unit: str) -> Scale | None:
 
 def in_words(name: str) -> str:
     """A name from code, as a reader would write it: `users.tags.store.leakage` is "Store leakage"."""
-    if re.fullmatch(r"(?:[A-Z][a-z]+){2,}", name):  # a class
+    if re.fullmatch(r"(?:[A-Z][a-z]{2,}){2,}", name):  # a class
         return re.sub(r"\B[A-Z]", lambda letter: f" {letter[0].lower()}", name)
     if name not in _WORDS and not re.fullmatch(r"[A-Za-z]\w*(?:[._+]\w+)+", name):
         return name

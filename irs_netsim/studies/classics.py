@@ -73,7 +73,7 @@ def snr(result: Result) -> float:
     return float(result.data["sinr"].mean())
 
 
-def single_link_snr(result: Result) -> float:
+def single_link_snr(result: Result) -> float | None:
     """The mean over Rayleigh hops of power gain g. With n elements in groups of m (Shen et al.), it is
 
         power g^2 (n m + (n / m) (n / m - 1) (Gamma(m + 1/2) / Gamma(m))^4) / noise
@@ -82,6 +82,8 @@ def single_link_snr(result: Result) -> float:
 
         n power q g^2 pi^2 / (16 (q w g + power noise g + noise w))
     """
+    if result.data.attrs["allocator"] != "fast":
+        return None
     network = _network(result)
     (station,), (surface,), (user,) = network.base_stations, network.surfaces, network.users
     power, noise = station.max_power, user.antenna_noise

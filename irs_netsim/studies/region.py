@@ -90,7 +90,8 @@ class RateEnergyRegion:
 
     @property
     def _sampling(self) -> str:
-        return f"means of {self.data.sizes['seed']} seeds, with 95 % intervals"
+        seeds = self.data.sizes["seed"]
+        return "one seed" if seeds == 1 else f"means of {seeds} seeds, with 95 % intervals"
 
     def __repr__(self) -> str:
         return f"<RateEnergyRegion of {self.data.attrs['scenario_name']}, {self.data.sizes['seed']} seeds>"

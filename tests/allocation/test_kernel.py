@@ -174,6 +174,7 @@ def test_the_loop_allocates_nothing():
     assert min(counts.values()) == max(counts.values()) > 0
 
 
+@pytest.mark.slow
 def test_the_run_that_compiles_gives_the_same_bits_as_one_that_loads_the_cache(tmp_path):
     script = "import irs_netsim as ns; print(ns.Scenario.load('sensor_room').build().run(30).summary())"
     empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

@@ -115,6 +115,7 @@ def test_a_failure_in_mid_run_keeps_the_slots_done_and_an_earlier_result(command
     assert ns.Result.load(tmp_path / "run-2.nc").data.sizes["slot"] == 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_ctrl_c_saves_the_slots_done(command, tmp_path, monkeypatch, number):
     monkeypatch.setenv("SIGNAL", str(int(number)))
@@ -135,6 +136,7 @@ def test_list_new_and_check(command, tmp_path):
     assert json.loads(command("check", "lab", "--json").stdout)["users"][0]["served_share"] == 1
 
 
+@pytest.mark.slow
 def test_neither_a_second_ctrl_c_nor_a_closed_pipe_loses_the_run(tmp_path):
     (tmp_path / "mine.py").write_text(ALLOCATORS)
     arguments = ["run", "paper", "--allocator", "mine:Signalled", "--out", "run.nc"]

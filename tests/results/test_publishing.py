@@ -81,6 +81,18 @@ def test_curves_differ_in_grey_and_the_feasible_share_stays_only_if_it_says_some
     assert r"(0 \%)" in starved.to_latex()
 
 
+def test_a_legend_tells_two_keys_with_the_same_values_apart_and_keeps_users_labels():
+    laws = ["indoor_los", "indoor_nlos"]
+    vary = {POWER: [1, 2]} | {f"network.channel.{link}.path_loss": laws for link in ("direct", "irs_user")}
+    legend = swept("sensor_room", vary).plot(style="ieee")[0].figure.legends[0]
+    assert len({text.get_text() for text in legend.get_texts()}) == 4
+    names = ["IRS+relay", "v1.0", "McDonald", "ours"]
+    assert (
+        " & ".join(names)
+        in swept("guo", {POWER: [1, 2]}, allocators=dict.fromkeys(names, "no_irs")).to_latex()
+    )
+
+
 def test_a_run_loses_its_empty_panel_and_tells_users_apart_by_dashes(result):
     usual, paper = result.plot(), result.plot(style="ieee")
     assert usual[-1].get_ylabel() == "Outages"

@@ -57,6 +57,7 @@ def test_a_file_is_another_way_to_call_the_constructors():
 @pytest.mark.parametrize(
     "name", [name for name in library.bundled() if name != "ju_zhang"]
 )  # it has no surface
+@pytest.mark.slow
 def test_a_result_repeats_from_its_own_file(name, tmp_path):
     built = ns.Scenario.load(name).build()
     station, surface = built.network.base_stations[0].name, built.network.surfaces[0].name

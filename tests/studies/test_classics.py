@@ -32,6 +32,7 @@ def test_the_least_power_is_that_of_the_closed_form_and_dips_near_the_surface(tm
     again = ns.Study.load(tmp_path / "least_power_distance")
     assert again.table() == study.table()
     assert f"{decibels(closed[0, 0]) + 30:.4g}" in again.table().splitlines()[2]
+    assert "Paired, less no_irs" in again.table(baseline="no_irs")
     assert again.to_latex().count("Closed form") == 2
 
 

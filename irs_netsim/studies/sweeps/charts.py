@@ -90,7 +90,8 @@ def _chart(
     told_apart = [axis for axis in others if len(axis.labels) > 1]
     if not told_apart and others and others[0].key == METHOD and not look.for_paper:
         told_apart = others[:1]
-    families, *rest = [_legend_words(axis, titles[axis.key], look) for axis in told_apart] or [[""]]
+    words = [_legend_words(axis, titles[axis.key], told_apart, look) for axis in told_apart]
+    families, *rest = words or [[""]]
     variants = [", ".join(parts) for parts in itertools.product(*rest)]
     colours = _colours(told_apart[0].labels if told_apart else [""])
     styles = itertools.product(zip(colours, families, strict=True), enumerate(variants))
@@ -114,8 +115,10 @@ def _curve(family: tuple[int, str], variant: tuple[int, str], arrays: list[Reals
     return Curve(family, variant, *arrays[:7], *(one for one in arrays[7:] if np.isfinite(one).any()))
 
 
-def _legend_words(axis: Axis, title: str, look: Look) -> list[str]:
-    are_names = axis.positions is None and not {"true", "false"} & set(axis.labels)
+def _legend_words(axis: Axis, title: str, axes: list[Axis], look: Look) -> list[str]:
+    """In a paper, a name that tells its own key goes without the `title`."""
+    unclear = {"true", "false"}.union(*(other.labels for other in axes if other is not axis))
+    are_names = axis.positions is None and not unclear & set(axis.labels)
     if axis.needs_no_title or (look.for_paper and are_names):
         return [micro(look.name(label)) for label in axis.labels]
     title = look.name(title, axis.key)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ...allocation.objectives import EFFICIENCY, described
-from ...results.wording import percent
+from ...figures.look import Scale
+from ...results.wording import percent, scaled
 from .axes import titles_of
 from .findings import Findings
 from .statistics import Estimate
@@ -18,6 +19,8 @@ def table_of(
     metric = metric or study.data.attrs["metric"]
     means, (compared, start) = study.estimate(metric), study.baseline(baseline, key)
     reference, scale = study.reference(metric), study.scale(metric)
+    if baseline is not None or key:  # differences take the reference's place, and have no decibels
+        reference, scale = None, Scale(*scaled(study.data[metric].attrs["units"], means.mean))
     differences = study.paired(metric, compared, start)
     paired = len(compared.labels) > 1 and reference is None
     shown = means._replace(mean=scale(means.mean), low=scale(means.low), high=scale(means.high))

@@ -12,7 +12,6 @@ from irs_netsim.studies.reproduction import STUDIES, Reproduction
 from irs_netsim.studies.sweeps.charts import chart_of
 from irs_netsim.studies.sweeps.findings import Findings
 from irs_netsim.studies.sweeps.folder import Folder
-from irs_netsim.studies.sweeps.points import settings_of
 
 WEIGHT = "allocator.penalty.penalty_weight"
 
@@ -69,10 +68,12 @@ def test_convergence_shows_the_allocators_own_histories():
 def test_the_chosen_weight_yields_to_the_scenario_and_to_a_folder_that_has_runs(tmp_path):
     def weight(scenario, out=None):
         whole = Reproduction("methods", scenario, False, True, (), 1, None, out, "stop")
-        return settings_of(whole.sweeps["methods"].plan.scenario)[WEIGHT], whole.sweeps["methods"].plan
+        plan = whole.sweeps["methods"].plan
+        return plan.fixed_settings()[WEIGHT], plan
 
     paper = ns.Scenario.load("paper")
-    assert (settings_of(paper)[WEIGHT], weight(paper, tmp_path)[0]) == (1e-3, 1e-5)
+    assert ns.make_allocator("penalty").options.penalty_weight == 1e-3
+    assert weight(paper, tmp_path)[0] == 1e-5
     stated, plan = weight(paper.replace({WEIGHT: 1e-3}))
     with Folder(tmp_path / "methods").claimed(plan):
         assert stated == 1e-3

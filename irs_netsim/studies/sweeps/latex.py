@@ -47,7 +47,9 @@ def latex_of(chart: Chart, caption: str, label: str | None) -> str:
         caption += " In brackets, the share of feasible blocks where that is not all."
     if any(((curve.limited > 0) | (curve.missing > 0)).any() for curve in chart.curves):
         caption += " A dagger marks a point at which a limit stopped the method, or some seeds have no value."
-    letters = sum(2 + max(len(re.sub(r"\\[a-z]*|[${}]", "", cell)) for cell in column) for column in columns)
+    letters = sum(
+        2 + max(len(re.sub(r"_{[^}]*}|\\[a-z]*|[${}^]", "", cell)) for cell in column) for column in columns
+    )
     environment = "table" if letters <= COLUMN_LETTERS else "table*"
     header, *rows = (" & ".join(row) + r" \\" for row in zip(*columns, strict=True))
     lines = [

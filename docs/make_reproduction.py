@@ -32,5 +32,6 @@ if __name__ == "__main__":
         figures = [figure_of(f"classics-quick/{name}", style="ieee").reduce(3) for name in CLASSICS]
         save_joined(figures, DOCS / "classics.png")
     for name in STUDIES if Path("paper-quick").exists() else ():
-        figures = [figure_of(f"{scenario}-quick/{name}") for scenario in SCENARIOS]
+        folder = "small" if name == "methods" else "quick"
+        figures = [figure_of(f"{scenario}-{folder}/{name}") for scenario in SCENARIOS]
         save_joined(figures, DOCS / "reproduction" / f"{name}.png")

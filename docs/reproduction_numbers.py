@@ -70,10 +70,10 @@ def describe(study):
 if __name__ == "__main__":
     claims = {}
     for scenario in SCENARIOS:
-        describe(methods := ns.Study.load(f"{scenario}-quick/methods"))
-        claims |= {
-            f"{scenario}: {title}": values for title, values in (*of_trends(scenario), *of_methods(methods))
-        }
+        claims |= {f"{scenario}: {title}": values for title, values in of_trends(scenario)}
+        for size, folder in (("9 elements", "small"), ("35 elements", "quick")):
+            describe(methods := ns.Study.load(f"{scenario}-{folder}/methods"))
+            claims |= {f"{scenario}, {size}: {title}": values for title, values in of_methods(methods)}
     count = sum(values[..., 0].size for values in claims.values())
     print(f"{count} intervals")
     for title, values in claims.items():

@@ -266,7 +266,7 @@ class Simulation:
                     if self.slot == self._block_end:
                         self._allocate(math.ceil((end - self.slot) / self.settings.slots_per_block))
                     self._run_slots(min(end, self._block_end), until)
-                    if callable(progress):
+                    if progress is not None and progress is not False:
                         progress(self.slot)
         except BaseException as error:
             self._stopped_by = "interrupted" if isinstance(error, KeyboardInterrupt) else repr(error)

@@ -104,6 +104,11 @@ def test_long_calls_show_progress_only_on_request(capsys):
             assert words in capsys.readouterr().err
 
 
+def test_a_run_does_not_pass_over_a_progress_that_it_cannot_call():
+    with pytest.raises(TypeError, match="not callable"):
+        ns.Scenario.load("paper").build().run(1, progress="bar")
+
+
 @pytest.mark.examples
 def test_the_tutorial_runs_in_a_real_kernel(tmp_path):
     import nbclient

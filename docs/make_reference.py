@@ -5,9 +5,6 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 import irs_netsim as ns
-from irs_netsim.allocation.frames.kinds import FRAMES
-from irs_netsim.allocation.registry import ALLOCATORS
-from irs_netsim.allocation.replay import ReplayAllocator, ReplayOptions
 from irs_netsim.control.access import ACCESSES
 from irs_netsim.control.policies import POLICIES
 from irs_netsim.control.schedulers import SCHEDULERS
@@ -20,9 +17,12 @@ from irs_netsim.physics.harvesters import HARVESTERS
 from irs_netsim.physics.surfaces.coupling import COUPLINGS
 from irs_netsim.physics.surfaces.kinds import ARCHITECTURES
 from irs_netsim.physics.uplink import UPLINKS
+from irs_netsim.problem.frames.kinds import FRAMES
 from irs_netsim.results.variables import COORDINATES, ON_REQUEST, THINNING, VARIABLES
 from irs_netsim.scenario.site import PlanSettings
 from irs_netsim.simulation.settings import SimulationSettings
+from irs_netsim.solvers.registry import ALLOCATORS
+from irs_netsim.solvers.replay import ReplayAllocator, ReplayOptions
 
 
 def choices(table, options):

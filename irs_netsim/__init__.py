@@ -1,16 +1,5 @@
 """A system-level simulator of wireless information and power transfer, helped by reflecting surfaces."""
 
-from .allocation.allocation import Allocation, Iteration
-from .allocation.allocator import ResourceAllocator
-from .allocation.diagnosis import Shortfall
-from .allocation.evaluation import Evaluation
-from .allocation.frames.harvest_then_transmit import HarvestThenTransmit
-from .allocation.frames.power_splitting import PowerSplitting
-from .allocation.frames.time_switching import TimeSwitching
-from .allocation.limits import AtLeast, AtMost
-from .allocation.measures import Measures
-from .allocation.problem import Problem
-from .allocation.registry import make_allocator
 from .channels.models.arrays import Array
 from .channels.models.materials import Material
 from .channels.models.obstacles import Blockage, Wall
@@ -64,11 +53,22 @@ from .physics.surfaces.star import StarSurface
 from .physics.uplink import Backscatter, Radio
 from .planning.answer import SitePlan
 from .planning.planner import plan_site
+from .problem.allocation import Allocation, Iteration
+from .problem.diagnosis import Shortfall
+from .problem.evaluation import Evaluation
+from .problem.frames.harvest_then_transmit import HarvestThenTransmit
+from .problem.frames.power_splitting import PowerSplitting
+from .problem.frames.time_switching import TimeSwitching
+from .problem.limits import AtLeast, AtMost
+from .problem.measures import Measures
+from .problem.problem import Problem
 from .report.pages import write_report
 from .scenario.scenario import Scenario
 from .simulation.events import Event
 from .simulation.result import Result
 from .simulation.simulation import Simulation
+from .solvers.allocator import ResourceAllocator
+from .solvers.registry import make_allocator
 from .studies.coverage import coverage_map
 from .studies.coverage_map import CoverageMap
 from .studies.fitting import HarvesterFit, fit_harvester

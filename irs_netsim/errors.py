@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
-from .threads import holding, ignoring
+from .runtime.threads import holding, ignoring
 
 _collected = ContextVar[list[str] | None]("collected", default=None)
 

@@ -16,7 +16,7 @@ from support import ROOT, at, small_network
 
 import irs_netsim as ns
 import irs_netsim.gym
-from irs_netsim.allocation.paper import conic
+from irs_netsim.solvers.paper import conic
 
 
 def test_the_lowest_versions_are_the_lower_bounds():

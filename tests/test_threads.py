@@ -14,8 +14,8 @@ from sweep_support import METHOD, POWER, SMALL, sweep_here
 
 import irs_netsim as ns
 from irs_netsim.errors import model_warnings
+from irs_netsim.runtime.threads import ignoring
 from irs_netsim.studies.sweeps.parcels import Parcel
-from irs_netsim.threads import ignoring
 
 TURNS = []
 

@@ -11,7 +11,7 @@ import typer
 from ..planning import wording
 from ..planning.answer import SitePlan
 from ..planning.planner import BEST, NUMBERS, PAGE, plan_in
-from ..progress import as_progress
+from ..runtime.progress import as_progress
 from ..studies.sweeps.executors import Workers
 from . import tables, terminal
 from .inputs import own_files

@@ -5,8 +5,8 @@ import inspect
 import sys
 from pathlib import Path
 
-from ..allocation.allocator import ResourceAllocator
 from ..errors import InputError, suggest
+from ..solvers.allocator import ResourceAllocator
 
 
 def load_allocator(reference: str) -> ResourceAllocator:

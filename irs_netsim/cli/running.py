@@ -4,7 +4,7 @@ import signal
 import traceback
 
 from ..errors import NetsimError
-from ..progress import shown
+from ..runtime.progress import shown
 from ..simulation.result import Result
 from ..simulation.simulation import Simulation
 from . import terminal

@@ -11,8 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..allocation.allocator import ResourceAllocator
-from ..progress import as_progress
+from ..runtime.progress import as_progress
+from ..solvers.allocator import ResourceAllocator
 from ..studies.classics import CLASSICS
 from ..studies.reproduction import ALL_CLASSICS, ON_REQUEST, STUDIES, Reproduction
 from ..studies.sweeps import folder

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import ModelWarning
-from ..progress import listening
-from ..progress import printable as printable
-from ..progress import say as say
+from ..runtime.progress import listening
+from ..runtime.progress import printable as printable
+from ..runtime.progress import say as say
 
 MOST_WARNINGS = 20
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..allocation.allocation import Allocation
 from ..network.base_station import BaseStation
 from ..network.irs import IRS
 from ..network.user import User
 from ..physics.link import Indices
 from ..physics.streams import Counts
+from ..problem.allocation import Allocation
 from . import surfaces as hardware
 
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..allocation.hardware import Hardware
 from ..channels.links.moments import Moments
 from ..physics import link
 from ..physics.link import Complexes, Indices, Reals
+from ..problem.hardware import Hardware
 
 MOST_TRIED = 128  # states of one element
 ROTATIONS = 16  # common phases that are tried for the start, since real elements favour some phases

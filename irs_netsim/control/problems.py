@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..allocation.problem import Problem
 from ..errors import InputError
 from ..network.base_station import BaseStation
 from ..network.irs import IRS
 from ..network.user import User
 from ..physics.channels import Channels
 from ..physics.link import Reals
+from ..problem.problem import Problem
 from ..units import readable
 from .cell import Cell
 from .rules import Rules

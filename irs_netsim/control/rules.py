@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..allocation.frames.frame import Frame
-from ..allocation.limits import Limit
-from ..allocation.objectives import Function, Objective
 from ..network.irs import IRS
 from ..network.user import User
 from ..physics.link import Reals
 from ..physics.uplink import Sender
+from ..problem.frames.frame import Frame
+from ..problem.limits import Limit
+from ..problem.objectives import Function, Objective
 from .access import Access
 from .knowledge import Knowledge, Margin
 from .policies import Policy

@@ -7,9 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..allocation.fast.allocator import FastAllocator
-from ..allocation.problem import Problem
-from ..allocation.surfaces import Responses
 from ..channels.links.moments import Moments
 from ..channels.links.snapshot import at_ports
 from ..channels.links.truth import TrueChannels
@@ -17,7 +14,10 @@ from ..physics import link
 from ..physics.channels import Channels
 from ..physics.link import Complexes, Flags, Reals
 from ..physics.surfaces.answers import Coefficients
+from ..problem.problem import Problem
+from ..problem.surfaces import Responses
 from ..randomness import stream
+from ..solvers.fast.allocator import FastAllocator
 from .cell import Cell
 from .demands import rf_to_ask
 from .mean_gains import MeanGains

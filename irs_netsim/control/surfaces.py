@@ -5,14 +5,14 @@ from itertools import accumulate
 
 import numpy as np
 
-from ..allocation.hardware import States
-from ..allocation.surfaces import Architectures
 from ..network.irs import IRS
 from ..physics.dispersion import Band
 from ..physics.link import Indices, Reals
 from ..physics.surfaces.answers import Coefficients
 from ..physics.surfaces.cascade import Section
 from ..physics.surfaces.kinds import PASSIVE
+from ..problem.hardware import States
+from ..problem.surfaces import Architectures
 
 
 def states_of(surfaces: Sequence[IRS]) -> States:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..physics.link import Flags, Reals
-from ..threads import importing
+from ..runtime.threads import importing
 from .look import Look
 from .picture import Picture
 

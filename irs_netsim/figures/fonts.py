@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
-from ..threads import holding, ignoring, importing
+from ..runtime.threads import holding, ignoring, importing
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

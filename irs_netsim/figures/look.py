@@ -15,7 +15,7 @@ from .. import units
 from ..errors import InputError, suggest
 from ..parameters import Settings
 from ..physics.link import Reals
-from ..threads import importing
+from ..runtime.threads import importing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,7 +15,7 @@ import numpy as np
 from ..errors import InputError, suggest
 from ..files.writing import PathLike, check_writable, expanded, replacing
 from ..results.rows import write_rows
-from ..threads import importing
+from ..runtime.threads import importing
 from .canvas import FIGURE_SUFFIXES
 from .fonts import keep_quiet_about, lacking_in, one_font_warning
 from .look import Look

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ..allocation.objectives import EFFICIENCY
 from ..physics.link import Reals
+from ..problem.objectives import EFFICIENCY
 from ..results.summary import objective_name
 from . import marks
 from .chart import DASHES

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..allocation.objectives import EFFICIENCY, MAX_HARVEST, described
 from ..physics.link import Flags, Reals
+from ..problem.objectives import EFFICIENCY, MAX_HARVEST, described
 from ..results.outages import outage_flags
 from ..results.summary import least_efficiency, objective_name, summarise
 from ..results.windows import Windows, by_row
 from ..results.wording import health
-from ..threads import ignoring
+from ..runtime.threads import ignoring
 
 MOST_MEANS = 150  # fading makes a longer line a solid band
 MOST_LEVELS, MOST_COLUMNS = 1500, 600  # of stored energy, and of a strip

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..threads import importing
+from ..runtime.threads import importing
 from .memory import available_memory
 from .reading import cached_until_changed
 

@@ -7,7 +7,7 @@ from decimal import Decimal
 from statistics import median_low
 from typing import NamedTuple
 
-from ..threads import ignoring, importing
+from ..runtime.threads import ignoring, importing
 from ..units import TIME
 
 DATE, TIME_OF_DAY = "date", "time of day"

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..threads import ignoring, importing
+from ..runtime.threads import ignoring, importing
 from ..units import tidied
 from .reading import read_text
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import psutil
 
-from ..threads import importing
+from ..runtime.threads import importing
 
 
 def available_memory() -> float:

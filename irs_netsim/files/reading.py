@@ -11,7 +11,7 @@ from typing import Annotated, Any, Concatenate, ParamSpec, TypeVar
 from pydantic import BeforeValidator, PlainSerializer
 
 from ..errors import InputError
-from ..threads import importing
+from ..runtime.threads import importing
 from .digests import note_reading
 from .writing import expanded
 

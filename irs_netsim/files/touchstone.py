@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..threads import importing
+from ..runtime.threads import importing
 from .reading import cached_until_changed, read_text
 
 LARGEST_TOUCHSTONE = 128 * 2**20  # bytes

@@ -8,10 +8,6 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from ..allocation.allocation import Allocation
-from ..allocation.fast.allocator import FastAllocator, solve
-from ..allocation.frames.kinds import FRAMES
-from ..allocation.problem import Problem
 from ..choices import choice_name
 from ..control.demands import NEARLY_ALL
 from ..errors import InputError
@@ -19,7 +15,11 @@ from ..network.user import User
 from ..parameters import Power, Settings, Whole
 from ..physics.link import Reals, beam_powers
 from ..physics.surfaces.kinds import PASSIVE
+from ..problem.allocation import Allocation
+from ..problem.frames.kinds import FRAMES
+from ..problem.problem import Problem
 from ..simulation.simulation import Simulation
+from ..solvers.fast.allocator import FastAllocator, solve
 from .places import Sizes, places
 
 USUAL_DEMAND = 5e-6  # watts, for a user whose settings suggest none

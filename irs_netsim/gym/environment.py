@@ -8,14 +8,14 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..allocation.objectives import EFFICIENCY, objective_of
-from ..allocation.problem import Problem
 from ..errors import InputError, SimulationError
 from ..files.writing import PathLike
 from ..physics.link import Reals
+from ..problem.objectives import EFFICIENCY, objective_of
+from ..problem.problem import Problem
+from ..runtime.threads import importing
 from ..scenario.scenario import Scenario
 from ..simulation.simulation import Simulation
-from ..threads import importing
 from .actions import MODES, GymSettings
 from .observations import Observation, observation_space, observe
 from .places import Sizes

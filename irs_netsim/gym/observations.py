@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from ..allocation.problem import Problem
 from ..network.network import Network
 from ..physics.link import Reals
+from ..problem.problem import Problem
 from .places import Sizes, places
 
 Observation = dict[str, NDArray[np.float32]]

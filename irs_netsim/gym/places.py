@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..allocation.problem import Problem
 from ..network.network import Network
 from ..physics.link import Indices
+from ..problem.problem import Problem
 
 
 class Sizes(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..threads import importing
+from ..runtime.threads import importing
 from .link import Reals, Tensor
 
 MOST_ELIMINATED = 48  # rows; a larger matrix is worth the call into the library

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from ..errors import InputError, Mistake
-from ..threads import importing
+from ..runtime.threads import importing
 from ..units import readable
 from . import link
 from .harvesters import Harvester, HarvesterChoice, in_watts

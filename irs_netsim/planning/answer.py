@@ -13,9 +13,9 @@ from ..figures.look import Keywords, Look
 from ..files.writing import PathLike
 from ..network.placement import Place
 from ..physics.link import Reals
+from ..runtime.threads import importing
 from ..scenario.scenario import Scenario
 from ..studies.sweeps.statistics import estimate
-from ..threads import importing
 
 if TYPE_CHECKING:
     import xarray as xr

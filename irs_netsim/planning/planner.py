@@ -14,7 +14,7 @@ from ..errors import InputError, model_warnings
 from ..files.writing import PathLike, check_not_inputs, write_bytes
 from ..network.placement import Place
 from ..physics.link import Indices, Reals
-from ..progress import Progress, Report, as_progress
+from ..runtime.progress import Progress, Report, as_progress
 from ..scenario.scenario import Scenario
 from ..simulation.floor import floor_of, routes_of
 from ..studies.coverage_map import floor_dataset

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from ..errors import InputError
 from ..figures.fonts import one_font_warning
 from ..files.writing import PathLike, check_writable, expanded, replacing
+from ..runtime.threads import importing
 from ..simulation.result import Result
 from ..studies.sweeps import folder
 from ..studies.sweeps.findings import Findings
 from ..studies.sweeps.study import Study
-from ..threads import importing
 from ..version import __version__
 from .parts import Page
 

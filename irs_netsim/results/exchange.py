@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..files.arrays import OWN_MARK
 from ..files.writing import PathLike, replacing
-from ..threads import importing
+from ..runtime.threads import importing
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..files.arrays import OWN_MARK, check_fits_memory, format_of, open_hdf, reading, stored_arrays
 from ..files.writing import PathLike, check_writable, expanded, replacing, spreadsheet_text, write_bytes
-from ..threads import importing, using_netcdf
+from ..runtime.threads import importing, using_netcdf
 from . import exchange
 from .summary import block_of_slots
 

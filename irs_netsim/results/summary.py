@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..allocation.objectives import EFFICIENCY
 from ..physics.link import Indices, Reals
+from ..problem.objectives import EFFICIENCY
 
 if TYPE_CHECKING:
     import xarray as xr

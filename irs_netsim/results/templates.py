@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..threads import importing, using_netcdf
+from ..runtime.threads import importing, using_netcdf
 from .formats import as_netcdf, storable
 
 if TYPE_CHECKING:

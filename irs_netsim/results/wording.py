@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..allocation.objectives import EFFICIENCY, described
 from ..physics.link import Reals
+from ..problem.objectives import EFFICIENCY, described
 from ..units import best_prefix, decibels, readable
 
 _PREFIXED = ("W", "J", "bit/s", "bit/J", "bit")

@@ -4,12 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from ..allocation.allocator import ResourceAllocator
-from ..allocation.frames.frame import Frame
-from ..allocation.frames.kinds import FRAMES
-from ..allocation.limits import limits_of
-from ..allocation.objectives import objective_of
-from ..allocation.registry import ALLOCATORS
 from ..channels.models.obstacles import Wall
 from ..choices import CUSTOM, choice_table, choose
 from ..control.access import ACCESSES, Access
@@ -27,8 +21,14 @@ from ..network.part import Part
 from ..network.placement import MOST_USERS
 from ..network.user import User
 from ..parameters import Settings, as_table, show
+from ..problem.frames.frame import Frame
+from ..problem.frames.kinds import FRAMES
+from ..problem.limits import limits_of
+from ..problem.objectives import objective_of
 from ..simulation.events import Event, Rehearsal
 from ..simulation.settings import SimulationSettings
+from ..solvers.allocator import ResourceAllocator
+from ..solvers.registry import ALLOCATORS
 from . import groups, keys
 from .roster import Roster, is_sound, salvage
 from .site import PlanSettings

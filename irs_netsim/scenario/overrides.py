@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..allocation.own_function import without_jit
 from ..choices import overlaid
 from ..errors import InputError
 from ..parameters import Settings, stated
+from ..problem.own_function import without_jit
 from . import keys
 
 # A bare name here is short for { name = ... }.

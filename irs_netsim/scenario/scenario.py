@@ -8,10 +8,6 @@ from typing import Any
 
 import tomli_w
 
-from ..allocation.allocator import ResourceAllocator
-from ..allocation.limits import Limit, limits_of
-from ..allocation.objectives import Function
-from ..allocation.registry import ALLOCATORS
 from ..choices import choice_name, choice_table
 from ..control.policies import Policy
 from ..control.schedulers import Scheduler
@@ -21,7 +17,11 @@ from ..files.reading import read_text
 from ..files.writing import PathLike, expanded, replacing
 from ..network.network import Network
 from ..parameters import Settings
+from ..problem.limits import Limit, limits_of
+from ..problem.objectives import Function
 from ..simulation.simulation import Simulation
+from ..solvers.allocator import ResourceAllocator
+from ..solvers.registry import ALLOCATORS
 from ..units import reading_text
 from . import keys, library, paths
 from .assembly import Assembly

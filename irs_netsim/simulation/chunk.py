@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..allocation.objectives import EFFICIENCY, MAX_HARVEST, Objective, described
 from ..network.reports import ReportTally
 from ..network.traffic import Tally
 from ..physics.link import Indices, Reals
 from ..physics.storage import Ledger
+from ..problem.objectives import EFFICIENCY, MAX_HARVEST, Objective, described
 from .block.judge import Verdict
 from .thinning import Columns
 

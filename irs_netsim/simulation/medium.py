@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..allocation.allocation import Allocation
-from ..allocation.fast.allocator import FastOptions, solve_turn
-from ..allocation.fast.turns import carrier, turn_of
 from ..control.access import AlohaAccess, TurnsAccess
 from ..network.reports import Outbox, Reports
 from ..network.user import User
 from ..physics.link import Reals
 from ..physics.uplink import packet_error
+from ..problem.allocation import Allocation
+from ..solvers.fast.allocator import FastOptions, solve_turn
+from ..solvers.fast.turns import carrier, turn_of
 from .block.downlink import downlink
 from .block.phases import in_phases
 from .block.plan import BlockPlan

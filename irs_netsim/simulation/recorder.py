@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..allocation.allocation import STATUSES
-from ..allocation.objectives import EFFICIENCY
 from ..control.schedulers import EveryoneScheduler
 from ..control.surfaces import coefficients_of, control_of
 from ..network.part import Change
@@ -17,6 +15,8 @@ from ..physics import link
 from ..physics.link import Reals
 from ..physics.surfaces.blocks import as_rows
 from ..physics.surfaces.kinds import PASSIVE
+from ..problem.allocation import STATUSES
+from ..problem.objectives import EFFICIENCY
 from ..results.variables import ON_REQUEST, RECORDED, SPAN, VARIABLES, dimensions_of
 from .block.judge import Attainment, Judgement
 from .block.phases import in_phases, stretches

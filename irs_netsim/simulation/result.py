@@ -14,17 +14,17 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from numpy.typing import NDArray
 
-from ..allocation.objectives import described
 from ..display import card, counted, facts
 from ..errors import InputError
 from ..figures.canvas import FIGURE_SUFFIXES
 from ..figures.look import Keywords, Look
 from ..files.writing import PathLike
+from ..problem.objectives import described
 from ..results import formats
 from ..results.summary import objective_name, summarise
 from ..results.variables import COORDINATES, OF_OBJECTIVE, VARIABLES, Variable, dimensions_of
 from ..results.wording import headlines
-from ..threads import importing
+from ..runtime.threads import importing
 from ..version import __version__
 from .input_files import ATTRIBUTE
 

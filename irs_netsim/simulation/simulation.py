@@ -9,15 +9,6 @@ from typing import Any, Final
 import simpy
 from numpy.typing import ArrayLike
 
-from ..allocation.allocation import Allocation
-from ..allocation.allocator import ResourceAllocator
-from ..allocation.baselines import NoIrsAllocator
-from ..allocation.frames.frame import Frame
-from ..allocation.frames.kinds import FRAMES
-from ..allocation.limits import Limit, limits_of
-from ..allocation.objectives import DEFAULT_OBJECTIVE, Function, Unstated, objective_of
-from ..allocation.problem import Problem
-from ..allocation.registry import ALLOCATORS
 from ..choices import choice_name, choose
 from ..control.access import ACCESSES, Access
 from ..control.association import Association
@@ -29,8 +20,17 @@ from ..errors import InputError, SimulationError
 from ..files.writing import PathLike
 from ..network.network import Network
 from ..parameters import listed, settings_of
-from ..progress import shown
+from ..problem.allocation import Allocation
+from ..problem.frames.frame import Frame
+from ..problem.frames.kinds import FRAMES
+from ..problem.limits import Limit, limits_of
+from ..problem.objectives import DEFAULT_OBJECTIVE, Function, Unstated, objective_of
+from ..problem.problem import Problem
 from ..results.summary import block_measures
+from ..runtime.progress import shown
+from ..solvers.allocator import ResourceAllocator
+from ..solvers.baselines import NoIrsAllocator
+from ..solvers.registry import ALLOCATORS
 from . import preflight, senders, waveforms
 from .block.apply import accept, apply
 from .block.moves import warn_of_moves

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..allocation.problem import Problem
 from ..channels.links.snapshot import at_ports
 from ..control.association import gain
 from ..control.cell import Cell
@@ -15,6 +14,7 @@ from ..control.policies import BatteryAwarePolicy
 from ..control.problems import problem_of
 from ..network.base_station import BaseStation
 from ..network.user import User
+from ..problem.problem import Problem
 from ..randomness import complex_normal
 from .deployment import Deployment
 from .events import Event

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..allocation.fast.allocator import FastAllocator
-from ..allocation.problem import Problem
 from ..physics import link
 from ..physics.link import Complexes, Reals
 from ..physics.radiation import best_received
+from ..problem.problem import Problem
+from ..solvers.fast.allocator import FastAllocator
 
 ROUNDS = 8  # of aligning beam and surface in turn
 MOST_STATES = 64  # tried for each element

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..network.network import Network
 from ..physics.surfaces.active import ActiveSurface
+from ..runtime.threads import importing
 from ..scenario.scenario import Scenario
 from ..simulation.result import Result
-from ..threads import importing
 from .sweeps.gathering import Analysis, Metric
 
 SEEDS, FULL_SEEDS = 10, 100

@@ -16,7 +16,7 @@ from ..network.network import Network
 from ..network.user import User
 from ..parameters import Length, Settings, settings_of
 from ..physics.link import Reals
-from ..progress import Report, as_progress
+from ..runtime.progress import Report, as_progress
 from ..scenario.scenario import Scenario
 from ..simulation.floor import extent_around, floor_of, routes_of
 from .coverage_map import CoverageMap, map_of

@@ -12,7 +12,7 @@ from ..files.writing import PathLike
 from ..results.formats import write_netcdf
 from ..results.map_variables import FIELDS, GRID, PLAN
 from ..results.variables import Variable
-from ..threads import importing
+from ..runtime.threads import importing
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -17,7 +17,7 @@ from ..parameters import Frequency, Power, Settings
 from ..physics.harvesters import SigmoidHarvester, sigmoid_share
 from ..physics.link import Reals
 from ..physics.measurements import read_rectifier
-from ..threads import importing
+from ..runtime.threads import importing
 from ..units import readable
 
 FEWEST_LEVELS = 5  # one more than the parameters

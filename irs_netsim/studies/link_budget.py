@@ -7,8 +7,6 @@ from itertools import compress
 
 import numpy as np
 
-from ..allocation.problem import Problem
-from ..allocation.registry import make_allocator
 from ..channels.links.scene import Scene
 from ..control.association import gain
 from ..control.demands import rf_to_ask
@@ -23,9 +21,11 @@ from ..physics.link import Flags, Reals, Tensor
 from ..physics.radiation import best_received
 from ..physics.streams import rows_of
 from ..physics.surfaces.kinds import PASSIVE
+from ..problem.problem import Problem
 from ..scenario.scenario import Scenario
 from ..simulation.panels import crossings
 from ..simulation.simulation import Simulation
+from ..solvers.registry import make_allocator
 from ..units import readable
 from .alone import received_alone
 from .idealisations import Idealisation, Received, idealisations

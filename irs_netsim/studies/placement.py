@@ -19,8 +19,8 @@ from ..network.network import Network
 from ..network.placement import Place
 from ..network.user import User
 from ..physics.link import Reals
+from ..runtime.threads import importing
 from ..scenario.scenario import Scenario
-from ..threads import importing
 from .survey import Prospects, Survey, at_start, departures, pinned
 
 if TYPE_CHECKING:

@@ -9,11 +9,6 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from pydantic import Field
 
-from ..allocation.fast.allocator import FastAllocator, FastOptions, solve_beams
-from ..allocation.frames.frame import Frame
-from ..allocation.frames.kinds import FRAMES
-from ..allocation.problem import Problem
-from ..allocation.surfaces import Responses
 from ..choices import choose
 from ..control.demands import rf_to_ask
 from ..errors import InputError
@@ -23,10 +18,15 @@ from ..files.writing import PathLike
 from ..parameters import Settings, Whole
 from ..physics.link import Reals
 from ..physics.uplink import Sender
-from ..progress import Report, as_progress
+from ..problem.frames.frame import Frame
+from ..problem.frames.kinds import FRAMES
+from ..problem.problem import Problem
+from ..problem.surfaces import Responses
 from ..results.wording import scaled
+from ..runtime.progress import Report, as_progress
+from ..runtime.threads import importing
 from ..scenario.scenario import Scenario
-from ..threads import importing
+from ..solvers.fast.allocator import FastAllocator, FastOptions, solve_beams
 from .link_budget import common_harvest
 from .sweeps.statistics import Estimate, estimate
 from .sweeps.tables import as_text, interval

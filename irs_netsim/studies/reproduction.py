@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError, suggest
 from ..files.writing import PathLike, expanded
-from ..progress import Progress, Report, as_progress
+from ..runtime.progress import Progress, Report, as_progress
 from ..scenario.scenario import Scenario
 from . import classics
 from .sweeps.estimates import Cost, cost_of

@@ -7,7 +7,7 @@ import score
 from allocator_sections import QUICK, marked, random_blocks, table, timed
 
 import irs_netsim as ns
-from irs_netsim.allocation.fast.general import compiled
+from irs_netsim.solvers.fast.general import compiled
 
 SIZES, TARGET = (64, 640), 15
 KINDS = {

@@ -4,7 +4,7 @@ from allocator_sections import marked, table
 from bench_simulation import peak_bytes, timed
 
 import irs_netsim as ns
-from irs_netsim.allocation.fast.general import compiled
+from irs_netsim.solvers.fast.general import compiled
 
 SIZES, TARGET = (16, 160), 12
 CASES = {"`wideband_room`": {}, "with ideal elements": {"irs.element": "ideal"}}

@@ -24,10 +24,10 @@ import numpy as np
 from score import BLOCKS, LIMITS, LINKS, read_family, score
 
 import irs_netsim as ns
-from irs_netsim.allocation.paper import beams, conic, joint, methods, rows, search, surface
-from irs_netsim.allocation.paper.block import Goal
-from irs_netsim.allocation.paper.cost import Cost
-from irs_netsim.allocation.paper.options import BeamOptions
+from irs_netsim.solvers.paper import beams, conic, joint, methods, rows, search, surface
+from irs_netsim.solvers.paper.block import Goal
+from irs_netsim.solvers.paper.cost import Cost
+from irs_netsim.solvers.paper.options import BeamOptions
 
 
 def blocks(family, count):

@@ -14,10 +14,10 @@ from scipy.io import savemat
 from support import gaussian, random_problem, seen_channels
 
 import irs_netsim as ns
-from irs_netsim.allocation.replay import ReplayAllocator
 from irs_netsim.channels.models.traces import ChannelTrace
 from irs_netsim.files import draws
 from irs_netsim.parameters import as_table
+from irs_netsim.solvers.replay import ReplayAllocator
 
 AXES = {"direct": ["user", "antenna"], "bs_irs": ["element", "antenna"], "irs_user": ["user", "element"]}
 

@@ -9,7 +9,7 @@ import pytest
 from support import ROOT
 
 import irs_netsim as ns
-from irs_netsim.allocation.registry import ALLOCATORS
+from irs_netsim.solvers.registry import ALLOCATORS
 
 CLASSES = [one for one in map(vars(ns).get, ns.__all__) if isinstance(one, type)]
 MARKUP = "<script>alert(1)</script> & $x$"

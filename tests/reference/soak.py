@@ -19,9 +19,9 @@ import psutil
 import varied
 
 import irs_netsim as ns
-from irs_netsim.allocation.fast.allocator import FastOptions, solve
-from irs_netsim.allocation.objectives import OBJECTIVES
 from irs_netsim.physics.radiation import steering_of
+from irs_netsim.problem.objectives import OBJECTIVES
+from irs_netsim.solvers.fast.allocator import FastOptions, solve
 
 LOSSY = ns.VaractorElement(resistance=6.0, dac_bits=6).states(915e6)
 STATES = [None, None, None, varied.VARACTOR, LOSSY, [1, -1], [0, 1], 1j ** np.arange(4), [0.5j]]

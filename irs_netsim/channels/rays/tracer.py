@@ -24,8 +24,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...files.caches import cache_folder, sealed, unsealed
 from ...files.writing import write_bytes
+from ...runtime.caches import cache_folder, sealed, unsealed
 
 Arrays = dict[str, NDArray[Any]]
 

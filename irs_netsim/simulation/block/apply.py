@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 
-from ...allocation.allocation import Allocation
-from ...allocation.problem import Problem
 from ...control.cell import Cell
 from ...errors import AllocationError
+from ...problem.allocation import Allocation
+from ...problem.problem import Problem
 from ..deployment import Deployment
 from .phases import set_phase
 from .plan import BlockPlan

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...allocation.frames.frame import averaged
-from ...allocation.measures import Measures, Receivers, Waveform, harvest_with, measure, rectifiers_of
 from ...channels.links.snapshot import UserChannels
 from ...control.cell import Cell
 from ...control.surfaces import coefficients_of
 from ...physics import link
 from ...physics.link import Complexes, Indices, Reals, Tensor
 from ...physics.streams import Counts, covariance_at
+from ...problem.frames.frame import averaged
+from ...problem.measures import Measures, Receivers, Waveform, harvest_with, measure, rectifiers_of
 from ..deployment import Deployment
 from .amplifiers import amplifier_noise, coloured_noise
 from .plan import BlockPlan

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...allocation.frames.frame import with_rate
-from ...allocation.measures import Measures
-from ...allocation.objectives import EFFICIENCY
 from ...control.cell import Cell
 from ...control.rules import Rules
 from ...physics import link
 from ...physics.link import Reals
 from ...physics.receivers import decoded_rate
+from ...problem.frames.frame import with_rate
+from ...problem.measures import Measures
+from ...problem.objectives import EFFICIENCY
 from ..deployment import Deployment
 from .downlink import Downlink, downlink, mean_downlink
 from .phases import stretches

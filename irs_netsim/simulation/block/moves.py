@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...allocation.allocation import Allocation
 from ...errors import ModelWarning
 from ...physics.surfaces.blocks import distances
+from ...problem.allocation import Allocation
 from .plan import BlockPlan
 
 ROUNDING = 1e-3  # of a coefficient, as from a file with four digits

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...allocation.allocation import Allocation
 from ...control.cell import Cell
+from ...problem.allocation import Allocation
 from ..deployment import Deployment
 from .amplifiers import limit_gains
 from .plan import BlockPlan

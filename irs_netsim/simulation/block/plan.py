@@ -6,10 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ...allocation.allocation import Allocation
-from ...allocation.hardware import Hardware
-from ...allocation.problem import Problem
-from ...allocation.surfaces import Surfaces
 from ...control.cell import Cell
 from ...control.demands import rf_to_ask
 from ...control.problems import problem_of
@@ -21,6 +17,10 @@ from ...physics import link
 from ...physics.channels import Channels
 from ...physics.harvesters import rf_needed
 from ...physics.link import Flags, Indices, Reals
+from ...problem.allocation import Allocation
+from ...problem.hardware import Hardware
+from ...problem.problem import Problem
+from ...problem.surfaces import Surfaces
 from ..deployment import Deployment
 
 

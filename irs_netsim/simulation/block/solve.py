@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from time import perf_counter
 
-from ...allocation.allocation import Allocation
-from ...allocation.allocator import ResourceAllocator
-from ...allocation.problem import Problem
-from ...allocation.registry import ALLOCATORS
-from ...allocation.replay import ReplayAllocator
-from ...allocation.trial import try_functions
 from ...choices import choice_name
 from ...errors import InputError
+from ...problem.allocation import Allocation
+from ...problem.problem import Problem
+from ...problem.trial import try_functions
+from ...solvers.allocator import ResourceAllocator
+from ...solvers.registry import ALLOCATORS
+from ...solvers.replay import ReplayAllocator
 from ..deployment import Deployment
 from ..events import Event
 from ..preflight import announce_length

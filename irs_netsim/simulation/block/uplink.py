@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...allocation.frames.turns import Senders
 from ...physics import link
 from ...physics.link import Complexes, Reals
 from ...physics.streams import in_band
 from ...physics.uplink import Sender, combined_sinr
+from ...problem.frames.turns import Senders
 from ..deployment import Deployment
 from .downlink import heard_by
 from .plan import BlockPlan

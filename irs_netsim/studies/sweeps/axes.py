@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from ... import units
-from ...allocation.limits import Limit
-from ...allocation.own_function import name_of
 from ...choices import custom_table
 from ...control.policies import Policy
 from ...control.schedulers import Scheduler
 from ...errors import InputError, suggest
 from ...parameters import Settings
+from ...problem.limits import Limit
+from ...problem.own_function import name_of
 
 METHOD = "allocator.name"
 LONGEST_LABEL = 60

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...allocation.registry import ALLOCATORS
 from ...errors import InputError
 from ...figures.chart import Chart, Curve
 from ...figures.look import Look, Scale, micro, scale_to
 from ...physics.link import Reals
 from ...results.wording import scaled
+from ...solvers.registry import ALLOCATORS
 from .axes import METHOD, Axis, titles_of
 from .findings import HISTORY, Findings
 from .statistics import estimate

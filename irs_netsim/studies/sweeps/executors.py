@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from ...errors import InputError, SimulationError
-from ...processes import checked_jobs, cores, new_pool
-from ...threads import importing
+from ...runtime.processes import checked_jobs, cores, new_pool
+from ...runtime.threads import importing
 from .points import Point
 from .worker import Outcome, Task, perform
 

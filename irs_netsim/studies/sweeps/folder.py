@@ -22,7 +22,7 @@ from ...files.writing import (
 )
 from ...parameters import show
 from ...results.formats import check_not_newer, netcdf_mark
-from ...threads import importing
+from ...runtime.threads import importing
 from .parcels import package_code, table_hash
 from .plan import Plan
 from .points import Run

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...allocation.objectives import DEFAULT_OBJECTIVE, Description, described
 from ...errors import InputError, ModelWarning, suggest
 from ...physics.link import Reals
+from ...problem.objectives import DEFAULT_OBJECTIVE, Description, described
 from ...results.summary import MEASURES, block_of_slots, counted_objective
+from ...runtime.threads import importing
 from ...simulation.result import Result
-from ...threads import importing
 from .axes import compared_axis
 from .findings import DETAILS, DONE, FAILED, HISTORY, NOT_RUN
 from .folder import FORMAT, FORMAT_KEY, Entry, Folder, file_of

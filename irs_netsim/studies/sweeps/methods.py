@@ -3,10 +3,10 @@
 import itertools
 from collections.abc import Iterable, Mapping
 
-from ...allocation.allocator import ResourceAllocator
-from ...allocation.registry import ALLOCATORS
 from ...choices import choice_name
 from ...errors import InputError
+from ...solvers.allocator import ResourceAllocator
+from ...solvers.registry import ALLOCATORS
 
 Method = str | ResourceAllocator
 Methods = Method | Iterable[Method] | Mapping[str, Method]

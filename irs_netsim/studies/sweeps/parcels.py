@@ -22,8 +22,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import cloudpickle
 import numpy as np
 
-from ...allocation.own_function import without_jit
 from ...errors import InputError
+from ...problem.own_function import without_jit
 from ...version import __version__
 
 Packed = TypeVar("Packed")

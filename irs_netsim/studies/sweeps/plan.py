@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ...allocation.objectives import Unstated
 from ...choices import CUSTOM
 from ...errors import InputError, Mistake, ModelWarning
 from ...files.digests import file_hash
+from ...problem.objectives import Unstated
 from ...scenario.keys import split
 from ...scenario.scenario import Scenario
 from .axes import METHOD, Axis, axis_of_cases, make_axis

@@ -7,9 +7,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ...allocation.allocator import ResourceAllocator
 from ...scenario.paths import is_file_key
 from ...scenario.scenario import Scenario
+from ...solvers.allocator import ResourceAllocator
 from .axes import METHOD
 from .parcels import Parcel, package_code, table_hash
 

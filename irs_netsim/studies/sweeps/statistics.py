@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...physics.link import Reals
-from ...threads import importing
+from ...runtime.threads import importing
 
 
 class Estimate(NamedTuple):

@@ -11,8 +11,8 @@ from ...figures.look import Keywords, Look
 from ...files.writing import PathLike, expanded
 from ...results.formats import write_netcdf
 from ...results.rows import write_rows
+from ...runtime.threads import importing, using_netcdf
 from ...simulation.result import Result
-from ...threads import importing, using_netcdf
 from . import folder
 from .charts import chart_of
 from .findings import DONE, FAILED, NOT_RUN, Findings, Row

@@ -11,12 +11,12 @@ from concurrent.futures import Executor
 from contextlib import closing, suppress
 from typing import Any, Literal, get_args
 
-from ...allocation.limits import Limit
-from ...allocation.objectives import Function
 from ...errors import InputError, Mistake, ModelWarning, NetsimError
 from ...figures.fonts import one_font_warning
 from ...files.writing import PathLike
-from ...progress import Progress, Report, as_progress
+from ...problem.limits import Limit
+from ...problem.objectives import Function
+from ...runtime.progress import Progress, Report, as_progress
 from ...scenario.scenario import Scenario
 from .executors import Workers
 from .folder import Entry, Folder, input_files

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ...allocation.objectives import EFFICIENCY, described
 from ...figures.look import Scale
+from ...problem.objectives import EFFICIENCY, described
 from ...results.wording import percent, scaled
 from .axes import titles_of
 from .findings import Findings

@@ -18,19 +18,19 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from ...allocation.allocation import Allocation
-from ...allocation.allocator import ResourceAllocator
-from ...allocation.problem import Problem
 from ...errors import NetsimError, SimulationError, model_warnings
 from ...files import digests
-from ...files.caches import STILL_COMPILING
 from ...files.writing import replacing
-from ...processes import ONE_THREAD
+from ...problem.allocation import Allocation
+from ...problem.problem import Problem
 from ...results.templates import from_template
+from ...runtime.caches import STILL_COMPILING
+from ...runtime.processes import ONE_THREAD
+from ...runtime.threads import holding, importing
 from ...simulation.input_files import ATTRIBUTE
 from ...simulation.result import Result
 from ...simulation.simulation import Simulation
-from ...threads import holding, importing
+from ...solvers.allocator import ResourceAllocator
 from .gathering import Metric, measured
 from .parcels import Parcel, package_code
 from .points import Point, Run

@@ -1,1 +1,0 @@
-"""`Problem` in, `Allocation` out, with no knowledge of entities or time."""

@@ -1,0 +1,1 @@
+"""One block: its problem, an answer to it, and what that answer gives."""

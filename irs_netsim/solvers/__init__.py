@@ -1,0 +1,1 @@
+"""The allocators: each takes a `Problem` and gives an `Allocation`."""

@@ -1,0 +1,55 @@
+"""A problem that is posed again gets its last answer, with no solve."""
+
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...parameters import Settings
+from ...physics.channels import Channels
+from ...problem.allocation import Allocation
+from ...problem.problem import Problem
+from ..many import memory_of
+
+# No answer of `fast` depends on these. `hardware` stands for `states` and `groups`.
+_UNREAD = {"block", "previous", "stored_energy", "queued_bits", "rng", "states", "groups", "rectifiers"}
+_READ = [field.name for field in fields(Problem) if field.name not in _UNREAD]
+
+
+class Repeat(NamedTuple):
+    """All that an answer depends on, and the answer."""
+
+    inputs: tuple[Any, ...]
+    answer: Allocation
+
+
+def last_answer(problem: Problem, *settings: object) -> Allocation | None:
+    """If the previous block was the same, and was solved with the same `settings`."""
+    memory = memory_of(problem.previous)
+    repeat = getattr(memory, "repeat", None)
+    if isinstance(repeat, Repeat) and _equal(repeat.inputs, _inputs(problem, settings)):
+        return replace(repeat.answer, memory=memory)
+    return None
+
+
+def repeatable(answer: Allocation, problem: Problem, *settings: object) -> Allocation:
+    repeat = Repeat(_inputs(problem, settings), replace(answer, memory=None))
+    return replace(answer, memory=answer.memory._replace(repeat=repeat))
+
+
+def _inputs(problem: Problem, settings: tuple[object, ...]) -> tuple[Any, ...]:
+    return (*(getattr(problem, name) for name in _READ), *settings)
+
+
+def _equal(first: Any, second: Any) -> bool:
+    if first is second:
+        return True
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return np.array_equal(first, second)
+    if isinstance(first, Settings) and type(first) is type(second):  # a cached table cannot be compared
+        return _equal(list(first), list(second))
+    if isinstance(first, Channels):
+        return _equal(list(vars(first).values()), list(vars(second).values()))
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
+        return len(first) == len(second) and all(map(_equal, first, second))
+    return bool(first == second)

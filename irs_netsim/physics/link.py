@@ -124,8 +124,8 @@ def received_power(channel: Tensor, beams: Tensor, energy_covariance: Tensor) ->
 
 
 def over_band(values: Tensor) -> Tensor:
-    """The sum over the subcarriers of (subcarriers, any). A vector has no such axis, and stays as it is."""
-    return values if values.ndim == 1 else values.sum(axis=0)
+    """(n,): the sum of (..., n) over its leading axes."""
+    return values.sum(axis=tuple(range(values.ndim - 1)))
 
 
 def _energy_power(channel: Tensor, energy_covariance: Tensor) -> Tensor:
@@ -141,9 +141,7 @@ def beam_powers(beams: Tensor) -> Tensor:
 
 def energy_power(energy_covariance: Tensor) -> Tensor:
     """Conducted watts of the energy signal."""
-    if energy_covariance.ndim == 2:
-        return energy_covariance.trace().real
-    return energy_covariance.trace(0, 1, 2).real.sum()
+    return energy_covariance.diagonal(0, -2, -1).real.sum()
 
 
 def transmit_power(beams: Tensor, energy_covariance: Tensor) -> Tensor:

@@ -3,11 +3,11 @@
 import numpy as np
 from pydantic import Field
 
-from ...errors import InputError
 from ...parameters import Number, Power, Share
 from .. import link
 from ..link import Reals, Tensor, namespace
 from ..streams import in_band
+from .amplifier import Amplifier
 from .architecture import Architecture, Project, Response, strongest
 
 FIRST_SHARE = 0.7  # of the amplitude that the limits allow, where a search starts
@@ -38,6 +38,10 @@ class ActiveSurface(Architecture):
     def largest_amplitude(self) -> float:
         return self.max_amplitude
 
+    @property
+    def amplifier(self) -> Amplifier:
+        return Amplifier(self.noise, self.max_power, self.efficiency)
+
     def response(self, phases: Tensor, controls: Tensor, ideal: bool) -> Response:
         xp = namespace(controls)
         return Response(self.max_amplitude * xp.exp(-xp.logaddexp(0.0, -PACE * controls[:, 0])) * phases[0])
@@ -50,16 +54,6 @@ class ActiveSurface(Architecture):
     def first_controls(self, incident: Reals, share_behind: float) -> Reals:
         share = FIRST_SHARE * self.even_amplitude(incident.sum(), len(incident)) / self.max_amplitude
         return np.full((len(incident), 1), np.log(share / (1 - share)) / PACE)
-
-    def even_amplitude(self, incident: Tensor, elements: int) -> Tensor:
-        return np.minimum(
-            np.sqrt(self.max_power / (incident + elements * self.noise + 1e-100)), self.max_amplitude
-        )
-
-    def check_coupling(self) -> None:
-        raise InputError(
-            f"coupling does not work with the architecture {self.title}: its amplifiers could oscillate"
-        )
 
     def output(self, response: Response, incident: Tensor) -> Tensor:
         """Internal: the watts that it sends out, for `incident` watts at each element."""

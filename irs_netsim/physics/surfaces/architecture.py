@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...parameters import Settings
 from ..link import Complexes, Indices, Reals, Tensor, namespace, power
+from .amplifier import Amplifier
 
 MOST_ENTRIES = 2**21  # of a scattering matrix's blocks; a solve keeps about 80 copies of them
 
@@ -31,6 +32,12 @@ class Response(NamedTuple):
     def diagonal(self) -> Tensor:
         """What each element reflects of the wave that falls on itself, of shape (elements,)."""
         return self.reflection if self.reflection.ndim == 1 else self.reflection.diagonal(0, 1, 2).ravel()
+
+    @property
+    def power_gain(self) -> Tensor:
+        """(elements,): the watts that each sends to both sides, for each watt that falls on itself."""
+        reflected = power(self.diagonal)
+        return reflected if self.transmission is None else reflected + power(self.transmission)
 
     def scaled(self, factor: float) -> "Response":
         """Internal: with every amplitude times `factor`."""
@@ -114,6 +121,11 @@ class Architecture(Settings):
         """A bound on the response, with ideal elements."""
         return 1.0
 
+    @property
+    def amplifier(self) -> Amplifier | None:
+        """The noise and the output limit of a kind that amplifies; `None` for any other."""
+        return None
+
     @abstractmethod
     def response(self, phases: Tensor, controls: Tensor, ideal: bool) -> Response:
         """The response, by `jax.numpy`. Every value of the controls must give one that the hardware has.
@@ -164,6 +176,10 @@ class Architecture(Settings):
                 f"{elements * self.block_size:,} entries in their scattering matrix, and the limit is "
                 f"{MOST_ENTRIES:,}; use smaller groups"
             )
+        if self.amplifier and self.block_size > 1:
+            raise InputError(
+                f"the architecture {self.title} amplifies, so it cannot have a block_size over 1"
+            )
         if self.needs_free_elements and not free:
             raise InputError(
                 f"the architecture {self.title} is a network of ideal impedances, so it cannot have an "
@@ -172,6 +188,10 @@ class Architecture(Settings):
 
     def check_coupling(self) -> None:
         """Internal: raise an `InputError` if a matrix between its elements' ports has no meaning."""
+        if self.amplifier:
+            raise InputError(
+                f"coupling does not work with the architecture {self.title}: its amplifiers could oscillate"
+            )
         if self.transmits:
             raise InputError(
                 f"coupling does not work with the architecture {self.title}: its far side has no ports"
@@ -183,7 +203,9 @@ class Architecture(Settings):
 
     def even_amplitude(self, incident: Tensor, elements: int) -> Tensor:
         """Internal: the largest amplitude that all its elements can have, under `incident` watts in all."""
-        return self.largest_amplitude
+        if self.amplifier is None:
+            return self.largest_amplitude
+        return np.minimum(self.amplifier.even_amplitude(incident, elements), self.largest_amplitude)
 
     def aligned(self, rows: Complexes, incident: Complexes) -> Complexes:
         """Internal: each row times the response that is best for that user alone, with ideal elements.

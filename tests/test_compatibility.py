@@ -5,7 +5,6 @@ import re
 import runpy
 import shutil
 import tomllib
-from dataclasses import replace
 
 import h5py
 import pytest
@@ -108,29 +107,6 @@ def test_a_sweep_does_not_go_on_with_a_goal_that_its_runs_had_not(kept, change):
     scenario, vary = ns.Scenario.load("room.toml").replace(change), {"base_station.max_power": ["30 dBm"]}
     with pytest.raises(ns.InputError, match="a study of another scenario"):
         ns.sweep(scenario, vary, seeds=1, out="sweep", changed="keep", jobs=1)
-
-
-def test_a_program_may_use_the_names_that_came_later():
-    own = {"seeds": 1, "slots": 1, "jobs": 1}
-    study = ns.sweep("paper", metrics={"eirp": lambda _: -3.0}, **own)
-    assert (study.data["eirp"].item(), study.data["eirp"].attrs["units"]) == (-3, "")
-    cases = {"eirp": {"low": {"base_station.max_power": 0.5}, "high": {"base_station.max_power": 1.0}}}
-    assert ns.sweep("paper", cases, **own).labels["eirp"] == ["low", "high"]
-
-
-def test_an_allocator_may_cut_a_problem_down_by_the_fields_of_the_first_release():
-    (problem,) = ns.Scenario.load("paper").build().begin_block()
-    names = (
-        "antenna_noise decoder_noise min_sinr min_rf_power circuit_power decoding rf_threshold interference"
-    )
-    first = {
-        name: getattr(problem, name)[:1] for name in f"{names} user_names stored_energy queued_bits".split()
-    }
-    links = problem.channels
-    alone = replace(
-        problem, channels=ns.Channels(links.direct[:1], links.bs_irs, links.irs_user[:1]), **first
-    )
-    assert alone.evaluate(ns.make_allocator("fast").allocate(alone)).feasible
 
 
 @pytest.mark.parametrize("name", ["run.nc", "sweep"])

@@ -41,8 +41,6 @@ COMMON = {
     COMMON_OBJECTIVE: ("Objective where all are feasible", ""),
     COMMON_SHARE: ("Blocks feasible for all", "1"),
 }
-# These came after release 1.0, so a user's metric or cases of the same name take their place.
-YIELDING = {OBJECTIVE, COMMON_OBJECTIVE, "eirp", "limit_outage_share"}
 
 Metric = Callable[[Result], float | None]
 
@@ -76,7 +74,7 @@ class Analysis:
         check_confidence(self.confidence)
         if not isinstance(self.metrics, Mapping) or not all(map(callable, self.metrics.values())):
             raise InputError("metrics: expected names with their functions, each from a Result to a number")
-        taken = {*KNOWN, *COMMON, *DETAILS, HISTORY, "seed", "baseline", DONE, FAILED, "not_run"} - YIELDING
+        taken = {*KNOWN, *COMMON, *DETAILS, HISTORY, "seed", "baseline", DONE, FAILED, "not_run"}
         for name in taken & {axis.dimension for axis in plan.axes}:
             raise InputError(f"the cases of {name!r} need another name: a study already uses this one")
         taken |= {axis.dimension for axis in plan.axes}
@@ -140,7 +138,7 @@ def gather(plan: Plan, folder: Folder, entries: Mapping[str, Entry], analysis: A
     void = {name for name in (EFFICIENCY, OBJECTIVE) if np.isnan(numbers[name]).all()}
     void = void if (texts["state"] == DONE).any() else set()
     worst_at_zero = {"feasible_share", EFFICIENCY, *[OBJECTIVE] * objective.zero_is_worst}
-    for name in worst_at_zero.difference(void, analysis.metrics):
+    for name in worst_at_zero - void:
         numbers[name][texts["state"] == FAILED] = 0.0
     labels[OBJECTIVE] = objective.title, objective.unit
     labels[COMMON_OBJECTIVE] = f"{objective.title} where all are feasible", objective.unit
@@ -150,9 +148,7 @@ def gather(plan: Plan, folder: Folder, entries: Mapping[str, Entry], analysis: A
     for name in dict.fromkeys(
         [*(name for name in KNOWN if name in numbers or name in always), *always, *numbers]
     ):
-        if name in dimensions:  # a user's cases have taken the name
-            continue
-        title, unit = (name, "") if name in analysis.metrics else labels.get(name, (name, ""))
+        title, unit = labels.get(name, (name, ""))
         variables[name] = dimensions, numbers[name].reshape(shape), {"long_name": title, "units": unit}
     variables |= {name: (dimensions, text.reshape(shape)) for name, text in texts.items()}
     variables |= _histories(plan, entries, numbers[EFFICIENCY].reshape(shape), dimensions)

@@ -1,32 +1,50 @@
-"""Trying a user's kind of surface, to find its mistakes before anything is solved."""
+"""A user's subclass of one of our kinds: telling it from ours, and trying a surface for its mistakes.
 
-from functools import partial
+Its methods may read anything, such as a global. So two equal objects need not behave alike, nor one
+object at two times, and nothing that was learned of one is kept for later.
+"""
+
+from collections.abc import Hashable
 
 import numpy as np
 
 from ..errors import InputError
 from ..physics.elements import ideal_reflection
 from ..physics.link import TOLERANCE
+from ..physics.surfaces.active import ActiveSurface
 from ..physics.surfaces.architecture import Architecture, Response
 from ..runtime.threads import importing
+from .frames.frame import Frame
 
-_checked: set[tuple[type, str, int]] = set()
+
+def is_built_in(kind: object) -> bool:
+    """Whether its class is one of this package, so that its parameters say all about it."""
+    return type(kind).__module__.startswith("irs_netsim.")
+
+
+def signature_of(kind: Architecture | Frame) -> Hashable:
+    """A built-in kind itself. Of a user's kind, only what decides which variables a solver has."""
+    if is_built_in(kind):
+        return kind
+    if isinstance(kind, Frame):
+        return kind.has_energy_phase, kind.has_turns, kind.is_divided
+    amplifies = isinstance(kind, ActiveSurface)
+    return kind.shifters, kind.controls, kind.block_size, kind.transmits, amplifies
 
 
 def check_kind(kind: Architecture, elements: int) -> None:
     """Its `response` must be one that JAX can trace, within its bound, and left alone by `nearest`."""
-    key = type(kind), repr(kind), elements
-    if key in _checked:
-        return
     with importing:
         import jax
+        import jax.numpy as jnp
 
     generator, size = np.random.default_rng(0), kind.block_size
     phases = np.exp(2j * np.pi * generator.random((kind.shifters, elements)))
     controls = 2 * generator.standard_normal((elements, kind.controls))
     try:
         with jax.enable_x64(True):
-            found = jax.tree.map(np.asarray, jax.jit(partial(kind.response, ideal=True))(phases, controls))
+            jax.eval_shape(lambda phases, controls: kind.response(phases, controls, True), phases, controls)
+            found = jax.tree.map(np.asarray, kind.response(jnp.asarray(phases), jnp.asarray(controls), True))
     except jax.errors.JAXTypeError:
         raise _error(kind, "JAX cannot trace its response; use jax.numpy, and no if on an array") from None
     expected = jax.tree.map(np.shape, kind.silent(elements))
@@ -45,7 +63,6 @@ def check_kind(kind: Architecture, elements: int) -> None:
         raise _error(
             kind, "its nearest moves what its response gives; a possible response must stay as it is"
         )
-    _checked.add(key)
 
 
 def _error(kind: Architecture, cause: str) -> InputError:

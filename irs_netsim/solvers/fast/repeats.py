@@ -8,6 +8,7 @@ import numpy as np
 from ...parameters import Settings
 from ...physics.channels import Channels
 from ...problem.allocation import Allocation
+from ...problem.own_kind import is_built_in
 from ...problem.problem import Problem
 from ..many import memory_of
 
@@ -25,6 +26,8 @@ class Repeat(NamedTuple):
 
 def last_answer(problem: Problem, *settings: object) -> Allocation | None:
     """If the previous block was the same, and was solved with the same `settings`."""
+    if _has_user_kinds(problem):
+        return None
     memory = memory_of(problem.previous)
     repeat = getattr(memory, "repeat", None)
     if isinstance(repeat, Repeat) and _equal(repeat.inputs, _inputs(problem, settings)):
@@ -33,8 +36,34 @@ def last_answer(problem: Problem, *settings: object) -> Allocation | None:
 
 
 def repeatable(answer: Allocation, problem: Problem, *settings: object) -> Allocation:
-    repeat = Repeat(_inputs(problem, settings), replace(answer, memory=None))
+    if _has_user_kinds(problem):
+        return answer
+    repeat = Repeat(_snapshot(_inputs(problem, settings)), replace(answer, memory=None))
     return replace(answer, memory=answer.memory._replace(repeat=repeat))
+
+
+def _has_user_kinds(problem: Problem) -> bool:
+    """Whether a part of it is of a user's class, whose methods may read state that we cannot see."""
+    parts = [problem.frame, *(problem.harvesters or ()), *problem.uplinks]
+    if not problem.is_plain:
+        parts += [section.kind for section in problem.surfaces.sections]
+    return any(map(_has_user_class, parts))
+
+
+def _has_user_class(part: object) -> bool:
+    """Also among its parameters, as the curve of an `EnvelopeHarvester`."""
+    if not isinstance(part, Settings):
+        return False
+    return not is_built_in(part) or any(_has_user_class(value) for _, value in part)
+
+
+def _snapshot(value: Any) -> Any:
+    """A copy of the lists and arrays that their owner could still change in place."""
+    if isinstance(value, np.ndarray) and value.flags.writeable:
+        return value.copy()
+    if isinstance(value, list | tuple):
+        return tuple(map(_snapshot, value))
+    return value
 
 
 def _inputs(problem: Problem, settings: tuple[object, ...]) -> tuple[Any, ...]:

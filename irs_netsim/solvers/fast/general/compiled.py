@@ -4,9 +4,9 @@ import os
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from hashlib import sha256
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import jax
 import jaxlib.version
@@ -21,6 +21,7 @@ from ....files.writing import write_bytes
 from ....physics.link import Reals, Tensor
 from ....runtime.caches import cache_folder, compiling, sealed, tell_not_kept, unsealed
 from .packing import Packing, pack
+from .tracing import constants_of, digest_of
 
 MOST_IN_MEMORY, MOST_ON_DISK = 64, 256  # programs, each of about a megabyte
 LONGEST_COMPILE = 120.0  # seconds that one process waits for another
@@ -73,7 +74,7 @@ class Program:
             self._result = Packing(result)
             return pack(result)
 
-        self._code = _stored_or_new(jax.jit(on_vector), pack(example), is_plain)
+        self._code = _stored_or_new(on_vector, pack(example), is_plain)
 
     def __call__(self, fixed: Reals, *others: Any) -> Any:
         """`fixed` is the first argument, packed. The result's arrays are NumPy's."""
@@ -90,12 +91,18 @@ def program(key: Hashable, make: Callable[[], Program]) -> Program:
     return found
 
 
-def _stored_or_new(function: Any, vector: Reals, is_plain: bool) -> Any:
-    lowered = function.lower(vector)
-    text = lowered.as_text()
+def _stored_or_new(on_vector: Callable[[Tensor], Tensor], vector: Reals, is_plain: bool) -> Any:
+    # Code that comes out of JAX's own cache on the disk can be stored again, but the copy does not run.
+    # That cache cannot be turned off for one call, so the function gets a name that it has never seen.
+    on_vector.__name__ = name = f"general_{uuid4().hex}"
+    function = jax.jit(on_vector)
+    traced = function.trace(vector)
+    lowered = traced.lower()
+    text = lowered.as_text().replace(name, "general")
     # Machine code suits only the processor that it was made for, and a home folder may be shared.
     machine = f"{jax.__version__} {jaxlib.version.__version__} {get_host_cpu_features().flatten()}"
-    digest = sha256(f"{machine} {_ONE_KERNEL_OPTIONS} {text}".encode()).hexdigest()
+    # From JAX 0.12.1 on, the text leaves out large arrays, though they are stored with the code.
+    digest = digest_of(f"{machine} {_ONE_KERNEL_OPTIONS} {text}", constants_of(traced.jaxpr))
     file = cache_folder() / f"general-{digest[:32]}.bin"
     with suppress(Exception):  # a file that is missing or damaged in any way is made again
         return _loaded(file, lowered)

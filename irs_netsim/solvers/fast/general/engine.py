@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ....physics import link
 from ....physics.link import Complexes, Flags, Reals
 from ....problem.allocation import Allocation
+from ....problem.own_kind import signature_of
 from ....problem.problem import Problem
 from ....problem.surfaces import with_responses
 from ...best_effort import Requirements
@@ -30,12 +31,13 @@ from . import compiled
 from .descent import Effort, Solution, descend
 from .elements import Held, quantiser_of
 from .lagrangian import Prices
-from .model import TINY, Setting, Signal, Variables
+from .model import TINY, PaddedProblem, Setting, Signal, Variables
 from .outcome import LARGEST_SPLIT, LEAST_SPLIT, RESCALED
 from .packing import pack
 from .scales import Scales
 from .setup import Setup
 from .start import Checkpoint, angles_of, begin
+from .user_code import UserCode
 
 
 class GeneralEngine:
@@ -45,9 +47,10 @@ class GeneralEngine:
         self._problem, self._quantiser = problem, quantiser_of(tuning)
         with compiled.own_settings():
             self._setup = setup = Setup(problem, self._quantiser.elements, self._quantiser.stuck)
-            self._program = self._compiled()
+            code = UserCode(setup)
+            self._program = self._compiled(code)
         self._sign = -1.0 if problem.criterion.minimised else 1.0
-        self._packed, self._scales = pack(setup.block), Scales(problem, self._run)
+        self._packed, self._scales = pack((setup.block, code.arrays)), Scales(problem, self._run)
 
     def has_objective(self, decoding: Flags) -> bool:
         return True  # where no user counts in it, the least power takes its place
@@ -81,7 +84,7 @@ class GeneralEngine:
         }
         return goal if has_rows.get(goal) else POWER
 
-    def _compiled(self) -> compiled.Program:
+    def _compiled(self, code: UserCode) -> compiled.Program:
         setup, request = self._setup, Request(POWER, CONTINUOUS, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1)
         block, objective = setup.block, self._problem.criterion
         tables = [
@@ -97,29 +100,31 @@ class GeneralEngine:
         ]
         key = (
             None if objective.is_own else objective,
-            setup.trace and setup.trace.digest,
+            code.key,
             tuple(limit.sign for limit in setup.form.limits),
             block.harvest is None,
             block.receivers.uncancelled is None,
             block.rectifiers is None,
-            type(setup.form.frame),
+            signature_of(setup.form.frame),
             setup.form.counts,
             setup.form.has_tones,
             setup.form.layout
-            and tuple((type(kind), repr(kind), count) for kind, _, count in setup.form.layout.sections),
+            and tuple((signature_of(kind), count) for kind, _, count in setup.form.layout.sections),
             setup.form.layout and setup.form.layout.ideal,
             *tables,
             *(part.shape for part in (block.bs_irs, *setup.zeros)),
         )
 
+        def solve(fixed: tuple[PaddedProblem, Any], *others: Any) -> Solution:
+            padded, arrays = fixed
+            return descend(code.form_with(arrays), padded, *others)
+
         def make() -> compiled.Program:
             targets = Requirements(self._problem.decoding, self._problem.min_rf_power)
             setting, rows = setup.setting(request, targets, POWER, True), np.zeros(sum(setup.sizes))
             held = self._quantiser.held(setup.zeros.angles)
-            example = block, setting, _effort(request, POWER, 1.0), setup.zeros, held, Prices(rows, rows)
-            return compiled.Program(
-                partial(descend, setup.form), example, not setup.trace or setup.trace.is_plain
-            )
+            others = setting, _effort(request, POWER, 1.0), setup.zeros, held, Prices(rows, rows)
+            return compiled.Program(solve, ((block, code.arrays), *others), not code.has_control_flow)
 
         return compiled.program(key, make)
 

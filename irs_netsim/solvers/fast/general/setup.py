@@ -12,6 +12,7 @@ from ....physics.link import Complexes, Flags, Reals, Tensor
 from ....problem.frames.turns import Turns
 from ....problem.measures import instant_curves
 from ....problem.objectives import SUM_HARVEST
+from ....problem.own_kind import is_built_in
 from ....problem.problem import Problem
 from ...best_effort import Requirements
 from ..engine import (
@@ -60,7 +61,8 @@ class Setup:
         self.trace: Trace | None = trace_of(problem)
         self.reads = self.trace.reads if self.trace else frozenset[str]()
         users, counts = problem.users, problem.counts
-        is_exact = self.trace or (users <= 2 and (counts or problem.has_tones))  # padding would cost too much
+        is_seen = self.trace or not is_built_in(problem.frame)  # a user's code never sees padding
+        is_exact = is_seen or (users <= 2 and (counts or problem.has_tones))  # padding would cost too much
         self.count = users if is_exact else padded_count(users)
         counts = counts and (*counts, *[max(counts)] * (self.count - users))
         self.rows = sum(counts) if counts else self.count
@@ -98,7 +100,7 @@ class Setup:
             rectifiers=rectifiers,
             dispersion=dispersion,
         )
-        sizes = list(self.trace.sizes) if self.trace else []
+        sizes = [function.size for function in self.trace.functions] if self.trace else []
         entries = sizes.pop(0) if objective.is_own else self.count if objective.per_user else 1
         self.limit_of_row = np.repeat(np.arange(len(sizes)), sizes)
         amplifiers = 0 if layout is None else layout.amplifiers

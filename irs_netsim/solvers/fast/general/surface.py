@@ -1,5 +1,7 @@
 """From the phase shifters and the controls to the effective channel, for any kinds of surface."""
 
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +9,7 @@ import numpy as np
 from ....physics import link
 from ....physics.link import Tensor, namespace
 from ....physics.surfaces.active import ActiveSurface
-from ....physics.surfaces.architecture import Response
+from ....physics.surfaces.architecture import Architecture, Response
 from ....physics.surfaces.cascade import Section, amplifier_outputs, cascade
 from ....problem.problem import Problem
 
@@ -35,10 +37,15 @@ class SurfaceArrays(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """The kinds that a program is made for."""
+    """The kinds that a program is made for.
+
+    Attributes:
+        traced_responses: by the number of a section, what stands for `response_of` a user's kind.
+    """
 
     sections: tuple[Section, ...]
     ideal: tuple[bool, ...]
+    traced_responses: Mapping[int, Callable[..., Response]] = {}
 
     @property
     def amplifiers(self) -> int:
@@ -64,7 +71,7 @@ class Layout(NamedTuple):
     def with_numbers(self, numbers: Tensor) -> list[Section]:
         rows = iter(numbers)
         return [
-            section._replace(kind=section.kind.model_copy(update=dict(zip(NUMBERS, next(rows), strict=True))))
+            section._replace(kind=with_numbers(section.kind, next(rows)))
             if isinstance(section.kind, ActiveSurface)
             else section
             for section in self.sections
@@ -73,13 +80,16 @@ class Layout(NamedTuple):
     def responses(self, arrays: SurfaceArrays, shifters: Tensor, controls: Tensor) -> tuple[Response, ...]:
         xp, found = namespace(shifters), []
         further, used = sum(section.elements for section in self.sections), 0
-        for section, ideal in zip(self.with_numbers(arrays.numbers), self.ideal, strict=True):
+        rows = iter(arrays.numbers)
+        for index, (section, ideal) in enumerate(zip(self.sections, self.ideal, strict=True)):
             kind, first, count = section
+            numbers = next(rows) if isinstance(kind, ActiveSurface) else None
             more = (kind.shifters - 1) * count
             phases = xp.concatenate([shifters[section.span], shifters[further : further + more]])
             own = controls[used : used + count * kind.controls].reshape(count, kind.controls)
             own = own if arrays.leader is None else own[arrays.leader[section.span] - first]
-            found.append(kind.response(phases.reshape(kind.shifters, count), own, ideal))
+            response = self.traced_responses.get(index, partial(response_of, kind, ideal))
+            found.append(response(numbers, phases.reshape(kind.shifters, count), own))
             further, used = further + more, used + own.size
         return tuple(found)
 
@@ -101,6 +111,20 @@ class Layout(NamedTuple):
         reflection = xp.where(xp.isnan(arrays.held), reflection, xp.nan_to_num(arrays.held))
         responses = [Response(reflection[section.span]) for section in self.sections]
         return xp.stack(amplifier_outputs(bs_irs, self.with_numbers(arrays.numbers), responses, *sent))
+
+
+def with_numbers(kind: ActiveSurface, numbers: Tensor) -> ActiveSurface:
+    """A copy of an amplifying kind with other `NUMBERS`, which JAX may be tracing."""
+    return kind.model_copy(update=dict(zip(NUMBERS, numbers, strict=True)))
+
+
+def response_of(
+    kind: Architecture, ideal: bool, numbers: Tensor, phases: Tensor, controls: Tensor
+) -> Response:
+    """The kind's response. Only one that amplifies has `numbers`."""
+    if isinstance(kind, ActiveSurface):
+        kind = with_numbers(kind, numbers)
+    return kind.response(phases, controls, ideal)
 
 
 def layout_of(problem: Problem) -> Layout:

@@ -18,8 +18,8 @@ from irs_netsim.physics.surfaces.coupling import COUPLINGS
 from irs_netsim.physics.surfaces.kinds import ARCHITECTURES
 from irs_netsim.physics.uplink import UPLINKS
 from irs_netsim.problem.frames.kinds import FRAMES
-from irs_netsim.results.variables import COORDINATES, ON_REQUEST, THINNING, VARIABLES
 from irs_netsim.scenario.site import PlanSettings
+from irs_netsim.simulation.log.variables import COORDINATES, VARIABLES
 from irs_netsim.simulation.settings import SimulationSettings
 from irs_netsim.solvers.registry import ALLOCATORS
 from irs_netsim.solvers.replay import ReplayAllocator, ReplayOptions
@@ -102,7 +102,6 @@ def reference():
             for key, field in kind.model_fields.items()
             if key != "name" and not (kind is ns.RayTracing and key in ns.ChannelModel.model_fields)
         ]
-    needs = {name: feature for feature, names in ON_REQUEST.items() for name in names}
     lines += [
         "",
         "## Variables",
@@ -114,11 +113,11 @@ def reference():
         "| name | dimensions | units | meaning | only with | thinned row |",
         "|---|---|---|---|---|---|",
     ]
-    for name, (dimensions, units, meaning) in (COORDINATES | VARIABLES).items():
-        rule = THINNING.get(name, "mean") if name in VARIABLES and dimensions[0] in ("slot", "block") else ""
-        lines.append(
-            f"| `{name}` | {', '.join(dimensions)} | {units} | {meaning} | {needs.get(name, '')} | {rule} |"
-        )
+    for name, variable in (COORDINATES | VARIABLES).items():
+        rule = variable.thinning if name in VARIABLES and variable.time_axis else ""
+        dimensions = ", ".join(variable.dimensions)
+        cells = f"`{name}`", dimensions, variable.units, variable.meaning, variable.when.name, rule
+        lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines) + "\n"
 
 

@@ -124,7 +124,7 @@ def block_measures(slots: Columns, blocks: Columns, slot_duration: float) -> dic
     """The summary's headline numbers and each user's means, from the variables of one block."""
     return {
         "min_energy_efficiency": _plain(_mean(slots["feasible_efficiency"], 1.0)),
-        "objective_value": _plain(_mean(slots["feasible_objective"], 1.0)),
+        "objective_value": _plain(_mean(counted_objective(slots)[0], 1.0)),
         "objective_reached": _plain(_mean(blocks["objective_value"], 1.0)),
         "feasible": float(blocks["feasible"].mean()),
         "transmit_power": float(blocks["transmit_power"].sum()),

@@ -1,169 +1,243 @@
-"""A stretch of whole blocks, logged compactly: the link's state is kept only when it changes."""
+"""The raw log of some whole blocks, and its view as arrays over time."""
 
 from array import array
 from bisect import bisect_right
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ..network.reports import ReportTally
 from ..network.traffic import Tally
 from ..physics.link import Indices, Reals
 from ..physics.storage import Ledger
-from ..problem.objectives import EFFICIENCY, MAX_HARVEST, Objective, described
-from .block.judge import Verdict
+from .block.judge import Attainment, Judgement, Verdict
+from .deployment import Deployment
+from .settings import SimulationSettings
 from .thinning import Columns
 
-LEDGER = [*(f"{flow}_energy" for flow in Ledger._fields[:-1]), "powered"]
+
+class UplinkUse(NamedTuple):
+    """A user's uplink in one slot: the joules that it spent, and the bit/s that it delivered."""
+
+    energy: float
+    throughput: float
+
+
+class ListeningTime(NamedTuple):
+    """A cell in one slot: the share in which it hears reports, and the watts that their carriers add."""
+
+    share: float
+    extra_power: float
+
+
+class BlockEntry(NamedTuple):
+    """One block of the raw log. `values` are the readings of variables, by name."""
+
+    home: Indices
+    airtime: Reals
+    nan_if_absent: Reals
+    values: dict[str, Any]
+
+
+class JudgementEntry(NamedTuple):
+    """The state of links and hardware from the chunk's slot `start` on. `values` are readings, by name."""
+
+    start: int
+    judgement: Judgement
+    amplifier_efficiency: list[float]
+    values: dict[str, Any]
 
 
 class Chunk:
-    """The raw log of some blocks, which `expand` turns into the result's variables.
+    """The raw log of some blocks. It is compact: a judgement is kept once, for all the slots that it covers.
 
-    Args:
-        queued: the positions of the users that have a queue.
-        reporting: the positions of the users that have reports.
-        self_powered: for each surface, whether it has a supply of its own.
-        powered_before: (users,), `powered` in the slot before the first.
+    Each slot adds its records to flat arrays, which costs far less than an object for each.
+
+    Attributes:
+        first_slot: the number of the run's slots before it.
+        last_rows: each variable's values in the slot or block before it.
+        slots: the number of its complete slots.
+        ledgers: a `Ledger` for each user.
+        tallies: a `Tally` for each user that has a queue.
+        reports: a `ReportTally` for each user that has reports.
+        uplinks: an `UplinkUse` for each user, in a run with an uplink.
+        listening: a `ListeningTime` for each cell, in a run with reports.
+        supplies: a `Ledger` for each surface that has its own supply.
+    """
+
+    def __init__(self, first_slot: int, last_rows: Columns) -> None:
+        self.first_slot = first_slot
+        self.last_rows = last_rows
+        self.slots = 0
+        self.blocks: list[BlockEntry] = []
+        self.judgements: list[JudgementEntry] = []
+        self.ledgers = array("d")
+        self.tallies = array("d")
+        self.reports = array("d")
+        self.uplinks = array("d")
+        self.listening = array("d")
+        self.supplies = array("d")
+
+    def raise_eirp(self, watts: Reals) -> None:
+        """Count the carriers of reports, (cells,), in the present block's peak EIRP."""
+        values = self.blocks[-1].values
+        values["eirp"] = np.maximum(values["eirp"], watts)
+
+
+class Series(Mapping[str, NDArray[Any]]):
+    """The complete slots of a chunk from its `first_block` on, as arrays with time on the first axis.
+
+    It maps each variable's name to its values, which are calculated when they are first asked for.
+
+    Attributes:
+        slots: their number; likewise `blocks`.
+        first_slot: the number of the first in the run.
+        block_of_slot: (slots,), each one's position along the blocks.
+        queued: the positions of the users that have a queue; likewise `reporting`, of those with reports.
+        self_powered: the positions of the surfaces that have their own supply.
     """
 
     def __init__(
         self,
-        block_length: int,
-        slot_duration: float,
-        objective: Objective,
-        queued: list[int],
-        reporting: list[int],
-        self_powered: list[bool],
-        powered_before: Reals,
+        chunk: Chunk,
+        deployment: Deployment,
+        settings: SimulationSettings,
+        calculations: Mapping[str, Callable[["Series"], ArrayLike]],
+        first_block: int = 0,
     ) -> None:
-        self.slots = 0
-        self.ledgers, self.tallies = array("d"), array("d")  # each slot's, user by user
-        self.reports, self._reporting = array("d"), reporting
-        self.uplinks = array("d")  # each slot's joules and bit/s, user by user
-        self.listening = array("d")  # cell by cell: the uplink's share, and the watts that it adds
-        self.supplies, self._self_powered = array("d"), self_powered  # a ledger for each such surface
-        self.blocks: list[dict[str, Any]] = []
-        self._block_length, self._duration = block_length, slot_duration
-        self._objective, self._queued, self._powered_before = objective, queued, powered_before
-        self._starts: list[int] = []
-        self._verdicts: list[Verdict] = []
-        self._hardware: list[dict[str, Any]] = []
+        self._chunk, self._deployment, self._settings = chunk, deployment, settings
+        self._calculations = calculations
+        self._values: Columns = {}
+        self._first_block = first_block
+        self._skipped_slots = first_block * settings.slots_per_block
+        self.network = deployment.network
+        self.objective = deployment.rules.criterion
+        self.slot_duration = settings.slot_duration
+        self.slots_per_block = settings.slots_per_block
+        self.first_slot = chunk.first_slot + self._skipped_slots
+        self.slots = chunk.slots - self._skipped_slots
+        self.block_of_slot: Indices = np.arange(self.slots) // settings.slots_per_block
+        self.blocks = int(self.block_of_slot[-1]) + 1
+        self.queued = [index for index, user in enumerate(self.network.users) if user.queue is not None]
+        self.reporting = [index for index, user in enumerate(self.network.users) if user.reports is not None]
+        self.self_powered = list(deployment.supplies)
+        self._blocks = chunk.blocks[first_block : first_block + self.blocks]
+        starts = [entry.start for entry in chunk.judgements]
+        first_judgement = bisect_right(starts, self._skipped_slots) - 1
+        self._judgements = chunk.judgements[first_judgement:]
+        slots = np.arange(self._skipped_slots, chunk.slots)
+        self._judgement_of_slot = np.searchsorted(starts[first_judgement:], slots, side="right") - 1
 
-    def add_state(self, verdict: Verdict, hardware: dict[str, Any]) -> None:
-        """What holds from the next slot on. `hardware` has a slot's values along cell or surface."""
-        self._starts.append(self.slots)
-        self._verdicts.append(verdict)
-        self._hardware.append(hardware)
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if name not in self._values:
+            self._values[name] = flags_as_floats(self._calculations[name](self))
+        return self._values[name]
 
-    def expand(self, first_block: int = 0) -> tuple[Columns, Columns]:
-        """The variables of each complete slot, and of each block that has one, from `first_block` on."""
-        first, users = first_block * self._block_length, len(self._powered_before)
-        if self.slots <= first:
-            return {}, {}
-        block_of_slot = np.arange(self.slots - first) // self._block_length
-        rows = self.blocks[first_block : first_block + block_of_slot[-1] + 1]
-        blocks = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        ledgers = self._cut(self.ledgers, first, users, len(LEDGER))
-        slots = self._states(first) | dict(zip(LEDGER, ledgers, strict=True))
-        powered = slots["powered"]
-        zeros = 0 * powered  # NaN for an absent user, so adding them marks its values as absent too
-        for name in ("throughput", "energy_efficiency"):
-            slots[name] = slots[name] * powered  # a slot that is not paid for delivers nothing
-        home = blocks.pop("home")[block_of_slot]
-        if self.uplinks:
-            slots |= self._uplinks(first, zeros)
-        if self.listening:
-            self._give_way(first, slots, home, blocks["airtime"][block_of_slot])
-        if self.supplies:
-            slots |= self._supplies(first)
-        if self._queued:
-            slots |= self._queues(first, slots["throughput"])
-        slots["brownouts"] = (np.diff(powered, axis=0, prepend=self._powered_before[None]) < 0) + zeros
-        slots["present"] = 1.0 - np.isnan(powered)
-        slots["wants_data"] = ~np.isnan(slots["energy_efficiency"]) + zeros
-        slots["min_stored_energy"] = slots["max_stored_energy"] = slots["stored_energy"]
-        slots["slot_count"], blocks["block_count"] = np.ones(len(powered)), np.ones(len(rows))
-        cells = blocks["status"].shape[1]
+    def __contains__(self, name: object) -> bool:
+        return name in self._calculations
 
-        def kept(missed: Reals) -> Reals:
-            """(blocks, cells): 1 unless a user `missed` something in some slot, or a limit was broken."""
-            flags = np.ones((len(rows), cells))
-            slot, user = np.nonzero(missed > 0)
-            flags[block_of_slot[slot], home[slot, user]] = 0.0
-            slot, cell = np.nonzero(slots["limit_outage"])
-            flags[block_of_slot[slot], cell] = 0.0
-            return flags
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._calculations)
 
-        blocks["feasible"] = counted = kept(slots["sinr_outage"] + slots["harvest_outage"])
-        least = np.full((len(powered), cells), np.nan)
-        np.fmin.at(least, (np.arange(len(powered))[:, None], home), slots["energy_efficiency"])
-        slots["least_efficiency"], slots["data_wanted"] = least, 1.0 - np.isnan(least)
-        slots["feasible_efficiency"] = least * blocks["feasible"][block_of_slot]
-        if self._objective is MAX_HARVEST:  # its value is the share of the demands, so it shows a miss itself
-            counted = kept(slots["sinr_outage"])
-        value = least if self._objective is EFFICIENCY else slots["objective"]
-        blocks["objective_value"] = self._block_means(value)
-        worst = 0 * value if described(self._objective.name).zero_is_worst else np.nan
-        slots["feasible_objective"] = np.where(counted[block_of_slot], value, worst)
-        slots["objective_counted"] = 1.0 - np.isnan(slots["feasible_objective"])
-        return slots, blocks
+    def __len__(self) -> int:
+        return len(self._calculations)
 
-    def _block_means(self, values: Reals) -> Reals:
-        """Over each block's slots that have a value."""
-        starts, known = np.arange(0, len(values), self._block_length), ~np.isnan(values)
-        total, count = (np.add.reduceat(part, starts) for part in (np.where(known, values, 0.0), 1.0 * known))
-        return total / np.where(count > 0, count, np.nan)
+    def previous(self, name: str, at_start: float) -> NDArray[Any]:
+        """A variable's values one slot or block earlier. `at_start` stands for those before the run."""
+        if self._first_block:
+            whole = Series(self._chunk, self._deployment, self._settings, self._calculations)
+            return whole.previous(name, at_start)[-len(self[name]) :]
+        values = np.roll(self[name], 1, axis=0)
+        values[0] = self._chunk.last_rows.get(name, at_start)
+        return values
 
-    def _states(self, first: int) -> Columns:
-        skipped = bisect_right(self._starts, first) - 1
-        current = np.searchsorted(self._starts[skipped:], np.arange(first, self.slots), side="right") - 1
-        verdicts, hardware = np.array(self._verdicts[skipped:]), self._hardware[skipped:]
-        slots = {name: verdicts[current, index] for index, name in enumerate(Verdict._fields)}
-        return slots | {
-            name: np.array([state[name] for state in hardware], float)[current] for name in hardware[0]
+    def read_at_blocks(self, name: str) -> NDArray[Any]:
+        """(blocks, ...), a variable that was read once in each block."""
+        return np.array([entry.values[name] for entry in self._blocks])
+
+    def read_at_judgements(self, name: str) -> NDArray[Any]:
+        """(slots, ...), a variable that was read at each judgement."""
+        return self._by_slot([entry.values[name] for entry in self._judgements])
+
+    @cached_property
+    def home(self) -> Indices:
+        """(slots, users), the cell that each user counts in."""
+        return np.array([entry.home for entry in self._blocks])[self.block_of_slot]
+
+    @cached_property
+    def airtime(self) -> Reals:
+        """(slots, cells), the share of the block that the pilots leave."""
+        return np.array([entry.airtime for entry in self._blocks])[self.block_of_slot]
+
+    @cached_property
+    def nan_if_absent(self) -> Reals:
+        """(blocks, users), a factor that is 1 for a user that is present at the block's start."""
+        return np.array([entry.nan_if_absent for entry in self._blocks])
+
+    @cached_property
+    def amplifier_efficiency(self) -> Reals:
+        """(slots, cells)."""
+        return self._by_slot([entry.amplifier_efficiency for entry in self._judgements])
+
+    @cached_property
+    def verdicts(self) -> dict[str, Reals]:
+        """Each field of `Verdict`, (slots, users)."""
+        values = np.array([entry.judgement.verdict for entry in self._judgements])
+        return {field: values[self._judgement_of_slot, index] for index, field in enumerate(Verdict._fields)}
+
+    @cached_property
+    def attainments(self) -> dict[str, Reals]:
+        """Each field of `Attainment`, (slots, cells)."""
+        values = np.array([entry.judgement.attainments for entry in self._judgements], dtype=float)
+        return {
+            field: values[self._judgement_of_slot, :, index] for index, field in enumerate(Attainment._fields)
         }
 
-    def _uplinks(self, first: int, zeros: Reals) -> Columns:
-        """`zeros` has NaN for the absent users."""
-        energy, throughput = self._cut(self.uplinks, first, zeros.shape[1], 2) + zeros
-        columns = {name: zeros.copy() for name in ReportTally._fields if self._reporting}
-        if self._reporting:
-            columns["age_of_information"][:] = np.nan
-            tallies = self._cut(self.reports, first, len(self._reporting), len(columns))
-            for values, tally in zip(columns.values(), tallies, strict=True):
-                values[:, self._reporting] = tally
-        return columns | {"uplink_energy": energy, "uplink_throughput": throughput}
+    @cached_property
+    def ledgers(self) -> dict[str, Reals]:
+        """Each field of `Ledger`, (slots, users)."""
+        return self._fields(self._chunk.ledgers, Ledger._fields, len(self.network.users))
 
-    def _supplies(self, first: int) -> Columns:
-        values = np.full((len(LEDGER), self.slots - first, len(self._self_powered)), np.nan)
-        ledgers = self._cut(self.supplies, first, sum(self._self_powered), len(LEDGER))
-        values[..., self._self_powered] = ledgers
-        return {f"surface_{name}": column for name, column in zip(LEDGER, values, strict=True)}
+    @cached_property
+    def surface_ledgers(self) -> dict[str, Reals]:
+        """Each field of `Ledger`, (slots, self-powered surfaces)."""
+        return self._fields(self._chunk.supplies, Ledger._fields, len(self.self_powered))
 
-    def _give_way(self, first: int, slots: Columns, home: Indices, airtime: Reals) -> None:
-        """Take the reports' time from the downlink, and count their carriers."""
-        share, watts = self._cut(self.listening, first, airtime.shape[1], 2)
-        slots["throughput"] *= 1 - np.take_along_axis(share, home, axis=1)
-        slots["radiated_energy"] += watts * self._duration
-        slots["supplied_energy"] += watts * self._duration / slots["amplifier_efficiency"]
-        slots["uplink_share"] = share * airtime
+    @cached_property
+    def tallies(self) -> dict[str, Reals]:
+        """Each field of `Tally`, (slots, users with a queue)."""
+        return self._fields(self._chunk.tallies, Tally._fields, len(self.queued))
 
-    def _queues(self, first: int, throughput: Reals) -> Columns:
-        """A full buffer's bits arrive as they are delivered. Sets the `throughput` of users with a queue."""
-        bits = throughput * self._duration
-        columns = {
-            name: bits.copy() if name in ("arrived_bits", "delivered_bits") else 0 * bits
-            for name in Tally._fields
-        }
-        columns["max_delay"][:] = np.nan
-        tallies = self._cut(self.tallies, first, len(self._queued), len(columns))
-        for name, values in zip(columns, tallies, strict=True):
-            columns[name][:, self._queued] = values
-        throughput[:, self._queued] = columns["delivered_bits"][:, self._queued] / self._duration
-        return columns
+    @cached_property
+    def reports(self) -> dict[str, Reals]:
+        """Each field of `ReportTally`, (slots, users with reports)."""
+        return self._fields(self._chunk.reports, ReportTally._fields, len(self.reporting))
 
-    def _cut(self, values: "array[float]", first: int, users: int, fields: int) -> Reals:
-        """(fields, slots, users). A forced stop may have left part of a slot after the complete ones."""
-        complete = np.array(values[first * users * fields : self.slots * users * fields])
-        return complete.reshape(self.slots - first, users, fields).transpose(2, 0, 1)
+    @cached_property
+    def uplinks(self) -> dict[str, Reals]:
+        """Each field of `UplinkUse`, (slots, users)."""
+        return self._fields(self._chunk.uplinks, UplinkUse._fields, len(self.network.users))
+
+    @cached_property
+    def listening(self) -> dict[str, Reals]:
+        """Each field of `ListeningTime`, (slots, cells)."""
+        return self._fields(self._chunk.listening, ListeningTime._fields, len(self.network.base_stations))
+
+    def _by_slot(self, by_judgement: Sequence[ArrayLike]) -> NDArray[Any]:
+        return np.array(by_judgement)[self._judgement_of_slot]
+
+    def _fields(self, flat: "array[float]", fields: Sequence[str], nodes: int) -> dict[str, Reals]:
+        # A forced stop may have left a part of a slot after the complete ones.
+        per_slot = nodes * len(fields)
+        complete = np.array(flat[self._skipped_slots * per_slot : self._chunk.slots * per_slot])
+        records = complete.reshape(self.slots, nodes, len(fields))
+        return {field: records[..., index] for index, field in enumerate(fields)}
+
+
+def flags_as_floats(values: ArrayLike) -> NDArray[Any]:
+    """An array of `values`. Flags become floats, so that their mean is a share, and they can be NaN."""
+    found = np.asarray(values)
+    return found.astype(float) if found.dtype == bool else found

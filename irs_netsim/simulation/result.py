@@ -12,17 +12,13 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-from numpy.typing import NDArray
-
 from ..display import card, counted, facts
 from ..errors import InputError
 from ..figures.canvas import FIGURE_SUFFIXES
 from ..figures.look import Keywords, Look
 from ..files.writing import PathLike
-from ..problem.objectives import described
 from ..results import formats
 from ..results.summary import objective_name, summarise
-from ..results.variables import COORDINATES, OF_OBJECTIVE, VARIABLES, Variable, dimensions_of
 from ..results.wording import headlines
 from ..runtime.threads import importing
 from ..version import __version__
@@ -32,6 +28,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ..figures.picture import Panels, SomePanels
+    from .recorder import Log
 
 PARTIAL = "a kill, unless it still runs; this is a partial result"  # a checkpoint's `stopped_by`
 
@@ -119,26 +116,13 @@ class Result:
         )
 
 
-def result_of(logged: Mapping[str, NDArray[Any]], attributes: Mapping[str, object]) -> Result:
-    """Give arrays their dimensions and units from the table of variables."""
+def result_of(log: Log, attributes: Mapping[str, object]) -> Result:
+    """The result of a run, marked with its format and the versions of the packages."""
     with importing:
         import xarray as xr
 
-    unit = described(str(attributes["objective"])).unit
-
-    def labelled(table: Mapping[str, Variable]) -> dict[str, Any]:
-        return {
-            name: (
-                dimensions_of(name, dimensions, logged),
-                logged[name],
-                {"units": unit if units == OF_OBJECTIVE else units, "long_name": meaning},
-            )
-            for name, (dimensions, units, meaning) in table.items()
-            if name in logged
-        }
-
     header = {"irs_netsim_format": formats.FORMAT, "versions": _versions()}
-    return Result(xr.Dataset(labelled(VARIABLES), labelled(COORDINATES), header | dict(attributes)))
+    return Result(xr.Dataset(log.variables, log.coordinates, header | dict(attributes)))
 
 
 @cache

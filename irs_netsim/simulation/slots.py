@@ -141,7 +141,7 @@ class Slots:
         assert self._duties is not None
         if not share.any():
             return self._duties, self._sent
-        chunk.blocks[-1]["eirp"] = np.maximum(chunk.blocks[-1]["eirp"], listening.eirp)
+        chunk.raise_eirp(listening.eirp)
         home, verdict = self._deployment.home, self._verdict
         left = 1 - share[home] * plan.served
         harvested = left * verdict.harvested_power + plan.airtime[home] * listening.harvested
@@ -176,7 +176,7 @@ class Slots:
         deployment, plan, users = self._deployment, self._plan, self._network.users
         plan.here &= np.array([user.present for user in users], dtype=bool)
         verdict, attainments, _, self._surface_harvest = judgement = judge(deployment, plan)
-        self._recorder.add_verdict(plan, judgement)
+        self._recorder.add_judgement(judgement)
         self._sent = (plan.airtime * [attainment.sent for attainment in attainments]).tolist()
         if self._medium:
             self._medium.forget()

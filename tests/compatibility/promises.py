@@ -10,7 +10,7 @@ from pydantic import BaseModel
 import irs_netsim as ns
 import irs_netsim.gym
 from irs_netsim.cli.app import app
-from irs_netsim.results.variables import COORDINATES, VARIABLES
+from irs_netsim.simulation.log.variables import COORDINATES, VARIABLES
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 
@@ -66,8 +66,8 @@ def scenario_keys():
 
 
 def variables():
-    for name, (dimensions, units, _) in (COORDINATES | VARIABLES).items():
-        yield f"{name} ({', '.join(dimensions)}) [{units}]"
+    for name, variable in (COORDINATES | VARIABLES).items():
+        yield f"{name} ({', '.join(variable.dimensions)}) [{variable.units}]"
 
 
 def promises():

@@ -12,7 +12,7 @@ from .control.knowledge import Knowledge
 from .control.policies import BatteryAwarePolicy, FixedPolicy, FreshDataPolicy, Policy, Targets, TurnsPolicy
 from .control.schedulers import ProportionalFairScheduler, RoundRobinScheduler, Scheduler
 from .control.state import CellState
-from .display import PlainSignature
+from .display import SignatureWithoutTypes
 from .errors import AllocationError, InputError, ModelWarning, NetsimError, SimulationError
 from .files.draws import Layout
 from .network.base_station import BaseStation
@@ -187,4 +187,4 @@ __all__ = [
 
 for _public in map(globals().get, __all__):
     if isinstance(_public, type) and not issubclass(_public, BaseException | tuple):
-        _public.__signature__ = PlainSignature()  # type: ignore[attr-defined]
+        _public.__signature__ = SignatureWithoutTypes()  # type: ignore[attr-defined]

@@ -1,12 +1,13 @@
 """How objects show themselves: in `repr`, in `help`, and in a notebook."""
 
 import dataclasses
-import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from inspect import Parameter, Signature, signature
 from typing import Any
 
 import numpy as np
+from pydantic.fields import FieldInfo
 
 MOST_NUMBERS = 8  # of an array; a larger one shows its shape
 MOST_ROWS = 40
@@ -41,40 +42,28 @@ def attributes_repr(self: Any) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-class _Signature(inspect.Signature):
-    """As text, it has only the required arguments."""
+class SignatureWithoutTypes:
+    """A class's `__signature__`. With its types, thousands of characters would come before `help`'s text.
 
-    def format(self, **_: object) -> str:
-        needed = [name for name, one in self.parameters.items() if one.default is one.empty]
-        return f"({', '.join(needed + ['...'] * (len(needed) < len(self.parameters)))})"
+    It is a descriptor, so that a subclass shows its own arguments.
+    """
 
-    def __str__(self) -> str:
-        return self.format()
-
-
-class PlainSignature:
-    """A class's `__signature__` with no types, which would fill the first pages of its `help`."""
-
-    def __get__(self, instance: object, kind: Any) -> inspect.Signature:
-        if instance is not None:  # an object that can be called has its own
+    def __get__(self, instance: object, kind: Any) -> Signature:
+        if instance is not None:  # an object that can be called has the signature of its call
             raise AttributeError("__signature__")
-        parameter = inspect.Parameter
         if hasattr(kind, "model_fields"):
-            return _Signature(
-                [
-                    parameter(
-                        name,
-                        parameter.KEYWORD_ONLY,
-                        default=parameter.empty if one.is_required() else one.default,
-                    )
-                    for name, one in kind.model_fields.items()
-                ]
-            )
-        _, *taken = inspect.signature(kind.__init__).parameters.values()
-        return _Signature([one.replace(annotation=one.empty) for one in taken if one.name[0] != "_"])
+            return Signature([_keyword(name, field) for name, field in kind.model_fields.items()])
+        _, *arguments = signature(kind.__init__).parameters.values()
+        public = [argument for argument in arguments if not argument.name.startswith("_")]
+        return Signature([argument.replace(annotation=Parameter.empty) for argument in public])
+
+
+def _keyword(name: str, field: FieldInfo) -> Parameter:
+    default = Parameter.empty if field.is_required() else field.default
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default)
 
 
 def card(title: str, *parts: str) -> str:
@@ -96,7 +85,8 @@ def table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
         return f"<tr>{inside}</tr>"
 
     body = "".join(line("td", row) for row in rows[:MOST_ROWS])
-    rest = paragraph(f"and {counted(len(rows) - MOST_ROWS, 'more row')}") * (len(rows) > MOST_ROWS)
+    hidden = len(rows) - MOST_ROWS
+    rest = paragraph(f"and {counted(hidden, 'more row')}") if hidden > 0 else ""
     return f"<table><thead>{line('th', headers)}</thead><tbody>{body}</tbody></table>{rest}"
 
 

@@ -1,6 +1,7 @@
 """netCDF files of many runs that are alike.
 
-Laying a file out takes 20 times as long as a short run. So an empty one is kept for each layout, and filled.
+Laying a file out takes about as long as 100 blocks of a small scenario, and 15 times as long as filling it.
+So an empty file is kept for each layout, and a copy of it is filled.
 """
 
 from __future__ import annotations

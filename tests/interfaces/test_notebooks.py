@@ -41,10 +41,12 @@ def test_the_repr_of_settings_builds_them_again():
     assert "max_power='250 mW'" in repr(ns.BaseStation(position=(0, 0), max_power=0.25))
 
 
-@pytest.mark.parametrize("kind", [ns.Problem, ns.Allocation, ns.User, ns.Simulation])
-def test_help_opens_with_words(kind):
-    opening = pydoc.render_doc(kind, renderer=pydoc.plaintext)[:500]
-    assert inspect.getdoc(kind).splitlines()[0] in opening
+@pytest.mark.parametrize("kind", [kind for kind in CLASSES if not issubclass(kind, tuple)])
+def test_help_has_its_words_on_the_first_screen(kind):
+    text = pydoc.render_doc(kind, renderer=pydoc.plaintext)
+    opening, words, _ = text.partition(kind.__doc__.splitlines()[0])
+    assert words
+    assert len(opening) < 12 * 80
     assert not any(word in opening for word in ("numpy.", "typing.", "Annotated", "ndarray"))
 
 

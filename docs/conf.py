@@ -23,13 +23,27 @@ autodoc_default_options = {"members": True, "exclude-members": "model_config, mo
 napoleon_use_ivar = True
 napoleon_attr_annotations = False
 
+# Users read these objects, but get them from the simulator. So the manual shows no constructor for them.
+RETURNED_ONLY = (
+    ns.CellState,
+    ns.Evaluation,
+    ns.HarvesterFit,
+    ns.Measures,
+    ns.RateEnergyRegion,
+    ns.Shortfall,
+    ns.SitePlan,
+    ns.Study,
+)
+
 
 def hide_internal(app, what, name, member, skip, options):
     return skip or (member.__doc__ or "").startswith("Internal:")
 
 
-def point_to_reference(app, what, name, member, options, signature, returned):
-    """Declared parameters have their own page, with units and defaults."""
+def shorten_signature(app, what, name, member, options, signature, returned):
+    """A class's signature. Declared parameters have their own page, with units and defaults."""
+    if what == "class" and member in RETURNED_ONLY:
+        return "", None
     if what == "class" and issubclass(member, Settings):
         return ("(**parameters)" if member.model_fields else "()"), None
     return None
@@ -53,5 +67,5 @@ def _escaped(match):
 
 def setup(app):
     app.connect("autodoc-skip-member", hide_internal)
-    app.connect("autodoc-process-signature", point_to_reference)
+    app.connect("autodoc-process-signature", shorten_signature)
     app.connect("autodoc-process-docstring", keep_equations, priority=400)  # before napoleon

@@ -56,12 +56,17 @@ def test_every_promised_name_is_there(kept):
     assert not set((kept / "names.txt").read_text(encoding="utf-8").splitlines()) - promises()
 
 
+def test_the_scripts_use_every_promised_class_and_function():
+    used = set()
+    for release in RELEASES:
+        used |= set(re.findall(r"\bns\.(\w+)", (release / "whole_api.py").read_text(encoding="utf-8")))
+        names = (release / "names.txt").read_text(encoding="utf-8")
+        assert not set(re.findall(r"^python (\w+)$", names, re.MULTILINE)) - used
+
+
 @pytest.mark.filterwarnings("ignore:the answer of allocator Matched is changed")
 def test_the_script_of_the_whole_api_runs(kept):
-    script = kept / "whole_api.py"
-    promised = re.findall(r"^python (\w+)$", (kept / "names.txt").read_text(encoding="utf-8"), re.MULTILINE)
-    assert not set(promised) - set(re.findall(r"\bns\.(\w+)", script.read_text(encoding="utf-8")))
-    runpy.run_path(str(script), run_name="__main__")
+    runpy.run_path(str(kept / "whole_api.py"), run_name="__main__")
 
 
 @pytest.mark.parametrize("name", RESULTS)

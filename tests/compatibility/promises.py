@@ -1,6 +1,8 @@
-"""The names that users may rely on, one fact on each line."""
+"""The names that the manual shows, one fact on each line. Users may rely on these."""
 
+import dataclasses
 import inspect
+import re
 import runpy
 from pathlib import Path
 
@@ -13,6 +15,7 @@ from irs_netsim.cli.app import app
 from irs_netsim.simulation.log.variables import COORDINATES, VARIABLES
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
+RETURNED_ONLY = runpy.run_path(str(DOCS / "conf.py"))["RETURNED_ONLY"]
 
 
 def arguments(name, function):
@@ -38,13 +41,25 @@ def members(name, kind):
                     yield from arguments(f"{name}.{member}", getattr(kind, member))
 
 
+def described_fields(name, kind):
+    """The fields of a record that its docstring names."""
+    is_dataclass = dataclasses.is_dataclass(kind)
+    fields = (
+        [field.name for field in dataclasses.fields(kind)] if is_dataclass else getattr(kind, "_fields", ())
+    )
+    words = re.findall(r"\w+", inspect.getdoc(kind))
+    return [f"{name}.{field}" for field in fields if field in words]
+
+
 def python_names():
     public = {name: getattr(ns, name) for name in ns.__all__} | {"gym.SwiptEnv": irs_netsim.gym.SwiptEnv}
     for name, value in public.items():
         yield name
         if inspect.isclass(value):
             yield from members(name, value)
-            if issubclass(value, BaseModel):
+            if value in RETURNED_ONLY:
+                yield from described_fields(name, value)
+            elif issubclass(value, BaseModel):
                 yield from (f"{name}({field}=)" for field in value.model_fields)
             elif not issubclass(value, Exception):
                 yield from arguments(name, value)

@@ -1,7 +1,4 @@
-"""A user's script that touches every public name of release 1.1. It writes into the working folder.
-
-The script of release 1.0 says more of the names that came with that.
-"""
+"""A user's script with every public name that came with release 1.1. It writes into the working folder."""
 
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -12,20 +9,6 @@ import numpy as np
 import irs_netsim as ns
 
 assert isinstance(ns.__version__, str)
-OF_RELEASE_1_0 = [
-    *(ns.AllocationError, ns.Array, ns.Association, ns.BaseStation, ns.BatteryAwarePolicy, ns.Blockage),
-    *(ns.Capacitor, ns.CellState, ns.ChannelModel, ns.ChannelTrace, ns.CoverageMap, ns.Disc),
-    *(ns.DiscreteElement, ns.Element, ns.EnergyStore, ns.Evaluation, ns.Event, ns.FixedPolicy, ns.Grid),
-    *(ns.Harvester, ns.HarvesterFit, ns.IRS, ns.IdealElement, ns.InputError, ns.Iteration, ns.Knowledge),
-    *(ns.Layout, ns.LinearHarvester, ns.Link, ns.LinkStatistics, ns.ModelWarning, ns.Motion),
-    *(ns.NetsimError, ns.Network, ns.PacketTraffic, ns.PeriodicTraffic, ns.PhaseDependentElement),
-    *(ns.PoissonTraffic, ns.Policy, ns.Propagation, ns.ProportionalFairScheduler, ns.RandomWaypoint),
-    *(ns.Rectangle, ns.Result, ns.RoundRobinScheduler, ns.SaturatingLinearHarvester, ns.Scheduler),
-    *(ns.Shortfall, ns.Simulation, ns.SimulationError, ns.StraightLine, ns.Study, ns.TableElement),
-    *(ns.TableHarvester, ns.Targets, ns.TurnsPolicy, ns.User, ns.VaractorElement, ns.Wall, ns.Waypoints),
-    *(ns.coverage_map, ns.fit_harvester, ns.rank_positions, ns.write_report),
-]
-assert all(map(callable, OF_RELEASE_1_0))
 
 # One block, for a goal of one's own
 rng = np.random.default_rng(0)

@@ -171,6 +171,7 @@ def with_slope(array):
         (lambda array: lambda x: x * array, True),
         (lambda array: lambda x: jax.nn.softplus(x * jnp.asarray(array)), True),
         (lambda array: lambda x: jax.lax.fori_loop(0, 2, lambda _, y: y * array, x), True),
+        (lambda array: lambda x: x * jnp.asarray(array)[1], True),
         (lambda array: lambda x: x * float(array[1]), False),
         (lambda array: lambda x: float(array[1]), False),
         (lambda array: jax.jit(lambda x: x * array), False),

@@ -1,4 +1,7 @@
-"""Numba's cache, made so that it never ends a run. Files that are damaged are compiled and written again."""
+"""Numba's cache, made so that it never ends a run. Files that are damaged are compiled and written again.
+
+It is built on Numba's insides. If those have changed, importing it or `with_cache` raises an error.
+"""
 
 import pickle
 from contextlib import suppress
@@ -46,23 +49,30 @@ def _maker(codegen: Any) -> str:
 class _Healing(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _Sealed
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            return super().load_overload(*arguments, **keywords)
         except Exception:  # unpickling a damaged file can raise anything
-            with suppress(OSError):
+            with suppress(Exception):
                 self.flush()
             return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         try:
-            super().save_overload(signature, result)
+            super().save_overload(*arguments, **keywords)
         except Exception as error:
             tell_not_kept(self.cache_path, error, "NUMBA_CACHE_DIR")
 
 
 def with_cache(dispatcher: Any) -> Any:
     """In place of `cache=True`."""
+    replaced = [
+        (dispatcher, "_cache"),
+        *((caching.FunctionCache, name) for name in ("_impl_class", "load_overload", "save_overload")),
+        *((caching.CompileResultCacheImpl, name) for name in ("_locator_classes", "reduce", "rebuild")),
+    ]
+    for owner, name in replaced:
+        getattr(owner, name)  # to replace a part that has gone would do nothing, or half of the work
     with suppress(RuntimeError):  # no folder is writable
         dispatcher._cache = _Healing(dispatcher.py_func)
     return dispatcher

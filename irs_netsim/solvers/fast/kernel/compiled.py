@@ -2,20 +2,19 @@
 
 Nothing is compiled with `fastmath`. The compiler may then never reorder a sum, so the process that
 compiles gives the same bits as those that load the cache. Vector instructions come from `packs`.
+
+What Numba does not promise to keep is only tried here. If a release has changed it, we do without.
 """
 
 import hashlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 
 from ....runtime.caches import compiling
-from .cache import with_cache
-from .linking import linked
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,19 +25,33 @@ _SOURCES = [
 ]
 
 
+def _if_accepted(**options: bool) -> dict[str, bool]:
+    """These undocumented options if Numba compiles an empty function with them, and else none."""
+    try:
+        numba.njit("void()", **options)(lambda: None)
+    except Exception:
+        return {}
+    return options
+
+
+# A function that only compiled code calls needs no wrappers, which take long to compile.
+_NO_WRAPPERS = _if_accepted(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_NO_MEMORY_MANAGER = _if_accepted(_nrt=False)
+
+
 def inner(function: Function) -> Function:
-    """Compile a function of the loop. It has no memory manager, so it cannot allocate."""
-    return cast(Function, linked(function, _nrt=False))
+    """Compile a function of the loop. It counts no references to arrays, so it cannot allocate."""
+    return _compiled(function, **_NO_WRAPPERS, **_NO_MEMORY_MANAGER)
 
 
 def inlined(function: Function) -> Function:
     """As `inner`, for a function whose arguments would take longer to pass than it takes to run."""
-    return cast(Function, linked(function, _nrt=False, forceinline=True))
+    return _compiled(function, forceinline=True, **_NO_WRAPPERS, **_NO_MEMORY_MANAGER)
 
 
 def allocating(function: Function) -> Function:
     """Compile a function that makes arrays, before or after the loop."""
-    return cast(Function, linked(function))
+    return _compiled(function, **_NO_WRAPPERS)
 
 
 def entry(function: Function) -> Function:
@@ -46,34 +59,50 @@ def entry(function: Function) -> Function:
     # Numba does not notice a changed callee in another file, but it names the cache after this.
     sources = b"".join(file.read_bytes() for file in _SOURCES)
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
-    return cast(
-        Function, with_cache(numba.njit(error_model="numpy", no_cfunc_wrapper=True, nogil=True)(function))
-    )
+    with suppress(Exception):  # our cache is built on Numba's insides
+        from .cache import with_cache
+
+        return cast(Function, with_cache(_compiled(function, nogil=True)))
+    function.__qualname__ += "_unsealed"  # Numba's own cache cannot read our files
+    with suppress(RuntimeError):  # no folder is writable
+        return _compiled(function, nogil=True, cache=True)
+    return _compiled(function, nogil=True)
 
 
 def keep_to_signature(function: Any) -> None:
     """Let later calls convert their arguments to those of the first, such as arrays to read-only ones."""
-    function.disable_compile()
-
-
-class _Notice(event.Listener):  # type: ignore[misc]
-    def __init__(self, stack: ExitStack, kept: bool) -> None:
-        self.stack, self.kept, self.given = stack, kept, False
-
-    def on_start(self, _: object) -> None:
-        if not self.given:
-            self.given = True
-            fate = "is kept for later runs" if self.kept else "is kept only if NUMBA_CACHE_DIR is writable"
-            self.stack.enter_context(compiling(f"the fast allocator. This takes 10 to 30 s, and {fate}."))
-
-    def on_end(self, _: object) -> None:
-        pass
+    with suppress(Exception):  # or else such arguments are compiled for
+        function.disable_compile()
 
 
 @contextmanager
 def announcing(function: Any) -> Iterator[None]:
     """Inside, say that an `entry` compiles. Loading from the cache says nothing."""
     with ExitStack() as stack:
-        notice = _Notice(stack, kept=function.stats.cache_path is not None)
-        with event.install_listener("numba:compile", notice):
-            yield
+        with suppress(Exception):  # or else it compiles in silence
+            stack.enter_context(_listening(stack, is_kept=function.stats.cache_path is not None))
+        yield
+
+
+def _listening(stack: ExitStack, is_kept: bool) -> AbstractContextManager[Any]:
+    """A context in which the first compilation opens a notice, which lasts as long as `stack`."""
+    from numba.core import event
+
+    fate = "is kept for later runs" if is_kept else "is kept only if NUMBA_CACHE_DIR is writable"
+
+    class Notice(event.Listener):  # type: ignore[misc]
+        is_given = False
+
+        def on_start(self, *_: object) -> None:
+            if not self.is_given:
+                self.is_given = True
+                stack.enter_context(compiling(f"the fast allocator. This takes 20 to 60 s, and {fate}."))
+
+        def on_end(self, *_: object) -> None:
+            pass
+
+    return cast(AbstractContextManager[Any], event.install_listener("numba:compile", Notice()))
+
+
+def _compiled(function: Function, **options: bool) -> Function:
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))

@@ -6,7 +6,14 @@ from support import MatchedBeams
 
 import irs_netsim as ns
 from irs_netsim.simulation import recorder
-from irs_netsim.simulation.log.declaration import AtEnd, AtJudgement, AtStart, FromSeries, LoggedVariable
+from irs_netsim.simulation.log.declaration import (
+    AtBlock,
+    AtEnd,
+    AtJudgement,
+    AtStart,
+    FromSeries,
+    LoggedVariable,
+)
 from irs_netsim.simulation.log.variables import VARIABLES
 
 SLOTS = 50
@@ -80,3 +87,16 @@ def test_the_previous_values_reach_into_the_chunk_before(simulate):
 def test_a_flag_is_logged_as_a_float(simulate):
     reading = AtJudgement(lambda judged: judged.block.network.users[0].load > LOADS[0])
     assert simulate(("slot",), reading, record_every=SLOTS)["extra"].item() == pytest.approx(27 / 50)
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "reading", "thinning", "message"),
+    [
+        (("block", "user"), AtBlock(loads), "total", "thinning = 'total': expected one of mean"),
+        (("slot", "user"), AtBlock(loads), "mean", "needs `block` as its first"),
+        (("user",), AtJudgement(loads_when_judged), "mean", "needs `slot` or `block` as its first"),
+    ],
+)
+def test_a_declaration_that_cannot_be_followed_is_refused(dimensions, reading, thinning, message):
+    with pytest.raises(ValueError, match=message):
+        LoggedVariable(dimensions, "W", "", reading, thinning)

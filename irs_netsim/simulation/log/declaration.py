@@ -3,7 +3,7 @@
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -161,6 +161,16 @@ class LoggedVariable:
     labels: Sequence[str] = ()
     is_complex: bool = False
     per_subcarrier: bool = False
+
+    def __post_init__(self) -> None:
+        if self.thinning not in get_args(Thinning):
+            raise ValueError(f"thinning = {self.thinning!r}: expected one of {', '.join(get_args(Thinning))}")
+        if isinstance(self.reading, AtBlock) and self.time_axis != "block":
+            raise ValueError("a variable that is read AtBlock needs `block` as its first dimension")
+        if isinstance(self.reading, AtJudgement) and self.time_axis is None:
+            raise ValueError(
+                "a variable that is read AtJudgement needs `slot` or `block` as its first dimension"
+            )
 
     @property
     def time_axis(self) -> str | None:

@@ -720,7 +720,7 @@ def _texts(texts: Iterable[str]) -> NDArray[np.str_]:
 
 
 def _seconds(ending: Ending, slots: ArrayLike) -> Reals:
-    return np.asarray(slots, dtype=float) * ending.run.settings.slot_duration
+    return np.asarray(np.multiply(slots, ending.run.settings.slot_duration), dtype=float)
 
 
 def _row_ends(ending: Ending, count: str) -> Indices:

@@ -160,9 +160,9 @@ class Chart(Picture):
             from .marks import shortened
 
         entries = {words: self._style(family, 0) for family, words in (curve.family for curve in self.curves)}
-        plain = {"color": "#555555"} | ({} if isinstance(self.x[0], str) else {"marker": ""})
+        neutral = {"color": "#555555"} | ({} if isinstance(self.x[0], str) else {"marker": ""})
         entries |= {
-            words: self._style(0, variant) | plain
+            words: self._style(0, variant) | neutral
             for variant, words in (curve.variant for curve in self.curves)
         }
         if self.look.for_paper and isinstance(self.x[0], str):

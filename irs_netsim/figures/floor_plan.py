@@ -48,16 +48,16 @@ def draw_nodes(axis: Axes, data: xr.Dataset, size: float) -> None:
     colours = [SURFACE if enabled else OFF for enabled in data["surface_enabled"].values]
     # A stored map may lack the sides.
     sides = data["surface_sides"].values if "surface_sides" in data else np.ones(len(colours))
-    for segment, centre, way, colour, count in zip(
+    for segment, centre, facing, colour, count in zip(
         _segments(centres, half * across), centres, front, colours, sides, strict=True
     ):
         axis.plot(*segment.T, color=colour, linewidth=2.5, solid_capstyle="butt", zorder=4)
-        if np.linalg.norm(way) < STEEP:
+        if np.linalg.norm(facing) < STEEP:
             axis.plot(*centre, "s", color=colour, markersize=6, zorder=4)
             continue
         head = {"head_width": 0.45 * size, "head_length": 0.45 * size}
         for sign in (1, -1)[: int(count)]:
-            axis.arrow(*centre, *(0.7 * size * sign * way), color=colour, linewidth=0.8, zorder=4, **head)
+            axis.arrow(*centre, *(0.7 * size * sign * facing), color=colour, linewidth=0.8, zorder=4, **head)
 
 
 def draw_cells(axis: Axes, data: xr.Dataset, look: Look) -> None:

@@ -97,11 +97,11 @@ class Look:
         self._names: dict[str, None] = {}
         self._units: dict[str, bool] = {}  # those of the figure, and whether `unit` fits
 
-    def width(self, usual: float) -> float:
+    def width(self, default: float) -> float:
         """In inches."""
         if self._given.size:
             return self._given.size[0]
-        return COLUMN_WIDTHS[self._given.columns or 1] if self.for_paper else usual
+        return COLUMN_WIDTHS[self._given.columns or 1] if self.for_paper else default
 
     def set_size(self, figure: Figure, width: float, height: float) -> None:
         """To the caller's size, or else to this one."""
@@ -109,11 +109,11 @@ class Look:
             self._given.size or (width, min(height, TALLEST) if self.for_paper else height)
         )
 
-    def scale(self, unit: str, usual: Scale) -> Scale:
+    def scale(self, unit: str, default: Scale) -> Scale:
         """For values in this SI `unit`: the caller's, if that is of the same kind."""
         found = scale_to(self.unit, unit) if self.unit is not None else None
         self._units[unit] = found is not None
-        return found or usual
+        return found or default
 
     def name(self, name: str, *keys: str, usual: str | None = None) -> str:
         """The caller's label for `name` or one of its other `keys`; else the `usual` words, or `name`."""

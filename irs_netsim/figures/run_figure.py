@@ -22,7 +22,7 @@ from . import marks
 from .chart import DASHES
 from .look import Look, Scale
 from .picture import Picture, chosen_panels
-from .timelines import WORST, Curves, Series, Strip, Timelines
+from .timelines import WORST, Curves, PlottedSeries, Strip, Timelines
 
 WIDTH = 9.0  # inches
 INCHES, PAPER_INCHES = 0.72, 0.5  # for each unit of a panel's height
@@ -95,7 +95,8 @@ class RunFigure(Picture):
         for axis, (name, panel) in zip(axes, self._panels.items(), strict=False):
             edges = panel.edges / self._clock.seconds
             if isinstance(panel, Curves):
-                _draw_curves(axis, panel, edges, self.look, [name, *["y"] * (len(self._panels) == 1)])
+                label_keys = [name, "y"] if len(self._panels) == 1 else [name]
+                _draw_curves(axis, panel, edges, self.look, label_keys)
                 curves.append(axis)
             else:
                 _draw_strip(axis, panel, edges, self.look, name)
@@ -107,9 +108,10 @@ class RunFigure(Picture):
         averaged = means.slots > 1 and any(
             isinstance(panel, Curves) and not panel.levels for panel in self._panels.values()
         )
-        span = marks.TimeAxis.of(means.length * 10)
-        note = f"; steps are means over {means.length / span.seconds:.4g} {span.unit}" * averaged
-        title = self.look.title("Time", self._clock.unit, "x") + note * (not self.look.for_paper)
+        title = self.look.title("Time", self._clock.unit, "x")
+        if averaged and not self.look.for_paper:
+            span = marks.TimeAxis.of(means.length * 10)
+            title += f"; steps are means over {means.length / span.seconds:.4g} {span.unit}"
         axes[-1].set_xlabel(title, parse_math=False)
         if marks.shade_surface_off(curves, self._data, self._clock):
             keys["surface off", marks.SHADE] = Patch(color=marks.SHADE)
@@ -138,7 +140,7 @@ def _in_grey(panel: Curves | Strip) -> Curves | Strip:
     )
 
 
-def _parts(series: Series) -> list[Reals]:
+def _parts(series: PlottedSeries) -> list[Reals]:
     return [part for part in (series.values, series.low, series.high) if part is not None]
 
 
@@ -156,7 +158,7 @@ def _points(panel: Curves | Strip) -> Iterator[tuple[str, int, Sequence[float]]]
                 yield series.label, window, numbers
 
 
-def _handle(series: Series, panel: Curves | Strip) -> Artist | None:
+def _handle(series: PlottedSeries, panel: Curves | Strip) -> Artist | None:
     if isinstance(panel, Strip):
         return Patch(color=series.colour) if _parts(series)[0].any() else None
     return (
@@ -197,7 +199,7 @@ def _draw_curves(axis: Axes, panel: Curves, edges: Reals, look: Look, keys: list
     axis.grid(alpha=0.25)
 
 
-def _steps(axis: Axes, edges: Reals, values: Reals, series: Series) -> None:
+def _steps(axis: Axes, edges: Reals, values: Reals, series: PlottedSeries) -> None:
     """A value with no neighbour, as of a lone packet, gets a dot as well."""
     known, colour = np.pad(np.isfinite(values), 1), series.colour
     values = np.where(known[1:-1], values, np.nan)

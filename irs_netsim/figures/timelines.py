@@ -36,7 +36,7 @@ OUTAGES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class PlottedSeries:
     """A line of `values`, a band from `low` to `high`, or both. `key` is false to leave the legend out."""
 
     label: str
@@ -56,7 +56,7 @@ class Curves:
     unit: str
     height: float
     edges: Reals
-    series: list[Series]
+    series: list[PlottedSeries]
     levels: bool = False
 
 
@@ -67,7 +67,7 @@ class Strip:
     title: str
     edges: Reals
     users: list[str]
-    series: list[Series]
+    series: list[PlottedSeries]
 
     @property
     def height(self) -> float:
@@ -152,7 +152,9 @@ class Timelines:
         first = np.where(from_start, data["initial_energy"].values, np.nan)
         thinned = "min_stored_energy" in data
         low, high = (self._rows(f"{end}_stored_energy") if thinned else stored for end in ("min", "max"))
-        parts = [windows.last(stored), *([windows.least(low), windows.most(high)] * (windows.slots > 1))]
+        parts = [windows.last(stored)]
+        if windows.slots > 1:
+            parts += [windows.least(low), windows.most(high)]
         series = self._of_users(*(np.vstack([first, part]) for part in parts))
         return Curves("Stored energy", "J", 3.0, windows.edges, series, levels=True)
 
@@ -175,7 +177,7 @@ class Timelines:
     def _surface_energy(self) -> Curves:
         """The sum over the surfaces that have a store."""
         joules = np.nansum(self.means.mean(self._rows("surface_stored_energy")), axis=1)
-        total = Series("all surfaces", GREY, joules, key=False)
+        total = PlottedSeries("all surfaces", GREY, joules, key=False)
         return Curves("Stored by surfaces", "J", 1.8, self.means.edges, [total])
 
     def _delay(self) -> Curves:
@@ -193,7 +195,7 @@ class Timelines:
         series = self._of_users(each)
         # Users with packets seldom decode together, so the least would only hide each one's own.
         if self._full_buffers.any():
-            series.append(Series("least EE", BLACK, least[:, 0]))
+            series.append(PlottedSeries("least EE", BLACK, least[:, 0]))
         return Curves("EE", "bit/s/Hz/W", 2.2, means.edges, series)
 
     def _objective(self) -> Curves:
@@ -207,38 +209,38 @@ class Timelines:
         series = self._of_cells(self.means.most(self._rows("eirp")))
         if "max_eirp" in self._data:
             limits = np.unique(self.means.most(self._rows("max_eirp")), axis=1).T
-            series = [*(Series("EIRP limit", LIMIT, limit) for limit in limits[:MOST_USERS]), *series]
+            series = [*(PlottedSeries("EIRP limit", LIMIT, limit) for limit in limits[:MOST_USERS]), *series]
         return Curves("Peak EIRP", "W", 1.8, self.means.edges, series)
 
     def _surface_power(self) -> Curves:
         """The sum over the active surfaces."""
         watts = self.means.mean(self._rows("surface_power")).sum(axis=1)
-        total = Series("all surfaces", GREY, watts, key=False)
+        total = PlottedSeries("all surfaces", GREY, watts, key=False)
         return Curves("Output of active surfaces", "W", 1.8, self.means.edges, [total])
 
     def _surface_eirp(self) -> Curves:
         """The peak in each window, of any surface."""
         watts = self.means.most(self._rows("surface_eirp")).max(axis=1, initial=0.0)
-        peak = Series("any surface", GREY, watts, key=False)
+        peak = PlottedSeries("any surface", GREY, watts, key=False)
         return Curves("Peak EIRP of a surface", "W", 1.8, self.means.edges, [peak])
 
-    def _of_cells(self, values: Reals) -> list[Series]:
+    def _of_cells(self, values: Reals) -> list[PlottedSeries]:
         """From (windows, cells): a line for each cell; or for many, their spread."""
         cells = [str(name) for name in self._data["cell"].values]
         if len(cells) == 1:
-            return [Series(cells[0], BLACK, values[:, 0], key=False)]
+            return [PlottedSeries(cells[0], BLACK, values[:, 0], key=False)]
         if len(cells) <= len(CELL_COLOURS):
-            return list(map(Series, cells, CELL_COLOURS, values.T))
+            return list(map(PlottedSeries, cells, CELL_COLOURS, values.T))
         least, most = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-        return [Series(f"all {len(cells)} cells", "#a9c4de", None, least, most)]
+        return [PlottedSeries(f"all {len(cells)} cells", "#a9c4de", None, least, most)]
 
     def _transmit_power(self) -> Curves:
         """A few cells are stacked."""
         watts = self.means.mean(self._rows("transmit_power"))
         tops, cells = np.cumsum(watts, axis=1).T, self._data["cell"].values
         stacked = zip(cells, CELL_COLOURS, tops - watts.T, tops, strict=False)
-        series = [Series(str(name), colour, None, low, high) for name, colour, low, high in stacked]
-        total = Series("all cells", GREY, tops[-1], key=False)
+        series = [PlottedSeries(str(name), colour, None, low, high) for name, colour, low, high in stacked]
+        total = PlottedSeries("all cells", GREY, tops[-1], key=False)
         shown = series if 1 < len(cells) <= len(CELL_COLOURS) else []
         return Curves("Transmit power", "W", 1.8, self.means.edges, [*shown, total])
 
@@ -249,12 +251,12 @@ class Timelines:
         serving, cells = columns.last(self._rows("serving_cell")[:, shown]), self._data["cell"].values
         few, colours = len(cells) <= len(CELL_COLOURS), CELL_COLOURS * len(cells)
         series = [
-            Series(str(name), colours[index], 1.0 * (serving == index), key=few)
+            PlottedSeries(str(name), colours[index], 1.0 * (serving == index), key=few)
             for index, name in enumerate(cells)
         ]
         changes = (columns.most(self._rows("handovers")[:, shown]) > 0).astype(float)
         users = [self._names[index] for index in shown]
-        return Strip("Cell", columns.edges, users, [*series, Series("handover", BLACK, changes)])
+        return Strip("Cell", columns.edges, users, [*series, PlottedSeries("handover", BLACK, changes)])
 
     def _outage_share(self) -> Curves:
         present = self._rows("present")
@@ -264,21 +266,24 @@ class Timelines:
             users = np.nansum(flag * present, axis=1, keepdims=True)
             share: Reals = 100 * users / np.where(everyone, everyone, np.nan)
             if label != "absent" and (share > 0).any():
-                series.append(Series(label, OUTAGES[label], self.means.mean(share, everyone)[:, 0]))
+                series.append(PlottedSeries(label, OUTAGES[label], self.means.mean(share, everyone)[:, 0]))
         return Curves("Users in outage", "%", 1.6, self.means.edges, series)
 
     def _outages(self) -> Strip:
         shown, title, columns = list(range(len(self._names))), "Outages", self._columns
         if self.many:
             shown = [index for index in self._worst[:MOST_USERS] if self._troubled[index]]
-            title += "\nof the worst" * (int(self._troubled.sum()) > MOST_USERS)
+            if self._troubled.sum() > MOST_USERS:
+                title += "\nof the worst"
         series = [
-            Series(label, OUTAGES[label], np.nan_to_num(columns.mean(flag[:, shown])))
+            PlottedSeries(label, OUTAGES[label], np.nan_to_num(columns.mean(flag[:, shown])))
             for label, flag in self._flags.items()
         ]
         return Strip(title, columns.edges, [self._names[index] for index in shown], series)
 
-    def _of_users(self, values: Reals, low: Reals | None = None, high: Reals | None = None) -> list[Series]:
+    def _of_users(
+        self, values: Reals, low: Reals | None = None, high: Reals | None = None
+    ) -> list[PlottedSeries]:
         """From (windows, users): a line for each user; or for many, their spread and the worst."""
         if not self.many:
             bands = (
@@ -287,7 +292,7 @@ class Timelines:
                 else zip(low.T, high.T, strict=True)
             )
             return [
-                Series(name, f"C{index}", values[:, index], least, most)
+                PlottedSeries(name, f"C{index}", values[:, index], least, most)
                 for index, (name, (least, most)) in enumerate(zip(self._names, bands, strict=True))
             ]
         with ignoring(RuntimeWarning):  # a window with no value
@@ -296,11 +301,11 @@ class Timelines:
         most = np.fmax.reduce(values if high is None else high, axis=1)
         worst = zip(self._worst, WORST.items(), strict=False)
         return [
-            Series(f"all {len(self._names)} users", "#dde7f1", None, least, most),
-            Series("the middle 80 %", "#a9c4de", None, tenth, ninetieth),
-            Series("median", "#1b4f80", median),
+            PlottedSeries(f"all {len(self._names)} users", "#dde7f1", None, least, most),
+            PlottedSeries("the middle 80 %", "#a9c4de", None, tenth, ninetieth),
+            PlottedSeries("median", "#1b4f80", median),
             *(
-                Series(f"{rank}: {self._names[index]}", colour, values[:, index])
+                PlottedSeries(f"{rank}: {self._names[index]}", colour, values[:, index])
                 for index, (rank, colour) in worst
             ),
         ]

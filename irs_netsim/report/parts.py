@@ -30,7 +30,7 @@ class Facts:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """`words` are the numbers of the columns that hold text; the others are set to the right."""
 
     headers: Sequence[str]
@@ -60,7 +60,7 @@ class Fold:
     parts: Sequence[Part]
 
 
-Part = Text | Code | Facts | Table | Image | Fold
+Part = Text | Code | Facts | PageTable | Image | Fold
 
 
 @dataclass(frozen=True)
@@ -80,11 +80,11 @@ def table_of(rows: Sequence[Mapping[str, str]], words: Sequence[str] = ()) -> li
     headers, cells = list(rows[0]), [list(row.values()) for row in rows[:MOST_FOLDED]]
     left = [0, *(index for index, header in enumerate(headers) if header in words)]
     if len(rows) <= MOST_ROWS:
-        return [Table(headers, cells, left)]
+        return [PageTable(headers, cells, left)]
     title = (
         f"All {len(rows)} rows" if len(rows) == len(cells) else f"The first {len(cells)} of {len(rows)} rows"
     )
-    return [Table(headers, cells[:FIRST_ROWS], left), Fold(title, [Table(headers, cells, left)])]
+    return [PageTable(headers, cells[:FIRST_ROWS], left), Fold(title, [PageTable(headers, cells, left)])]
 
 
 def seconds(time: float | None) -> str:

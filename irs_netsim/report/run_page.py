@@ -146,19 +146,23 @@ def _surfaces(data: xr.Dataset) -> list[dict[str, str]]:
         return []
     rows, slots = [], data["slot_count"].values
     for index, name in enumerate(data["surface"].values):
-        own = data.isel(surface=index)
+        surface = data.isel(surface=index)
         row = {
             "Surface": str(name),
-            "Kind": str(own["surface_kind"].values) if "surface_kind" in own else "passive",
-            "Switched on": percent(np.average(own["surface_enabled"].values, weights=slots)),
+            "Kind": str(surface["surface_kind"].values) if "surface_kind" in surface else "passive",
+            "Switched on": percent(np.average(surface["surface_enabled"].values, weights=slots)),
         }
-        if "surface_power" in own:
-            row["Amplifier's output"] = amount(np.average(own["surface_power"].values, weights=slots), "W")
-        if "surface_powered" in own:
-            watts = own["surface_harvested_energy"].values.sum() / (slots.sum() * data.attrs["slot_duration"])
+        if "surface_power" in surface:
+            row["Amplifier's output"] = amount(
+                np.average(surface["surface_power"].values, weights=slots), "W"
+            )
+        if "surface_powered" in surface:
+            watts = surface["surface_harvested_energy"].values.sum() / (
+                slots.sum() * data.attrs["slot_duration"]
+            )
             row["Own harvest"] = amount(None if np.isnan(watts) else watts, "W")
-        if "surface_eirp" in own:
-            row["Peak EIRP"] = amount(own["surface_eirp"].values.max(), "W")
+        if "surface_eirp" in surface:
+            row["Peak EIRP"] = amount(surface["surface_eirp"].values.max(), "W")
         rows.append(row)
     return rows
 

@@ -13,7 +13,7 @@ from ..studies.sweeps.charts import chart_of
 from ..studies.sweeps.findings import DONE, FAILED, NOT_RUN, Findings
 from ..studies.sweeps.tables import table_of as metric_table
 from .outage_tables import outage_parts
-from .parts import Code, Facts, Fold, Image, Page, Part, Table, Text, table_of
+from .parts import Code, Facts, Fold, Image, Page, PageTable, Part, Text, table_of
 from .run_page import description
 
 MOST_OPENED = 5  # runs whose logs are read for the causes of their outages
@@ -74,7 +74,7 @@ def _varies(study: Findings, metric: str) -> bool:
 def _metric(study: Findings, metric: str | None) -> list[Part]:
     caption, headers, rows = metric_table(study, metric)
     words = [*range(len(study.varied)), len(headers) - 1]
-    return [Image.of(caption, chart_of(study, metric)), Text(caption), Table(headers, rows, words)]
+    return [Image.of(caption, chart_of(study, metric)), Text(caption), PageTable(headers, rows, words)]
 
 
 def _point(study: Findings, index: tuple[int, ...]) -> str:

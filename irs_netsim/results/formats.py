@@ -146,10 +146,10 @@ def write_csv(data: xr.Dataset, path: PathLike) -> None:
             columns[header] = np.where(absent, "" if values.dtype.kind in "OTU" else np.nan, values)
     tables = [np.broadcast_to(column, (slots, users)) for column in columns.values()]
     # Excel reads UTF-8 only after a byte-order mark; other readers are spared it where it is not needed.
-    plain = all(name.isascii() for name in (*data["user"].values, *data["cell"].values))
+    is_ascii = all(name.isascii() for name in (*data["user"].values, *data["cell"].values))
     with (
         replacing(path) as temporary,
-        temporary.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file,
+        temporary.open("w", newline="", encoding="utf-8" if is_ascii else "utf-8-sig") as file,
     ):
         writer = csv.writer(file)
         writer.writerow(columns)

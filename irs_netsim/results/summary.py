@@ -60,7 +60,7 @@ def least_efficiency(data: xr.Dataset) -> Reals:
 
 
 def objective_name(data: xr.Dataset) -> str:
-    """Release 1.0 did not write it."""
+    """The name of the run's objective. A result of release 1.0 has none, and was solved for the least EE."""
     return str(data.attrs.get("objective", EFFICIENCY.name))
 
 
@@ -91,57 +91,57 @@ def summarise(data: xr.Dataset) -> dict[str, Any]:
         # Giving up a demand raises the EE, so a block that misses any target counts as 0.
         "min_energy_efficiency": _mean(log["feasible_efficiency"], slots * log["data_wanted"]),
         "objective_value": _mean(objective, slots * counted),
-        **({"limit_outage_share": _mean(log["limit_outage"], slots)} if "limit_outage" in log else {}),
-        "throughput": bits / duration,
-        "fairness": _ratio(rates.sum() ** 2, len(rates) * (rates**2).sum()),
-        "uptime": _mean(log["powered"], present),
-        **({"surface_uptime": _mean(log["surface_powered"], slots)} if "surface_powered" in log else {}),
-        "first_brownout": np.fmin.reduce(log["first_brownout"], initial=np.nan),
-        "harvested_power": np.nansum(log["harvested_energy"]) / duration,
-        "final_energy": np.nansum(users["final_energy"]),
-        **_queues(log, None),
-        **({"uplink_throughput": uplink_bits / duration} if "uplink_throughput" in log else {}),
-        **_all_reports(log, present, users, slot_duration),
-        **({"energy_share": _mean(log["energy_share"][block], slots)} if "energy_share" in log else {}),
-        "transmit_power": _mean(log["transmit_power"].sum(axis=1)[block], slots[:, 0]),
-        "eirp": log["eirp"][covered].max() if "eirp" in log else np.nan,
-        "radiated_energy": log["radiated_energy"].sum(),
-        "bits_per_joule": _ratio(bits + uplink_bits, supplied),
     }
+    if "limit_outage" in log:
+        totals["limit_outage_share"] = _mean(log["limit_outage"], slots)
+    totals["throughput"] = bits / duration
+    totals["fairness"] = _ratio(rates.sum() ** 2, len(rates) * (rates**2).sum())
+    totals["uptime"] = _mean(log["powered"], present)
+    if "surface_powered" in log:
+        totals["surface_uptime"] = _mean(log["surface_powered"], slots)
+    totals["first_brownout"] = np.fmin.reduce(log["first_brownout"], initial=np.nan)
+    totals["harvested_power"] = np.nansum(log["harvested_energy"]) / duration
+    totals["final_energy"] = np.nansum(users["final_energy"])
+    totals |= _queues(log, None)
+    if "uplink_throughput" in log:
+        totals["uplink_throughput"] = uplink_bits / duration
+    totals |= _all_reports(log, present, users, slot_duration)
+    if "energy_share" in log:
+        totals["energy_share"] = _mean(log["energy_share"][block], slots)
+    totals["transmit_power"] = _mean(log["transmit_power"].sum(axis=1)[block], slots[:, 0])
+    totals["eirp"] = log["eirp"][covered].max() if "eirp" in log else np.nan
+    totals["radiated_energy"] = log["radiated_energy"].sum()
+    totals["bits_per_joule"] = _ratio(bits + uplink_bits, supplied)
     each = {
-        str(name): {key: _plain(values[index], key in _COUNTS) for key, values in users.items()}
+        str(name): {key: _python_number(values[index], key in _COUNTS) for key, values in users.items()}
         for index, name in enumerate(data["user"].values)
     }
     counts = {"slots": int(slots.sum()), "blocks": int(blocks.sum())}
     return (
         counts
-        | {key: _plain(value) for key, value in totals.items()}
+        | {key: _python_number(value) for key, value in totals.items()}
         | {"status": _statuses(data, covered), "users": each}
     )
 
 
 def block_measures(slots: Columns, blocks: Columns, slot_duration: float) -> dict[str, Any]:
     """The summary's headline numbers and each user's means, from the variables of one block."""
-    return {
-        "min_energy_efficiency": _plain(_mean(slots["feasible_efficiency"], 1.0)),
-        "objective_value": _plain(_mean(counted_objective(slots)[0], 1.0)),
-        "objective_reached": _plain(_mean(blocks["objective_value"], 1.0)),
+    measures = {
+        "min_energy_efficiency": _python_number(_mean(slots["feasible_efficiency"], 1.0)),
+        "objective_value": _python_number(_mean(counted_objective(slots)[0], 1.0)),
+        "objective_reached": _python_number(_mean(blocks["objective_value"], 1.0)),
         "feasible": float(blocks["feasible"].mean()),
         "transmit_power": float(blocks["transmit_power"].sum()),
         "throughput": _mean(slots["throughput"], 1.0, axis=0),
         "harvested_power": _mean(slots["harvested_energy"], 1.0, axis=0) / slot_duration,
         "powered": _mean(slots["powered"], 1.0, axis=0),
-        **{
-            name: _mean(slots[name], 1.0, axis=0)
-            for name in ("uplink_throughput", "age_of_information")
-            if name in slots
-        },
-        **(
-            {"reports_delivered": np.nansum(slots["reports_delivered"], axis=0)}
-            if "reports_made" in slots
-            else {}
-        ),
     }
+    for name in ("uplink_throughput", "age_of_information"):
+        if name in slots:
+            measures[name] = _mean(slots[name], 1.0, axis=0)
+    if "reports_delivered" in slots:
+        measures["reports_delivered"] = np.nansum(slots["reports_delivered"], axis=0)
+    return measures
 
 
 def _users(log: Columns, present: Reals, slot_duration: float) -> dict[str, Reals]:
@@ -163,11 +163,10 @@ def _users(log: Columns, present: Reals, slot_duration: float) -> dict[str, Real
         "uptime": mean("powered"),
         "brownouts": np.nansum(log["brownouts"], axis=0),
         "first_brownout": log["first_brownout"],
-        **{name: mean(name) for name in ("sinr_outage", "harvest_outage")},
-        **{
-            f"{kind}_shortfall": _ratio(mean(f"{kind}_shortfall"), mean(f"{kind}_outage"))
-            for kind in ("sinr", "harvest")
-        },
+        "sinr_outage": mean("sinr_outage"),
+        "harvest_outage": mean("harvest_outage"),
+        "sinr_shortfall": _ratio(mean("sinr_shortfall"), mean("sinr_outage")),
+        "harvest_shortfall": _ratio(mean("harvest_shortfall"), mean("harvest_outage")),
         **_queues(log, 0),
     }
     if "uplink_throughput" in log:
@@ -176,7 +175,9 @@ def _users(log: Columns, present: Reals, slot_duration: float) -> dict[str, Real
         users |= {"mean_age": mean("age_of_information")} | _reports(log, present.sum(axis=0) * slot_duration)
     if "rate_outage" in log:
         users["rate_outage"] = _ratio(mean("rate_outage"), mean("decoding"))
-    return users | ({"handovers": np.nansum(log["handovers"], axis=0)} if "handovers" in log else {})
+    if "handovers" in log:
+        users["handovers"] = np.nansum(log["handovers"], axis=0)
+    return users
 
 
 def _reports(log: Columns, seconds: Reals) -> dict[str, Reals]:
@@ -250,5 +251,7 @@ def _ratio(top: Any, bottom: Any) -> Any:
     return top / np.where(bottom > 0, bottom, np.nan)
 
 
-def _plain(value: Any, whole: bool = False) -> float | None:
-    return None if np.isnan(value) else int(value) if whole else float(value)
+def _python_number(value: Any, whole: bool = False) -> float | None:
+    if np.isnan(value):
+        return None
+    return int(value) if whole else float(value)

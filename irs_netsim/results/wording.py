@@ -17,12 +17,17 @@ def headlines(summary: Mapping[str, Any], name: str) -> dict[str, str]:
     first, objective = summary["first_brownout"], described(name)
     peak = "" if summary["eirp"] is None else f"; EIRP at most {level(summary['eirp'])}"
     radiated = amount(summary["radiated_energy"], "J")
-    each = "mean over cells; " * (sum(summary["status"].values()) > summary["blocks"])
-    is_usual, reached = name == EFFICIENCY.name, quantity(summary["objective_value"], objective.unit)
-    reached = reached if is_usual else f"{name}: {reached}"
+    reached = quantity(summary["objective_value"], objective.unit)
+    rule = f"an infeasible block {objective.rule}"
+    has_several_cells = sum(summary["status"].values()) > summary["blocks"]
+    if has_several_cells:
+        rule = f"mean over cells; {rule}"
+    title = "Least EE"
+    if name != EFFICIENCY.name:
+        title, reached = "Objective", f"{name}: {reached}"
     lines = {
         "Feasible blocks": percent(summary["feasible_share"]),
-        "Least EE" if is_usual else "Objective": f"{reached} ({each}an infeasible block {objective.rule})",
+        title: f"{reached} ({rule})",
         "Throughput": f"{amount(summary['throughput'], 'bit/s')}, fairness {number(summary['fairness'])}",
         "Uptime": percent(summary["uptime"]) + ("" if first is None else f", first brown-out at {first:g} s"),
         "Transmit power": f"{amount(summary['transmit_power'], 'W')}, {radiated} in all{peak}",
@@ -63,8 +68,9 @@ def health(user: Mapping[str, Any]) -> tuple[float, ...]:
 
 def ranking(users: Mapping[str, Mapping[str, Any]]) -> str:
     """What `health` sorts these users by, in words."""
-    age = "age of data, " * any("mean_age" in user for user in users.values())
-    return f"uptime, {age}outages and least energy"
+    if any("mean_age" in user for user in users.values()):
+        return "uptime, age of data, outages and least energy"
+    return "uptime, outages and least energy"
 
 
 def amount(value: float | None, unit: str) -> str:

@@ -223,11 +223,11 @@ class Assembly:
     def _users(self) -> list[User]:
         entries, users = self._entries("users"), []
         # A table named like a member of another group holds that member's own values.
-        own = {name: table for name, table in entries.items() if group_of(name) in entries}
+        overrides = {name: table for name, table in entries.items() if group_of(name) in entries}
         if not self._tables.get("users"):
             self._roster.note("users", "missing; a scenario needs a table such as [users.sensors]")
         found, total = {}, 0
-        for group in [name for name in entries if name not in own]:
+        for group in [name for name in entries if name not in overrides]:
             found[group] = groups.members(entries[group])
             if (total := total + len(found[group][0])) > MOST_USERS:
                 raise InputError(
@@ -236,20 +236,21 @@ class Assembly:
         for group, (tables, mistakes) in found.items():
             self._roster.mistakes += [mistake.under(f"users.{group}") for mistake in mistakes]
             members = [
-                self._member(group, f"{group}_{index}", table, own) for index, table in enumerate(tables)
+                self._member(group, f"{group}_{index}", table, overrides)
+                for index, table in enumerate(tables)
             ]
             self._roster.add(f"users.{group}", group, members)
             resolved = groups.group_tables(group, [_own_table(member) for member in members])
             self.resolved.setdefault("users", {}).update(resolved)
             users += members
         names = [user.name for user in users]
-        for name in [name for name in own if name not in names]:
+        for name in [name for name in overrides if name not in names]:
             self._roster.note(f"users.{name}", f"the group has no such member; {suggest(name, names)}")
         return users
 
-    def _member(self, group: str, name: str, table: Mapping[str, Any], own: Mapping[str, Any]) -> User:
+    def _member(self, group: str, name: str, table: Mapping[str, Any], overrides: Mapping[str, Any]) -> User:
         with self._roster.under(f"users.{name}"):
-            table = groups.with_own(table, own.get(name, {}))
+            table = groups.with_overrides(table, overrides.get(name, {}))
         user, mistakes = self._part(User, name, table)
         self._roster.add(f"users.{group}", name, [user])
         for mistake in mistakes + self._unknown_station("cell", user.cell):
@@ -257,8 +258,8 @@ class Assembly:
                 hint = suggest(group, [other for other in self._tables["users"] if other != group])
                 if hint.startswith("did"):
                     mistake = replace(mistake, problem=f"{mistake.problem} (or, for {group!r}, {hint})")
-            is_own = mistake.key.partition(".")[0] in own.get(name, {})
-            self._roster.mistakes.append(mistake.under(f"users.{name if is_own else group}"))
+            is_override = mistake.key.partition(".")[0] in overrides.get(name, {})
+            self._roster.mistakes.append(mistake.under(f"users.{name if is_override else group}"))
         return user
 
     def _links(self) -> list[Link]:

@@ -66,24 +66,32 @@ def gathered(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     }
 
 
-def with_own(table: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
-    """A table with a member's `own` values on top. Another kind of place or store replaces the other."""
-    replaced = {"area"} if "position" in own else {"position"} if "area" in own else set()
-    stores = table.get("store"), own.get("store")
-    if isinstance(stores[0], Mapping) and isinstance(stores[1], Mapping):
-        other_kind = "capacity" if "capacitance" in stores[0] else "capacitance"
-        replaced |= {"store"} if other_kind in stores[1] else set()
-    return dict(overlaid({key: value for key, value in table.items() if key not in replaced}, own))
+def with_overrides(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A group's table with a member's values on top. Another kind of place or store replaces the group's."""
+    replaced = set()
+    if "position" in overrides:
+        replaced.add("area")
+    elif "area" in overrides:
+        replaced.add("position")
+    group_store, member_store = table.get("store"), overrides.get("store")
+    if isinstance(group_store, Mapping) and isinstance(member_store, Mapping):
+        other_kind = "capacity" if "capacitance" in group_store else "capacitance"
+        if other_kind in member_store:
+            replaced.add("store")
+    kept = {key: value for key, value in table.items() if key not in replaced}
+    return dict(overlaid(kept, overrides))
 
 
 def group_tables(name: str, tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """The tables that give these members again: what all share, and then what is each one's own."""
     first = tables[0] if tables else {}
     shared = {key: value for key, value in first.items() if all(table.get(key) == value for table in tables)}
-    own = [{key: value for key, value in table.items() if key not in shared} for table in tables]
-    return {name: {"count": len(tables)} | shared} | {
-        f"{name}_{index}": table for index, table in enumerate(own) if table
-    }
+    found = {name: {"count": len(tables)} | shared}
+    for index, table in enumerate(tables):
+        overrides = {key: value for key, value in table.items() if key not in shared}
+        if overrides:
+            found[f"{name}_{index}"] = overrides
+    return found
 
 
 def _is_per_member(key: str, value: object) -> bool:

@@ -81,7 +81,7 @@ class Scenario:
 
     @property
     def description(self) -> str:
-        """Its own line on what it shows."""
+        """One line on what the scenario shows."""
         return str(self._resolved["description"])
 
     def input_files(self) -> dict[str, Path]:
@@ -161,7 +161,9 @@ class Scenario:
             temporary.write_text(tomli_w.dumps(portable), encoding="utf-8")
 
     def __repr__(self) -> str:
-        return f"<Scenario {self.name}{': ' * bool(self.description)}{self.description}>"
+        if self.description:
+            return f"<Scenario {self.name}: {self.description}>"
+        return f"<Scenario {self.name}>"
 
     def _repr_html_(self) -> str:
         with model_warnings():  # loading it gave them

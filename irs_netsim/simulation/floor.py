@@ -12,11 +12,11 @@ from ..physics.link import Reals
 from .simulation import Simulation
 
 MARGIN = 1.0  # metres around everything
-ROUTE_TIME, ROUTE_POINTS = 60.0, 241  # of a moving user's way, in seconds and points
+ROUTE_TIME, ROUTE_POINTS = 60.0, 241  # of a moving user's route, in seconds and points
 
 
 def routes_of(simulation: Simulation) -> Reals:
-    """(users, steps, 3): each one's way from the start, without events."""
+    """(users, steps, 3): each user's route from the start, without events."""
     with model_warnings():  # they were given once
         walk, routes = Scene(simulation.network.copy(), simulation.settings.seed), []
     for time in np.linspace(0, min(simulation.settings.duration, ROUTE_TIME), ROUTE_POINTS):

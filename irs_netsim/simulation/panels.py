@@ -33,7 +33,7 @@ def crossings(scene: Scene) -> Iterator[str]:
         crossing = [(station, user) for station, user in pairs if scene.crossed(station, user, [surface])]
         if crossing:
             station, user = crossing[0]
-            others = f", and {len(crossing) - 1} more," * (len(crossing) > 1)
+            others = f", and {len(crossing) - 1} more," if len(crossing) > 1 else ""
             yield (
                 f"the direct path from {station.name} to {user.name}{others} goes through {surface.name} "
                 "as if the panel were air; give the surface a shadow_loss"

@@ -16,6 +16,7 @@ from ..physics.storage import Ledger
 from ..units import readable
 from .block.judge import Judgement, Verdict, calibrate, judge
 from .block.plan import BlockPlan
+from .chunk import UplinkUse
 from .deployment import Deployment
 from .medium import Listening, Medium
 from .recorder import Recorder
@@ -70,7 +71,7 @@ class Slots:
         self._duties = None
 
     def run(self, slot: int) -> str:
-        """Returns the name of the stop condition, if the slot meets it."""
+        """Run one slot. Returns the name of the stop condition if the slot meets it, or else empty text."""
         deployment, settings, chunk = self._deployment, self._settings, self._recorder.chunk
         duration, (block, within) = settings.slot_duration, divmod(slot, settings.slots_per_block)
         if within:
@@ -85,7 +86,8 @@ class Slots:
             calibrate(deployment, self._plan, self._verdict)
         sent, listening = self._sent, None
         if self._medium:
-            duties, sent = self._with_reports(self._medium, listening := self._medium.run(slot), slot)
+            listening = self._medium.run(slot)
+            duties, sent = self._with_reports(self._medium, listening, slot)
         elif deployment.rules.frame.has_turns:
             self._take_turns()
         for user, (here, harvested_power, rate) in zip(self._network.users, duties, strict=True):
@@ -120,7 +122,7 @@ class Slots:
             cell = next(number for number, cell in enumerate(self._plan.cells) if surface in cell.surfaces)
             if listening:
                 watts = watts * max(1 - listening.share[cell], 0.0) + listening.surface_harvest[cell, index]
-            draw = surface.tuning_power * (surface.response is not None)
+            draw = 0.0 if surface.response is None else surface.tuning_power
             ledger = supply.live_slot(watts * self._plan.airtime[cell], draw, self._settings.slot_duration)
             self._recorder.chunk.supplies.extend(ledger)
 
@@ -151,17 +153,18 @@ class Slots:
         return list(duties), (self._sent + more).tolist()
 
     def _take_turns(self) -> None:
-        """One whose store cannot bear what its turn should spend sends for a shorter time."""
+        """Each user pays for its turn. If its store cannot pay for all of it, it sends for a shorter time."""
         duration, verdict = self._settings.slot_duration, self._verdict
-        each = np.transpose([verdict.turn_power, verdict.turn_throughput, verdict.harvested_power]).tolist()
-        for user, (watts, rate, harvested) in zip(self._network.users, each, strict=True):
-            spare, planned = user.spare_energy(duration) + harvested * duration, watts * duration
-            sends = user.decoding and spare >= -1e-9 * user.load * duration
-            paid = min(planned, max(spare, 0.0)) if sends else 0.0
+        turns = np.transpose([verdict.turn_power, verdict.turn_throughput, verdict.harvested_power]).tolist()
+        for user, (watts, rate, harvested) in zip(self._network.users, turns, strict=True):
+            spare = user.spare_energy(duration) + harvested * duration
+            planned = watts * duration
+            paid = throughput = 0.0
+            if user.decoding and spare >= -1e-9 * user.load * duration:
+                paid = min(planned, max(spare, 0.0))
+                throughput = rate * (paid / planned) if planned else rate
             user.owe(paid)
-            self._recorder.chunk.uplinks.extend(
-                (paid, rate * (paid / planned if planned else 1.0) if sends else 0.0)
-            )
+            self._recorder.chunk.uplinks.extend(UplinkUse(paid, throughput))
 
     def _should_stop(self) -> bool:
         users, condition = list(compress(self._network.users, self._plan.here)), self._settings.stop_when

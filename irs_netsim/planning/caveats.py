@@ -1,20 +1,15 @@
 """What a plan's answer rests on, and what should make a reader doubt it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from ..channels.models.propagation import Propagation
 from ..channels.rays.model import RayTracing
 from ..results.wording import level
 from ..simulation.simulation import Simulation
 from ..units import decibels, readable
-from .answer import Option
+from .comparison import Option
 from .metrics import Metric, Summary
-
-if TYPE_CHECKING:
-    from .planner import Planner
+from .site import Site
 
 _LINKS = {"direct": "Direct path", "bs_irs": "Base station to surface", "irs_user": "Surface to user"}
 _PATH_LOSSES = {
@@ -24,8 +19,9 @@ _PATH_LOSSES = {
 }
 
 
-def assumptions(planner: Planner, simulation: Simulation) -> dict[str, str]:
-    site, network, slot = planner.site, simulation.network, simulation.settings.slot_duration
+def assumptions(site: Site, simulation: Simulation) -> dict[str, str]:
+    """What the site and its channels are taken to be, in words, by their titles."""
+    network = simulation.network
     surface, model = site.surface, network.channel
     width, height = network[surface.name].panel(network.wavelength).size
     stations = (
@@ -46,25 +42,25 @@ def assumptions(planner: Planner, simulation: Simulation) -> dict[str, str]:
             f"up to {model.bounces} reflections and crossings, vertically polarised, with no diffraction"
             + (f", in {model.file.name}" if model.file else "")
         )
-    rounds = planner.rounds
-    search = f", and {rounds} rounds of runs of {planner.short_slots * slot:g} s" if rounds else ""
-    return found | {
-        "Price": f"an antenna and its radio cost as much as {site.settings.elements_per_antenna:g} elements",
-        "Search": f"a screen of {len(planner.mounts.spots):,} places{search}, with no shadowing",
-        "Confirmation": f"runs of {planner.slots * slot:g} s, on {len(planner.seeds)} seeds that the "
-        "search did not use",
-    }
+    found["Price"] = (
+        f"an antenna and its radio cost as much as {site.settings.elements_per_antenna:g} elements"
+    )
+    return found
 
 
 def _link(link: Propagation) -> str:
     words = [_PATH_LOSSES.get(link.path_loss) or f"a power law with the exponent {link.exponent:g}"]
-    words += [f"{decibels(link.reference_loss):.3g} dB of loss at 1 m"] if link.reference_loss else []
-    if link.rician_factor is not None:
-        words += [
-            f"a Rician factor of {decibels(link.rician_factor):.3g} dB" if link.rician_factor else "Rayleigh"
-        ]
-    words += [f"{decibels(link.shadowing):.3g} dB of shadowing"] if link.shadowing else []
-    return ", ".join(words + [f"{decibels(link.extra_loss):.3g} dB of extra loss"] * (link.extra_loss != 1))
+    if link.reference_loss:
+        words.append(f"{decibels(link.reference_loss):.3g} dB of loss at 1 m")
+    if link.rician_factor:
+        words.append(f"a Rician factor of {decibels(link.rician_factor):.3g} dB")
+    elif link.rician_factor is not None:
+        words.append("Rayleigh")
+    if link.shadowing:
+        words.append(f"{decibels(link.shadowing):.3g} dB of shadowing")
+    if link.extra_loss != 1:
+        words.append(f"{decibels(link.extra_loss):.3g} dB of extra loss")
+    return ", ".join(words)
 
 
 def notes(

@@ -17,7 +17,7 @@ from ..figures.marks import shortened
 from ..figures.picture import Picture
 from ..results.wording import scaled
 from . import wording
-from .answer import Interval, SitePlan
+from .comparison import Comparison, Interval
 
 WIDTH, FONT = 8.5, 9
 MOST_USERS = 24  # of more, the worst are shown
@@ -27,7 +27,7 @@ STYLES = ((floor_plan.SURFACE, "o"), ("#444444", "s"), ("C0", "^"))  # with a su
 class SiteFigure(Picture):
     """`floor` has a floor plan's variables, and each screened spot's position, facing and score."""
 
-    def __init__(self, plan: SitePlan, floor: xr.Dataset, look: Look) -> None:
+    def __init__(self, plan: Comparison, floor: xr.Dataset, look: Look) -> None:
         self._plan, self._floor, self.look = plan, floor, look
         names = [str(name) for name in floor["user"].values]
         shared = os.path.commonprefix(names).rpartition("_")[0] + "_"  # noqa: RUF071
@@ -118,7 +118,7 @@ class SiteFigure(Picture):
         axis.set_ylim(len(options) - 0.4, -0.6)
         axis.set_xlim(left=0)
         axis.set_xlabel(self.look.title(metric.title, unit), fontsize=FONT, parse_math=False)
-        axis.set_title("Mean, 95 % interval, each seed" * (not self.look.for_paper), fontsize=FONT)
+        axis.set_title("" if self.look.for_paper else "Mean, 95 % interval, each seed", fontsize=FONT)
         axis.grid(axis="x", alpha=0.25)
 
     def _draw_users(self, axis: Axes) -> None:

@@ -3,10 +3,10 @@
 from ..figures.picture import Picture
 from ..report.parts import Code, Facts, Fold, Image, Page, Part, Text, table_of
 from . import wording
-from .answer import SitePlan
+from .comparison import Comparison
 
 
-def site_page(plan: SitePlan, figure: Picture) -> Page:
+def site_page(plan: Comparison, figure: Picture) -> Page:
     seeds = len(plan.sensitivities[0].samples)
     sections: dict[str, list[Part]] = {
         "Answer": [

@@ -21,13 +21,14 @@ from ..studies.coverage_map import floor_dataset
 from ..studies.sweeps.executors import Workers
 from ..studies.sweeps.folder import JOURNAL, Folder
 from . import caveats
-from .answer import Interval, Option, Sensitivity, SitePlan, interval_of, is_tied
+from .answer import SitePlan
+from .comparison import Interval, Option, Sensitivity, interval_of, is_tied
 from .metrics import Summary, metric_of
 from .mounts import Mounts
 from .runs import Runs, claimed
 from .screen import Screen, scene_for_screen
-from .search import Search
 from .site import Site, Spot
+from .surrogate import Surrogate
 
 PAGE, NUMBERS, BEST = OUTPUTS = "plan.html", "plan.json", "best.toml"
 PER_ROUND, SEEDS_PER_ROUND, FINALISTS = 6, 2, 3
@@ -55,9 +56,9 @@ def plan_site(
         progress: `True` shows it; a function is called with the runs done and the runs to do.
     """
     loaded = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
-    own = [] if isinstance(scenario, Scenario) else [Path(scenario)]
+    inputs = [] if isinstance(scenario, Scenario) else [Path(scenario)]
     with Workers(jobs, executor, scheduler) as workers:
-        return plan_in(loaded, out, own, workers, as_progress(progress))
+        return plan_in(loaded, out, inputs, workers, as_progress(progress))
 
 
 def plan_in(
@@ -169,10 +170,19 @@ class Planner:
             scenario,
             self.seeds,
             [seed for number in range(self.rounds) for seed in self._search_seeds(number)],
-            caveats.assumptions(self, simulation),
+            caveats.assumptions(self.site, simulation) | self._method(),
             [*caveats.notes(self.metric, simulation, options, rows), *self.mounts.notes],
             floor_dataset(floor_of(simulation.network, routes_of(simulation))).assign(self._screened()),
         )
+
+    def _method(self) -> dict[str, str]:
+        """How it searched and confirmed, in words."""
+        slot = self.site.timing.slot_duration
+        search = f"a screen of {len(self.mounts.spots):,} places"
+        if self.rounds:
+            search += f", and {self.rounds} rounds of runs of {self.short_slots * slot:g} s"
+        runs = f"runs of {self.slots * slot:g} s, on {len(self.seeds)} seeds that the search did not use"
+        return {"Search": f"{search}, with no shadowing", "Confirmation": runs}
 
     def _search_seeds(self, number: int) -> list[int]:
         first = self.site.timing.seed + SEARCH_SEEDS + number * SEEDS_PER_ROUND
@@ -184,16 +194,16 @@ class Planner:
     def _search(self, runs: Runs) -> list[list[Spot]]:
         """Each round has new seeds, so that no one draw of the fading decides."""
         places = np.array([(*spot.position, *spot.facing) for spot in self.mounts.spots])
-        search = Search(
+        surrogate = Surrogate(
             self._screen.scores(self._layouts), places[self._layouts], self.metric.score, self._apart
         )
         for number in range(self.rounds):
-            chosen = search.next_round(PER_ROUND)
+            chosen = surrogate.next_round(PER_ROUND)
             scenarios = [self.site.hung(self._spots(self._layouts[at])).replace(self._calm) for at in chosen]
             rows = runs(scenarios, self._search_seeds(number), self.short_slots)
             promises = [[self.metric.promise(run, self.site.network) for run in row] for row in rows]
-            search.add(chosen, np.mean(promises, axis=1).tolist())
-        return [self._spots(self._layouts[at]) for at in search.best(FINALISTS)]
+            surrogate.add(chosen, np.mean(promises, axis=1).tolist())
+        return [self._spots(self._layouts[at]) for at in surrogate.best(FINALISTS)]
 
     def _sensitivities(self, runs: Runs, best: Scenario, places: list[Option]) -> list[Sensitivity]:
         site, seeds = self.site, self._few_seeds
@@ -206,7 +216,7 @@ class Planner:
             scene = scene_for_screen(network, self._search_seeds(0)[0])
             cases[title] = changes, Screen.of(scene, site.surface.name, self.mounts.spots)
         rows = runs([best.replace(changes) for changes, _ in cases.values()], seeds, self.slots)
-        usual, found = self._favourite(self._screen), []
+        before, found = self._favourite(self._screen), []
         for (title, (_, screen)), row in zip(cases.items(), rows, strict=True):
             now = self._favourite(screen)
             near = (place.title for place in places if self._is_near(now, place.positions))
@@ -216,7 +226,7 @@ class Planner:
                     title=title,
                     samples=self._samples(row).tolist(),
                     before=places[0].samples[: len(seeds)],
-                    moves_to=None if self._is_near(now, usual) else now,
+                    moves_to=None if self._is_near(now, before) else now,
                     near=next(near, None),
                 )
             )

@@ -5,27 +5,29 @@ from statistics import fmean
 
 from ..network.placement import Place
 from ..results.wording import percent, quantity
-from .answer import Interval, Option, Sensitivity, SitePlan
+from .comparison import Comparison, Interval, Option, Sensitivity
 
 Row = dict[str, str]
 
 
-def headline(plan: SitePlan) -> str:
+def headline(plan: Comparison) -> str:
     best, metric = plan.best, plan.metric
     places = "; ".join(
         f"at {point(position)} on {mount}, facing {direction(facing)}"
         for position, facing, mount in zip(best.positions, best.facings, best.mounts, strict=True)
     ).replace(" on point", ", point")
     tied = [place.title for place in plan.places[1:] if place.tied]
-    return (
-        f"Hang the surface{'s' * (len(best.positions) > 1)} {places}.\n"
-        f"{metric.title}: {span(best, metric.unit)}. With no surface: {span(plan.no_surface, metric.unit)}.\n"
-        + f"These seeds cannot tell it apart from {' or '.join(tied)}.\n" * bool(tied)
-        + f"Each figure is a mean over {len(plan.seeds)} seeds, with its 95 % interval."
-    )
+    lines = [
+        f"Hang the {'surfaces' if len(best.positions) > 1 else 'surface'} {places}.",
+        f"{metric.title}: {span(best, metric.unit)}. With no surface: {span(plan.no_surface, metric.unit)}.",
+    ]
+    if tied:
+        lines.append(f"These seeds cannot tell it apart from {' or '.join(tied)}.")
+    lines.append(f"Each figure is a mean over {len(plan.seeds)} seeds, with its 95 % interval.")
+    return "\n".join(lines)
 
 
-def ranking(plan: SitePlan) -> list[Row]:
+def ranking(plan: Comparison) -> list[Row]:
     def verdict(option: Option) -> str:
         return "" if option is plan.best else "not shown to be worse" if option.tied else "worse"
 
@@ -42,7 +44,7 @@ def ranking(plan: SitePlan) -> list[Row]:
     ]
 
 
-def users(plan: SitePlan) -> list[Row]:
+def users(plan: Comparison) -> list[Row]:
     """The worst first."""
     figures = plan.best.users
     names = sorted(figures, key=lambda name: figures[name].value, reverse=plan.metric.is_time)
@@ -54,7 +56,7 @@ def users(plan: SitePlan) -> list[Row]:
     ]
 
 
-def sensitivities(plan: SitePlan) -> list[Row]:
+def sensitivities(plan: Comparison) -> list[Row]:
     return [
         {
             "Change": one.title,

@@ -10,11 +10,11 @@ import pytest
 from scipy.optimize import minimize
 
 import irs_netsim as ns
-from irs_netsim.planning.answer import interval_of, is_tied
+from irs_netsim.planning.comparison import interval_of, is_tied
 from irs_netsim.planning.planner import Planner
 from irs_netsim.planning.screen import common_power
-from irs_netsim.planning.search import Search
 from irs_netsim.planning.site import Site
+from irs_netsim.planning.surrogate import Surrogate
 from irs_netsim.studies.sweeps.executors import Workers
 
 MARKUP = '<marquee>a<img src=x.png>"&amp;{{ 7*7 }} $x^$'
@@ -246,7 +246,7 @@ def test_the_search_finds_a_peak_that_the_screen_misplaces():
     truth = np.exp(-((x - 6.2) ** 2) / 4) + 0.7 * np.exp(-((x - 1) ** 2))
     screen = 0.8 * np.exp(-((x - 7) ** 2) / 4) + np.exp(-((x - 1) ** 2))
     for generator in map(np.random.default_rng, range(10)):
-        search = Search(screen[:, None], np.pad(x[:, None, None], ((0, 0), (0, 0), (0, 5))), 0, 1.0)
+        search = Surrogate(screen[:, None], np.pad(x[:, None, None], ((0, 0), (0, 0), (0, 5))), 0, 1.0)
         for _ in range(5):
             chosen = search.next_round(6)
             search.add(chosen, list(truth[chosen] + generator.normal(0, 0.02, 6) + generator.normal(0, 0.1)))

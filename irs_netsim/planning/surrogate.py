@@ -13,8 +13,8 @@ LEAD_WEIGHT = 0.5  # the leading score's weight before any run
 WEIGHT_DEVIATION = 0.5  # the prior standard deviation of any score's weight
 
 
-class Kernel(NamedTuple):
-    """The process's hyperparameters. The screen's error is correlated over `length` metres.
+class Hyperparameters(NamedTuple):
+    """The screen's error is correlated over `length` metres.
 
     `error` and `noise` are variances, as shares of that of the runs.
     """
@@ -25,11 +25,11 @@ class Kernel(NamedTuple):
 
 
 LENGTHS, ERRORS, NOISES = (0.25, 1, 3), (0.01, 0.1, 0.5), (0.003, 0.03, 0.15, 0.6)
-KERNELS = [Kernel(*values) for values in product(LENGTHS, ERRORS, NOISES)]
+CANDIDATES = [Hyperparameters(*values) for values in product(LENGTHS, ERRORS, NOISES)]
 
 
-class Search:
-    """A short run is noisy, so all runs are pooled in a Gaussian process:
+class Surrogate:
+    """A Gaussian process that pools all the short runs, since each is noisy:
 
         value = weighted sum of the screen's scores + smooth error + luck of the round's seeds + noise
 
@@ -45,7 +45,7 @@ class Search:
         self._tried: list[int] = []
         self._rounds: list[int] = []
         self._values: list[float] = []
-        self._kernel, self._mean = KERNELS[0], scores[:, lead]
+        self._kernel, self._mean = CANDIDATES[0], scores[:, lead]
 
     def add(self, layouts: list[int], values: list[float]) -> None:
         """Take in what a round gave; more is better. The likelihood of all runs chooses the kernel."""
@@ -59,11 +59,11 @@ class Search:
         runs = np.array(self._values)
         residual = (runs - runs.mean()) / (runs.std() or 1.0) - prior[self._tried]
 
-        def deviance(kernel: Kernel) -> float:
+        def deviance(kernel: Hyperparameters) -> float:
             covariance = self._of_runs(kernel, [])
             return float(residual @ np.linalg.solve(covariance, residual) + np.linalg.slogdet(covariance)[1])
 
-        self._kernel = min(KERNELS, key=deviance)
+        self._kernel = min(CANDIDATES, key=deviance)
         weights = np.linalg.solve(self._of_runs(self._kernel, []), residual)
         self._mean = prior + self._covariance(self._kernel, slice(None), self._tried) @ weights
 
@@ -94,14 +94,14 @@ class Search:
         metres = np.linalg.norm(steps * [1, 1, 0, *[self._apart] * 3], axis=-1)
         return np.asarray((metres.min(axis=3).max(axis=2) >= self._apart).all(axis=1))
 
-    def _covariance(self, kernel: Kernel, rows: list[int] | slice, columns: list[int]) -> Reals:
+    def _covariance(self, kernel: Hyperparameters, rows: list[int] | slice, columns: list[int]) -> Reals:
         """Of the true values of layouts. The error has Matern's kernel of order 3/2."""
         steps = self._places[rows][:, None] - self._places[columns]
         far = np.sqrt(3 * (steps**2).sum(axis=(2, 3))) / kernel.length
         linear = WEIGHT_DEVIATION**2 * self._standard[rows] @ self._standard[columns].T
         return np.asarray(linear + kernel.error * (1 + far) * np.exp(-far))
 
-    def _of_runs(self, kernel: Kernel, planned: list[int]) -> Reals:
+    def _of_runs(self, kernel: Hyperparameters, planned: list[int]) -> Reals:
         """The covariance of the runs so far, and of those `planned` for the next round."""
         layouts, rounds = self._tried + planned, np.array(self._rounds + [-1] * len(planned))
         luck = 1.0 + (rounds[:, None] == rounds)
@@ -112,8 +112,8 @@ class Search:
     def _deviation(self, planned: list[int]) -> Reals:
         """Of each layout's value less the best one's, once the `planned` have run."""
         kernel, top = self._kernel, int(self._mean.argmax())
-        own = WEIGHT_DEVIATION**2 * (self._standard**2).sum(axis=1) + kernel.error
-        before = own + own[top] - 2 * self._covariance(kernel, slice(None), [top])[:, 0]
+        variance = WEIGHT_DEVIATION**2 * (self._standard**2).sum(axis=1) + kernel.error
+        before = variance + variance[top] - 2 * self._covariance(kernel, slice(None), [top])[:, 0]
         with_runs = self._covariance(kernel, slice(None), self._tried + planned)
         with_runs = with_runs - with_runs[top]
         explained = (with_runs * np.linalg.solve(self._of_runs(kernel, planned), with_runs.T).T).sum(axis=1)

@@ -76,7 +76,7 @@ def show_budget(budget: LinkBudget) -> None:
         )
     if len(budget.surfaces) > MOST_ROWS:
         print(f"There are {len(budget.surfaces)} surfaces; --json gives them all.")
-    print(f"Each user alone, with all the power allowed; medians of {budget.draws} fading draws:\n")
+    print(f"Each user alone, in {budget.draws} blocks with all the power allowed; powers are medians:\n")
     users = _worst(budget.users, lambda user: user.received / max(user.needed, 1e-30), "margin")
     alone = ["needs", "receives", "margin", "served", "no surface:\nreceives", "no surface:\nserved"]
     show_table(
@@ -96,7 +96,7 @@ def show_budget(budget: LinkBudget) -> None:
         ),
     )
     print("\nUsers share the budget, so one that is served alone may still fall short beside the others.")
-    print("The last column is the load that all users of a cell could sustain at once.")
+    print("The last column is the load that all users of a cell could sustain at once, while all cells send.")
     if budget.idealisations:
         print("\nIdealisations that matter at these numbers, and the key that removes each:")
         print(*(printable(f"- {one.effect} ({one.key})") for one in budget.idealisations), sep="\n")

@@ -11,9 +11,13 @@ import networkx as nx
 from pydantic import Field
 
 from ..errors import InputError
+from ..network.base_station import BaseStation
+from ..network.irs import IRS
 from ..network.network import Network
 from ..network.user import User
 from ..parameters import Ratio, Settings, Whole
+from ..physics.link import Tensor
+from ..physics.single_user import aligned_path
 
 FAINTEST = 1e-100  # stands in for a strength of 0
 OUT_OF_REACH = 1e-80  # a gain under that of any link; divided by the distance, it stays above FAINTEST
@@ -72,7 +76,9 @@ def associate_surfaces(network: Network) -> None:
         for surface in network.surfaces
         if surface.name not in chosen
     }
-    chosen |= assign(strengths, {one.name: _room(one.max_surfaces, taken[one.name]) for one in stations})
+    chosen |= assign(
+        strengths, {one.name: _places_left(one.max_surfaces, taken[one.name]) for one in stations}
+    )
     for surface in network.surfaces:
         if surface.name not in chosen:
             raise InputError(f"no base station can control {surface.name}: all are at their max_surfaces")
@@ -93,7 +99,7 @@ def associate_users(network: Network, hysteresis: float) -> None:
         if user.name not in chosen
     }
     chosen |= assign(
-        offers, {one.name: _room(one.max_users, taken[one.name]) for one in network.base_stations}
+        offers, {one.name: _places_left(one.max_users, taken[one.name]) for one in network.base_stations}
     )
     for user in network.users:
         nodes[user.name]["cell"] = chosen.get(user.name)
@@ -107,19 +113,31 @@ def strengths_at(network: Network, user: User) -> dict[str, float]:
     """
     nodes, amplitudes = network.graph.nodes, dict[str, float]()
     for name, edge in network.graph.adj[user.name].items():
-        node, amplitude = nodes[name], math.sqrt(edge.get("gain", 0.0))
+        last_hop = edge.get("gain", 0.0)
         if edge["kind"] == "irs_user":
-            surface, name = node["entity"], node["cell"]
-            first_hop = gain(network, name, surface.name)
-            incident = first_hop * network[name].usable_power * network[name].antennas
-            typical = surface.architecture.even_amplitude(incident * surface.elements, surface.elements)
-            amplitude *= math.sqrt(first_hop) * surface.elements * surface.enabled * typical
+            station = nodes[name]["cell"]
+            amplitude = reflected_amplitude(network, nodes[name]["entity"], last_hop)
+        else:
+            station, amplitude = name, math.sqrt(last_hop)
         if amplitude:
-            amplitudes[name] = amplitudes.get(name, 0.0) + amplitude
-    return {
-        name: network[name].usable_power * network[name].antennas * total**2
-        for name, total in amplitudes.items()
-    }
+            amplitudes[station] = amplitudes.get(station, 0.0) + amplitude
+    return {name: beam_power(network[name]) * total**2 for name, total in amplitudes.items()}
+
+
+def beam_power(station: BaseStation) -> float:
+    """The watts that one antenna would need for what its beam delivers along a line of sight."""
+    return station.usable_power * station.antennas
+
+
+def reflected_amplitude(network: Network, surface: IRS, last_hop: Tensor) -> Tensor:
+    """The amplitude through an aligned surface, from its base station to users with these mean gains."""
+    if not surface.enabled:
+        return 0.0
+    station = network[network.graph.nodes[surface.name]["cell"]]
+    first_hop = gain(network, station.name, surface.name)
+    incident = beam_power(station) * first_hop * surface.elements
+    each = aligned_path(surface.architecture, surface.elements, first_hop, last_hop, incident)
+    return surface.elements * each
 
 
 def gain(network: Network, one: str, other: str) -> float:
@@ -127,5 +145,5 @@ def gain(network: Network, one: str, other: str) -> float:
     return float(network.graph.adj[one].get(other, {}).get("gain", 0.0))
 
 
-def _room(limit: int | None, taken: int) -> int | None:
+def _places_left(limit: int | None, taken: int) -> int | None:
     return None if limit is None else max(limit - taken, 0)

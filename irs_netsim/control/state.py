@@ -12,9 +12,9 @@ from ..network.base_station import BaseStation
 from ..network.user import User
 from ..physics import link
 from ..physics.channels import Channels
-from ..physics.link import Complexes, Reals
+from ..physics.link import Reals
+from ..physics.single_user import aligned_channels
 from ..physics.streams import rows_of
-from ..physics.surfaces.active import ActiveSurface
 from ..physics.surfaces.cascade import Section
 from ..physics.surfaces.kinds import PASSIVE
 
@@ -65,40 +65,12 @@ class CellState:
 
         It is that of the middle subcarrier, summed over a user's antennas.
         """
-        power, channels = self.base_station.usable_power, self.channels
-        channels = channels if channels.direct.ndim == 2 else channels.at_carrier()
-        gains = link.beam_powers(aligned_channels(channels, self.element_amplitude, self._sections, power)[0])
+        channels = self.channels if self.channels.direct.ndim == 2 else self.channels.at_carrier()
+        sections = self._sections or [Section(PASSIVE, 0, channels.elements)]
+        irs_user = channels.irs_user * self.element_amplitude
+        power = self.base_station.usable_power
+        aligned = aligned_channels(channels.direct, channels.bs_irs, irs_user, sections, power, ROUNDS)
+        gains = link.beam_powers(aligned)
         if len(gains) > len(self.users):
             gains = rows_of(tuple(user.antennas for user in self.users)).total(gains)
         return np.asarray(gains)
-
-
-def aligned_channels(
-    channels: Channels,
-    element_amplitude: Reals,
-    sections: Sequence[Section],
-    power: float,
-    rounds: int = ROUNDS,
-) -> tuple[Complexes, Reals]:
-    """Each user's channel, (users, antennas), after aligning surface and beam to it in turn.
-
-    Also the watts of amplifiers' noise at each, if the beam has this `power`. Coupling is left out.
-    """
-    direct, bs_irs, noise = channels.direct, channels.bs_irs, np.zeros(channels.users)
-    irs_user = channels.irs_user * element_amplitude
-    if not irs_user.any():
-        return direct, noise
-    sections = [section for section in sections if section.elements]
-    sections = sections or [Section(PASSIVE, 0, channels.elements)]
-    channel = np.broadcast_to(bs_irs[link.beam_powers(bs_irs).argmax()], direct.shape)
-    for _ in range(rounds):
-        beams = channel.conj() * np.sqrt(link.ratio(power, link.beam_powers(channel)))[:, None]
-        incident, turn = beams @ bs_irs.T, np.exp(1j * np.angle((direct * beams).sum(axis=1, keepdims=True)))
-        parts = [
-            kind.aligned(irs_user[:, first : first + count], incident[:, first : first + count])
-            for kind, first, count in sections
-        ]
-        channel = link.effective_channel(direct, bs_irs, np.hstack(parts), turn)
-    for (kind, _, _), part in zip(sections, parts, strict=True):
-        noise += kind.noise_at(part) if isinstance(kind, ActiveSurface) else 0.0
-    return channel, noise

@@ -63,9 +63,9 @@ class MapFigure(Picture):
         for axis in axes:
             axis.label_outer()
         name, user = (marks.shortened([data.attrs[key]], 40)[0] for key in ("scenario_name", "user"))
-        title = (
-            f"{name}{': ' * bool(name)}one user like {user}, alone, at a height of {data.attrs['height']:g} m"
-        )
+        title = f"one user like {user}, alone, at a height of {data.attrs['height']:g} m"
+        if name:
+            title = f"{name}: {title}"
         notes = [f"{note[0].upper()}{note[1:]}." for note in data.attrs["notes"].splitlines()]
         wrapped = [line for note in notes for line in textwrap.wrap(note, int(15 * width))]
         small = [] if self.look.for_paper else wrapped
@@ -100,7 +100,7 @@ class MapFigure(Picture):
         for name, field in FIELDS.items():
             values = data[name].values
             named = stations[np.nan_to_num(values, nan=-1).astype(int)] if name.startswith("cell") else values
-            columns[name + f" [{field.units}]" * (field.units != "1")] = named
+            columns[name if field.units == "1" else f"{name} [{field.units}]"] = named
         columns["gain [dB]"] = self._gain()
         table = zip(*(column.ravel().tolist() for column in columns.values()), strict=True)
         return [dict(zip(columns, row, strict=True)) for row in table]

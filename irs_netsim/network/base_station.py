@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal
+from functools import cached_property, lru_cache
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
@@ -12,6 +12,7 @@ from ..channels.models.arrays import Array, linear_array
 from ..parameters import Direction, Gain, Length, Point, Power, Ratio, Share, Whole
 from ..physics import link, radiation
 from ..physics.link import Complexes
+from ..physics.power_limits import PowerLimit, Sent, power_limits_of
 from .part import Part
 
 
@@ -112,11 +113,15 @@ class BaseStation(Part):
     @property
     def usable_power(self) -> float:
         """The watts that the budget and the limits on radiation leave for one beam along a line of sight."""
-        return min(
-            self.max_power,
-            max((self.max_supply_power or math.inf) - self.circuit_power, 0.0) * self.amplifier_efficiency,
-            self.antennas * (self.max_antenna_power or math.inf),
-            (self.max_eirp or math.inf) / (self.antennas * self.antenna_gain),
+        supply = None if self.max_supply_power is None else max(self.max_supply_power - self.circuit_power, 0)
+        return _along_one_direction(
+            self.antennas,
+            self.antenna_gain,
+            max_power=self.max_power,
+            max_antenna_power=self.max_antenna_power,
+            max_eirp=self.max_eirp,
+            max_total_power=supply,
+            amplifier_efficiency=self.amplifier_efficiency,
         )
 
     def steering(self, wavelength: float) -> Complexes | None:
@@ -124,11 +129,6 @@ class BaseStation(Part):
         if self.max_eirp is None:
             return None
         return radiation.steering_of(self.antennas, self._pitch(wavelength), self.antenna_gain)
-
-    def probes(self, wavelength: float) -> Complexes:
-        """Internal: its limits on radiation, as `physics.radiation` has them."""
-        steering = self.steering(wavelength)
-        return radiation.probes_of(self.antennas, self.max_antenna_power, self.max_eirp, steering)
 
     def eirp(self, wavelength: float, sent: tuple[Complexes, Complexes] | None = None) -> float:
         """Internal: watts in the strongest direction, of these beams and energy covariance, or else now."""
@@ -156,3 +156,24 @@ class BaseStation(Part):
     def _pitch(self, wavelength: float) -> float:
         """The spacing in wavelengths."""
         return self.spacing / wavelength if self.spacing else 0.5
+
+
+def limits_on_power(station: BaseStation, wavelength: float, supply: float | None) -> tuple[PowerLimit, ...]:
+    """The limits on what it sends, where its amplifier may draw `supply` watts."""
+    return power_limits_of(
+        station.max_power,
+        max_antenna_power=station.max_antenna_power,
+        max_eirp=station.max_eirp,
+        steering=station.steering(wavelength),
+        max_total_power=supply,
+        amplifier_efficiency=station.amplifier_efficiency,
+    )
+
+
+@lru_cache(maxsize=256)  # association asks for every user
+def _along_one_direction(antennas: int, antenna_gain: float, **keywords: Any) -> float:
+    """The most watts of a beam with equal antennas, under the limits that `power_limits_of` makes."""
+    beam = np.ones((1, antennas), complex)
+    limits = power_limits_of(steering=np.full(beam.shape, math.sqrt(antenna_gain), complex), **keywords)
+    sent = Sent(beam, np.zeros((antennas, antennas), complex))
+    return min(float(limit.watts * (antennas / limit.used(sent).max())) for limit in limits)

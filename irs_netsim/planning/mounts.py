@@ -10,7 +10,7 @@ import numpy as np
 
 from ..channels.links.scene import Scene, place
 from ..channels.models.arrays import Panel
-from ..channels.models.obstacles import Wall
+from ..channels.models.obstacles import Wall, distance_from, separates, title_of
 from ..errors import InputError, Mistake
 from ..network.motion import Still
 from ..physics.link import Reals
@@ -103,7 +103,7 @@ class Mounts:
                 else Wall(start=given[0], end=given[1], loss=1)
             )
             start, side = np.array([*wall.start[:2], low]), np.subtract(wall.end, wall.start) * [1, 1, 0]
-            title = f"the wall {given}" if isinstance(given, str) else wall.title
+            title = f"the wall {given}" if isinstance(given, str) else title_of(wall)
             for normal in np.outer([1, -1], np.cross(UP, side / np.linalg.norm(side))):
                 yield Face(
                     title, start + normal * wall.depth / 2, np.array([side, (high - low) * UP]), normal
@@ -147,10 +147,10 @@ class Mounts:
         corners = panel.centre + np.array(list(product((-0.5, 0.5), repeat=2))) * panel.size @ panel.axes[:2]
         lines = list(combinations(corners.tolist(), 2))
         for wall in self._network.walls:
-            if any(wall.separates(*line) for line in lines):
-                return f"cut by {wall.title}"
-            if wall.depth and wall.distance(corners).min() < wall.depth / 2 - 1e-9:
-                return f"inside {wall.title}"
+            if any(separates(wall, *line) for line in lines):
+                return f"cut by {title_of(wall)}"
+            if wall.depth and distance_from(wall, corners).min() < wall.depth / 2 - 1e-9:
+                return f"inside {title_of(wall)}"
         if any(panel.overlaps(other) or other.overlaps(panel) for other in self._others):
             return "on another surface"
         return (building.outside(panel.points) or building.inside_wall(panel.points)) if building else None

@@ -6,17 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..channels.links.path import Path
 from ..channels.links.scene import Node, Scene
 from ..channels.models.arrays import Panel
 from ..channels.rays.model import RayTracing
 from ..channels.rays.rays import tiles_of
+from ..control.association import beam_power
 from ..control.surfaces import amplitudes_of
 from ..errors import InputError, model_warnings
 from ..network.irs import IRS
-from ..network.network import Network
+from ..network.network import Network, size_of
 from ..physics.link import Indices, Reals
+from ..physics.single_user import aligned_path
 from ..studies.link_budget import needed_power
-from ..studies.survey import narrow_band
 from .mounts import Mounts
 from .site import Spot
 
@@ -27,10 +29,13 @@ MOST_PASSES = 8
 
 
 def scene_for_screen(network: Network, seed: int) -> Scene:
-    """A copy in a narrow band, in which each array is traced as one tile."""
-    radio = narrow_band(network)
+    """A copy at the carrier, in which each array is traced as one tile."""
+    changes = {"delay_spread": 0.0}
     if isinstance(network.channel, RayTracing):
-        radio["channel"] = radio["channel"].model_copy(update={"tile": ONE_TILE})
+        changes["tile"] = ONE_TILE
+    radio = dict(network.settings)
+    radio.update(trace=None, subcarriers=1, cyclic_prefix=None)
+    radio["channel"] = network.channel.model_copy(update=changes)
     nodes = network.base_stations, network.surfaces, network.users
     with model_warnings():  # they were given once
         return Scene(Network(*nodes, links=network.links, walls=network.walls, **radio), seed)
@@ -56,21 +61,19 @@ class Screen(NamedTuple):
         users = network.users[:: -(-len(network.users) // MOST_USERS)]
 
         def power(sender: Node, receiver: Node) -> Reals:
-            settings = scene.settings(sender, receiver)
+            """(receiver, sender): the mean gain of each entry of the link."""
             if not scene.pairs((sender,), (receiver,))[0]:
-                return np.zeros((len(scene.array(receiver).points), len(scene.array(sender).points)))
-            unobstructed = scene.statistics(sender, receiver, settings)[0].power()
-            return unobstructed / scene.loss(sender, receiver, settings)
+                return np.zeros((size_of(receiver), size_of(sender)))
+            return Path(scene, sender, receiver).statistics().power()
 
         def through(irs: IRS, amplitudes: Reals) -> Reals:
-            feeds = (one.usable_power * power(one, irs).mean(axis=1) for one in network.base_stations)
+            feeds = (beam_power(one) * power(one, irs).mean(axis=1) for one in network.base_stations)
             falling = max(feeds, key=np.sum)
             if not falling.any():
                 return np.zeros(len(users))
-            leaving = (
-                irs.architecture.even_amplitude(falling.sum(), irs.elements) * amplitudes * np.sqrt(falling)
-            )
-            return np.array([(np.sqrt(power(irs, user).mean(axis=0)) @ leaving) ** 2 for user in users])
+            onward = np.array([power(irs, user).mean(axis=0) for user in users])
+            paths = aligned_path(irs.architecture, irs.elements, falling, onward, falling.sum())
+            return np.asarray((paths @ amplitudes) ** 2)
 
         def move(spot: Spot) -> IRS:
             surface.settle("position", spot.position)
@@ -85,11 +88,11 @@ class Screen(NamedTuple):
         amplitudes = amplitudes_of([surface])
         reflected = np.array([through(move(spot), amplitudes) for spot in spots])
         direct = [
-            [one.usable_power * power(one, user).mean() for user in users] for one in network.base_stations
+            [beam_power(one) * power(one, user).mean() for user in users] for one in network.base_stations
         ]
         others = [irs for irs in network.surfaces if irs is not surface and irs.enabled and irs.elements]
         fixed = sum((through(irs, amplitudes_of([irs])) for irs in others), np.zeros(len(users)))
-        needs = np.array([float(needed_power(user)) for user in users])
+        needs = np.array([needed_power(user) for user in users])
         needs = np.maximum(needs, 1e-6 * needs.max()) if needs.any() else np.ones(len(users))
         return cls(np.max(direct, axis=0) / needs, fixed / needs, reflected / needs)
 

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from ..network.network import Network
-from ..physics.surfaces.active import ActiveSurface
 from ..runtime.threads import importing
 from ..scenario.scenario import Scenario
 from ..simulation.result import Result
@@ -89,9 +88,10 @@ def single_link_snr(result: Result) -> float | None:
     power, noise = station.max_power, user.antenna_noise
     elements, kind = surface.elements, surface.architecture
     gain = 1 / (network.channel.bs_irs.reference_loss or 1.0)
-    if isinstance(kind, ActiveSurface):
-        disturbance = (kind.max_power * kind.noise + power * noise) * gain + noise * kind.noise
-        return elements * power * kind.max_power * (gain * math.pi / 4) ** 2 / disturbance
+    if amplifier := kind.amplifier:
+        output, added = float(amplifier.max_power), float(amplifier.noise)
+        disturbance = (output * added + power * noise) * gain + noise * added
+        return elements * power * output * (gain * math.pi / 4) ** 2 / disturbance
     size, groups = kind.block_size, elements / kind.block_size
     norm = math.exp(math.lgamma(size + 0.5) - math.lgamma(size))
     return power * gain**2 * (elements * size + groups * (groups - 1) * norm**4) / noise

@@ -1,4 +1,4 @@
-"""The link budget: could each user be served if it had the cell to itself?"""
+"""The link budget: a few real blocks that say whether each user could be served, and what all can sustain."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,48 +8,53 @@ from itertools import compress
 import numpy as np
 
 from ..channels.links.scene import Scene
-from ..control.association import gain
+from ..choices import choice_name
+from ..control.association import beam_power, gain
 from ..control.demands import rf_to_ask
 from ..control.policies import FixedPolicy
 from ..control.problems import signal_budget
 from ..errors import model_warnings
-from ..network.base_station import BaseStation
-from ..network.irs import IRS
+from ..network.base_station import BaseStation, limits_on_power
 from ..network.network import Network
 from ..network.user import User
-from ..physics.link import Flags, Reals, Tensor
-from ..physics.radiation import best_received
-from ..physics.streams import rows_of
-from ..physics.surfaces.kinds import PASSIVE
+from ..physics import power_limits
+from ..physics.harvesters import FLOOD, rf_needed
+from ..physics.link import Flags, Reals
+from ..physics.single_user import least_received
+from ..problem.allocation import Allocation
+from ..problem.frames.frame import Frame
+from ..problem.frames.power_splitting import PowerSplitting
+from ..problem.frames.time_switching import TimeSwitching
 from ..problem.problem import Problem
 from ..scenario.scenario import Scenario
 from ..simulation.panels import crossings
 from ..simulation.simulation import Simulation
-from ..solvers.registry import make_allocator
+from ..solvers.allocator import ResourceAllocator
+from ..solvers.baselines import NoIrsAllocator
+from ..solvers.fast.allocator import FastAllocator
+from ..solvers.registry import ALLOCATORS
 from ..units import readable
-from .alone import received_alone
+from .alone import Trial, airtime, draws_for, named, pinned
 from .idealisations import Idealisation, Received, idealisations
 
-DRAWS = 40
-SOLVED_DRAWS = 10  # for the load that users could sustain, and for surfaces that only a solve can align
+BLOCKS_ALONE = 200  # users times draws
+SHARED_BLOCKS = 10  # of all users together, for the load that they could sustain
 WHILE_OFF = {"absent": "reflects nothing", "mirror": "is a flat mirror"}
 
 
 @dataclass(frozen=True)
 class UserBudget:
-    """One user with every element, and all the power that the limits allow.
-
-    Powers are medians over the fading, in watts.
+    """One user in a run of its own. Powers are medians over the fading, in watts.
 
     Attributes:
         cell: the base station that serves it, if one does.
-        received: at its antenna.
+        received: at its antennas, if it only harvests.
         received_direct: the same with no surface.
-        needed: the least received power that meets both its SINR target and its demand.
-        served_share: the share of the draws in which `received` reaches `needed`.
+        needed: see `needed_power`.
+        served_share: the share of the blocks in which it met its targets.
         served_share_direct: the same with no surface.
-        sustainable_load: the mean harvest, less leakage, that it and all the others of its cell could
-            have at once under their SINR targets.
+        sustainable_load: the mean harvest that it and all the others of its cell have at once, while all
+            cells send and meet their SINR targets; less its leakage, pilots and decoding.
     """
 
     name: str
@@ -91,137 +96,168 @@ class LinkBudget:
 
 
 def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
-    """The budget for a scenario as it stands before any event, over independent draws of the fading.
+    """The budget for a scenario at rest, before any event.
 
-    A user that fails here cannot be served beside others either; one that passes still may not be.
-    Other cells' signals are left out.
+    A user that fails alone cannot be served beside others either; one that passes still may not be.
     """
     with model_warnings() as caught:
         built = scenario.build(seed)
         built.check(1)
         notes = list(caught)
-        simulation = _at_rest(built)
-    network, trace = built.network, built.network.settings.trace
-    is_plain = all(irs.architecture == PASSIVE and irs.ports is None for irs in network.surfaces)
-    draws = min(DRAWS if is_plain else SOLVED_DRAWS, (trace and trace.draws) or DRAWS)
-    nodes = network.graph.nodes
-    numbers = {user.name: number for number, user in enumerate(network.users)}
-    received, received_direct, surface_noise = np.zeros((3, draws, len(numbers)))
-    harvests = np.zeros((min(draws, SOLVED_DRAWS), len(numbers)))
-    for draw in range(draws):
-        problems = simulation.begin_block()
-        for problem in map(_narrow, problems):
-            own = [numbers[name] for name in problem.user_names]
-            received[draw, own], surface_noise[draw, own] = received_alone(problem)
-            received_direct[draw, own] = _without_surfaces(simulation, problem)
-            if own and draw < SOLVED_DRAWS:
-                common = _sustainable(problem, [network.users[number] for number in own])
-                harvests[draw, own] = common * _airtime(built, problem)
-        simulation.finish_block([problem.silence() for problem in problems])
+    network = built.network
+    draws = draws_for(len(network.users), BLOCKS_ALONE)
+    surfaces = pinned(network)
+    aided = Trial(built, surfaces, draws)
+    # With no surface to control, the supply has that much more to send.
+    unpaid = [named(surface, {"control_power": 0.0}) for surface in surfaces]
+    direct = Trial(built, unpaid, draws, NoIrsAllocator()) if surfaces else aided
+    shared = Trial(built, surfaces, SHARED_BLOCKS)
+    cells, loads = _sustainable(shared)
     budgets = []
-    for number, user in enumerate(network.users):
-        aided, direct = received[:, number], received_direct[:, number]
-        needed = needed_power(user, surface_noise[:, number])
-        budget = UserBudget(
-            name=user.name,
-            cell=simulation.network.graph.nodes[user.name]["cell"],
-            received=float(np.median(aided)),
-            received_direct=float(np.median(direct)),
-            needed=float(np.median(needed)),
-            served_share=float((aided >= needed).mean()),
-            served_share_direct=float((direct >= needed_power(user)).mean()),
-            sustainable_load=max(float(harvests[:, number].mean()) - user.store.leakage, 0.0),
+    for user, cell, load in zip(network.users, cells, loads.tolist(), strict=True):
+        received, served = _alone(aided, user, cell)
+        received_direct, served_direct = _alone(direct, user, cell) if surfaces else (received, served)
+        share = airtime(built, [irs for irs in surfaces if irs.controller == cell], user)
+        needed = needed_power(user, built.frame, share)
+        budgets.append(
+            UserBudget(user.name, cell, received, received_direct, needed, served, served_direct, load)
         )
-        budgets.append(budget)
-        notes += _warnings(user, budget, isinstance(built.policy, FixedPolicy))
-    notes += [
-        f"{surface.name} {WHILE_OFF[surface.when_off]}: it is off"
-        for surface in network.surfaces
-        if not surface.enabled
-    ]
-    notes += _starved_surfaces(built)
-    if not trace or trace.holds != "channels":
-        notes += crossings(Scene(network.copy(), built.settings.seed))
-    notes += [f"the link budget leaves out your limit {limit}" for limit in built.limits]
-    if built.frame.is_divided:
-        notes.append("the link budget is that of the frame power_splitting")
-    if network.subcarriers > 1 or any(user.antennas > 1 for user in network.users):
-        notes.append("the link budget is that of the middle subcarrier, and of each user's first antenna")
-    if any(station.energy_signal == "tones" for station in network.base_stations):
-        notes.append("the link budget is that of a Gaussian energy signal")
-    late = {event.time for event in built.events if event.time >= built.settings.duration}
-    notes += [
-        f"the event at {time:g} s never happens in a run of {built.settings.duration:g} s"
-        for time in sorted(late)
-    ]
-    budgets_of_cells = [
-        _conducted(one, [irs for irs in network.surfaces if nodes[irs.name]["cell"] == one.name])
-        for one in network.base_stations
-    ]
+        notes += _warnings(user, budgets[-1], isinstance(built.policy, FixedPolicy))
+    notes += _scenario_notes(built)
+    if type(aided.allocator) is not type(built.allocator):
+        name = choice_name(built.allocator, ALLOCATORS)
+        notes.append(f"the link budget is that of the allocator fast, and {name} may reach less")
+    if aided.drops_limits:
+        notes.append("a user that is alone has none of your limits, if one of them needs other users")
+    conducted = [_conducted(network, station) for station in network.base_stations]
     peak_eirp = max(
-        min(one.usable_power, budget) * one.antennas * one.antenna_gain
-        for one, budget in zip(network.base_stations, budgets_of_cells, strict=True)
+        min(station.usable_power, watts) * station.antennas * station.antenna_gain
+        for station, watts in zip(network.base_stations, conducted, strict=True)
     )
     alone = {one.name: Received(one.received, one.received_direct) for one in budgets}
     return LinkBudget(
-        max_power=max(budgets_of_cells),
+        max_power=max(conducted),
         peak_eirp=peak_eirp,
         idealisations=idealisations(built, alone, peak_eirp),
-        draws=draws,
+        draws=aided.draws,
         users=budgets,
         warnings=notes,
         surfaces=[
             SurfaceBudget(
-                irs.name,
-                irs.kind,
-                irs.shape,
-                *irs.panel(network.wavelength).size,
-                irs.tuning_power,
+                irs.name, irs.kind, irs.shape, *irs.panel(network.wavelength).size, irs.tuning_power
             )
             for irs in network.surfaces
         ],
     )
 
 
-def _at_rest(built: Simulation) -> Simulation:
-    """The same network, with independent fading, all nodes powered, and all users there and wanting data."""
-    network = built.network
-    untroubled = {"present": True, "traffic": "full_buffer", "load": 0.0, "decoding_load": 0.0}
-    untroubled |= {"weight": 1.0, "circuit_power": 1.0}  # the objective plays no part here
-    untroubled |= {"uplink": "none", "reports": None}
-    users = [
-        # With no noise there, the largest harvest would have no optimum.
-        user.model_copy(
-            update=untroubled | {"decoder_noise": user.decoder_noise or 1e-6 * user.antenna_noise}
-        )
-        for user in network.users
-    ]
-    surfaces = [
-        irs.model_copy(update={"control_power": 0.0}) if irs.supply else irs for irs in network.surfaces
-    ]
-    radio = dict(network.settings)
-    radio["channel"] = network.channel.model_copy(update={"time_correlation": "none", "coherence_time": None})
-    radio |= {"links": network.links, "walls": network.walls}
-    return Simulation(
-        Network(network.base_stations, surfaces, users, **radio),
-        scheduler=built.scheduler,
-        association=built.association,
-        slot_duration=1e-6,
-        slots_per_block=1,
-        seed=built.settings.seed,
-    )
+def _alone(trial: Trial, user: User, cell: str | None) -> tuple[float, float]:
+    """The median watts that it receives, and the share of the blocks in which it is served."""
+    if cell is None:
+        return 0.0, float(not needed_power(user))
+    service = trial.service(trial.standing(user, cell=cell))
+    return float(np.median(service.received)), float(service.served.mean())
 
 
-def _narrow(problem: Problem) -> Problem:
-    """For each user's first antenna, at the carrier, with a Gaussian energy signal."""
-    if problem.counts is None and not problem.has_tones:
-        return problem
-    channels = problem.channels.at_carrier(
-        rows_of(problem.counts).slots[:, 0] if problem.counts else slice(None)
+def _sustainable(trial: Trial) -> tuple[list[str | None], Reals]:
+    """Each user's first cell, and the watts of load that it could sustain, from blocks of the whole network.
+
+    Each cell maximises the least harvest of its users that need any. The judge adds what other cells send.
+    """
+    built = trial.built
+    users = built.network.users
+    if not users:
+        return [], np.zeros(0)
+    changes, frame = {"load": 0.0, "min_harvest": 0.0}, built.frame
+    if frame.has_turns:  # a turn would spend all that is left, so only the energy phase counts
+        changes, frame = changes | {"harvest_only": True}, PowerSplitting()
+    simulation = trial.simulation(
+        [trial.standing(user, **changes) for user in users], objective="max_harvest", frame=frame
     )
-    return replace(
-        problem, channels=channels, user_antennas=None, energy_signal="gaussian", previous=None, _bands=()
-    )
+    numbers = {user.name: number for number, user in enumerate(users)}
+    needy = np.array([user.load + user.min_harvest > 0 for user in users])
+    times_counted = np.zeros(len(users))
+    cells: list[str | None] = []
+    with model_warnings():
+        for _ in range(trial.draws):
+            allocations = []
+            for problem in simulation.begin_block():
+                members = [numbers[name] for name in problem.user_names]
+                counted = needy[members] | ~needy[members].any()
+                counted &= problem.reach() > problem.rf_threshold
+                times_counted[members] += counted
+                allocations.append(
+                    _most_harvest(problem, [users[at] for at in members], counted, trial.allocator)[0]
+                )
+            cells = cells or [simulation.network.graph.nodes[user.name]["cell"] for user in users]
+            simulation.finish_block(allocations)
+        log, seconds = simulation.result().data, trial.draws * trial.block_duration
+    harvested = log["harvested_energy"].values.sum(axis=0) / seconds
+    consumed = log["consumed_energy"].values.sum(axis=0) / seconds
+    for cell in set(cells):
+        in_cell = np.array([other == cell for other in cells])
+        sharing = in_cell & (times_counted >= trial.draws / 2)
+        harvested[in_cell] = np.minimum(harvested[in_cell], harvested[sharing].min(initial=math.inf))
+    return cells, np.maximum(harvested - consumed - [user.store.leakage for user in users], 0.0)
+
+
+def common_harvest(problem: Problem, users: Sequence[User], counted: Flags) -> float:
+    """The most watts that the `counted` ones of a cell's users can harvest at once, under their targets."""
+    return _most_harvest(problem, users, counted, FastAllocator())[1]
+
+
+def _most_harvest(
+    problem: Problem, users: Sequence[User], counted: Flags, allocator: ResourceAllocator
+) -> tuple[Allocation, float]:
+    """The allocation with the largest least harvest of the `counted` users, and those watts."""
+    if not problem.users:
+        return problem.silence(), 0.0
+    harvesters = [user.true_harvester for user in compress(users, counted)]
+    demands = np.where(counted, problem.max_power, 0.0)
+    tried = []
+    # Unlike harvesters need unlike RF power for one harvest, which takes a few rounds to find.
+    are_alike = all(harvester == harvesters[0] for harvester in harvesters)
+    for _ in range(1 if are_alike else 4):
+        asked = replace(problem, objective="max_harvest", min_rf_power=demands)
+        allocation = allocator.allocate(asked)
+        rf_power = asked.evaluate(allocation).rf_power[counted]
+        harvests = [float(harvester(power)) for harvester, power in zip(harvesters, rf_power, strict=True)]
+        tried.append((allocation, min(harvests, default=0.0)))
+        demands[counted] = [rf_to_ask(one, min(harvests) or 1e-3 * max(harvests)) for one in harvesters]
+    return max(tried, key=lambda pair: pair[1])
+
+
+def needed_power(user: User, frame: Frame | None = None, airtime: float = 1.0) -> float:
+    """The least steady watts at one antenna that meet a user's demand, and its SINR target as a decoder.
+
+    The base station sends for the share `airtime` of a block. It is `FLOOD` if no power is enough.
+    """
+    harvester, demand = user.true_harvester, user.min_harvest / max(airtime, 1e-9)
+    decodes = not (user.harvest_only or (frame and frame.has_turns))
+    target = user.min_sinr if decodes else 0.0
+    rf_power = min(rf_needed(harvester, demand), FLOOD)
+    if not (isinstance(frame, TimeSwitching) and demand and target):
+        return min(least_received(rf_power, target, user.antenna_noise, user.decoder_noise), FLOOD)
+    low, high = rf_power, FLOOD
+    for _ in range(60):
+        middle = math.sqrt(low * high)
+        data_share = 1 - demand / max(float(harvester(middle)), demand)
+        rate = data_share * math.log2(1 + middle / (user.antenna_noise + user.decoder_noise))
+        low, high = (low, middle) if rate >= math.log2(1 + target) else (middle, high)
+    return high
+
+
+def _scenario_notes(built: Simulation) -> Iterator[str]:
+    network, duration = built.network, built.settings.duration
+    for surface in network.surfaces:
+        if not surface.enabled:
+            yield f"{surface.name} {WHILE_OFF[surface.when_off]}: it is off"
+    yield from _starved_surfaces(built)
+    trace = network.settings.trace
+    if not trace or trace.holds != "channels":
+        yield from crossings(Scene(network.copy(), built.settings.seed))
+    for time in sorted({event.time for event in built.events if event.time >= duration}):
+        yield f"the event at {time:g} s never happens in a run of {duration:g} s"
 
 
 def _starved_surfaces(simulation: Simulation) -> Iterator[str]:
@@ -229,8 +265,7 @@ def _starved_surfaces(simulation: Simulation) -> Iterator[str]:
     network = simulation.network
     for irs in (irs for irs in network.surfaces if irs.supply):
         incident = irs.elements * sum(
-            station.usable_power * station.antennas * gain(network, station.name, irs.name)
-            for station in network.base_stations
+            beam_power(station) * gain(network, station.name, irs.name) for station in network.base_stations
         )
         if irs.supply and (most := irs.supply.harvest(incident, reflects=True)) < irs.tuning_power:
             yield (
@@ -239,77 +274,23 @@ def _starved_surfaces(simulation: Simulation) -> Iterator[str]:
             )
 
 
-def _conducted(station: BaseStation, surfaces: Sequence[IRS]) -> float:
-    """The most watts that it can send, while its supply also pays for the control of these surfaces."""
-    return min(
-        station.max_power, (signal_budget(station, surfaces) or math.inf) * station.amplifier_efficiency
-    )
-
-
-def _without_surfaces(simulation: Simulation, problem: Problem) -> Reals:
-    """(users,) watts, with the power that the surfaces' control would draw sent as well."""
-    station = simulation.network[problem.cell]
-    probes = station.probes(simulation.network.wavelength)
-    return best_received(problem.channels.direct, _conducted(station, ()), probes)
-
-
-def _airtime(built: Simulation, problem: Problem) -> float:
-    """The mean share of a block that the cell's pilots leave."""
-    knowledge, settings, nodes = built.knowledge, built.settings, built.network.graph.nodes
-    own = [surface for surface in built.network.surfaces if nodes[surface.name]["cell"] == problem.cell]
-    pilots = (
-        1 + (knowledge.pilots(surface for surface in own if surface.enabled) - 1) / knowledge.surface_period
-    )
-    seconds = problem.channels.users * pilots * knowledge.pilot_time
-    return max(1 - seconds / (settings.slot_duration * settings.slots_per_block), 0.0)
-
-
-def _sustainable(problem: Problem, users: list[User]) -> Reals:
-    """(users,) watts. Left out, with 0, are one under its threshold, and beside others one with no needs."""
-    needy = np.array([user.load + user.min_harvest > 0 for user in users])
-    counted = (needy | ~needy.any()) & (problem.reach() > problem.rf_threshold)
-    return np.where(counted, common_harvest(problem, users, counted), 0.0)
-
-
-def common_harvest(problem: Problem, users: Sequence[User], counted: Flags) -> float:
-    """The most watts that the `counted` ones of a cell's users can harvest at once, under their targets."""
-    harvesters = [user.true_harvester for user in compress(users, counted)]
-    if not harvesters:
-        return 0.0
-    allocator = make_allocator("fast", objective="max_harvest")
-    demands, best = np.where(counted, problem.max_power, 0.0), 0.0
-    # Unlike harvesters need unlike RF power for one harvest, which takes a few rounds to find.
-    all_alike = harvesters.count(harvesters[0]) == len(harvesters)
-    for _ in range(1 if all_alike else 4):
-        asked = replace(problem, min_rf_power=demands)
-        rf_power = asked.evaluate(allocator.allocate(asked)).rf_power[counted]
-        harvests = [float(harvester(power)) for harvester, power in zip(harvesters, rf_power, strict=True)]
-        best = max(best, min(harvests))
-        demands[counted] = [rf_to_ask(one, min(harvests) or 1e-3 * max(harvests)) for one in harvesters]
-    return best
-
-
-def needed_power(user: User, surface_noise: Tensor = 0.0) -> Tensor:
-    """The least received watts P for which one split meets both targets, with no interference.
-
-    With R the RF demand, split = 1 - R / P, and the SINR target gives
-    (P - R) (P - min_sinr antenna_noise) = min_sinr decoder_noise P.
-    The watts of `surface_noise`, a number or an array, add to the antenna's noise.
-    """
-    demand = float(user.true_harvester.inverse(user.min_harvest))
-    target = 0.0 if user.harvest_only else user.min_sinr
-    antenna, decoder = target * (user.antenna_noise + surface_noise), target * user.decoder_noise
-    half_sum = (demand + antenna + decoder) / 2
-    return half_sum + np.sqrt(np.maximum(half_sum**2 - demand * antenna, 0.0))
+def _conducted(network: Network, station: BaseStation) -> float:
+    """The watts that its budgets let it send, while its supply also pays for the control of its surfaces."""
+    surfaces = [irs for irs in network.surfaces if network.graph.nodes[irs.name]["cell"] == station.name]
+    limits = limits_on_power(station, network.wavelength, signal_budget(station, surfaces))
+    budgets = [limit for limit in limits if not len(limit.probes(station.antennas))]
+    return power_limits.most_sent(budgets, station.antennas)
 
 
 def _warnings(user: User, budget: UserBudget, fixed_demands: bool) -> list[str]:
     notes = []
     if budget.served_share < 0.5:
-        notes.append(
-            f"{user.name} can {'seldom' if budget.served_share else 'never'} be served, even alone: "
-            f"it receives {readable(budget.received, 'W')} and needs {readable(budget.needed, 'W')}"
-        )
+        note = f"{user.name} can {'seldom' if budget.served_share else 'never'} be served, even alone"
+        if budget.received < budget.needed:
+            note += f": it receives {readable(budget.received, 'W')} and needs {readable(budget.needed, 'W')}"
+        else:
+            note += f", though it can receive {readable(budget.received, 'W')}"
+        notes.append(note)
     store = user.store.in_joules()
     drain = user.load + store.leakage
     if fixed_demands and user.min_harvest < drain * (1 - 1e-9):

@@ -21,7 +21,9 @@ from ..network.user import User
 from ..physics.link import Reals
 from ..runtime.threads import importing
 from ..scenario.scenario import Scenario
-from .survey import Prospects, Survey, at_start, departures, pinned
+from ..simulation.simulation import Simulation
+from .alone import pinned
+from .survey import Prospects, Survey, at_start
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,6 +34,7 @@ SCORES = {
     "mean_harvest": ("W", "averaged over the users"),
     "served_share": ("1", "of users and fading draws in which the user's targets could be met"),
 }
+OF_THE_PLACE = ("name", "position", "area", "motion")  # keys of a user
 FAINTEST = 1e-30  # watts; stands in for nothing, so that a gain is finite
 
 
@@ -73,15 +76,16 @@ def rank_positions(
     tried = [_surface(candidate, model, name, network) for candidate in candidates]
     if not tried or not network.users:
         raise InputError("there is nothing to rank: it takes at least one candidate and one user")
-    departures([*surfaces.values(), *tried], network)
-    before, rows = _prospects(Survey(simulation, list(surfaces.values()))), []
+    # With and without a candidate the same draws must count, so the places of all of them set their number.
+    places = len(network.users) * (1 + len(tried))
+    before, rows = _prospects(simulation, list(surfaces.values()), places)[0], []
     outside: dict[str, int] = {}
     for number, surface in enumerate(tried):
-        survey = Survey(simulation, [*surfaces.values(), surface])
-        rows.append(
-            (_prospects(survey), survey.network[name].facing, survey.network.graph.nodes[name]["cell"])
-        )
-        outside = {side: number for node, side in sorted(survey.outside) if node == name} | outside
+        prospects, surveys = _prospects(simulation, [*surfaces.values(), surface], places)
+        hung = surveys[0].network
+        rows.append((prospects, hung[name].facing, hung.graph.nodes[name]["cell"]))
+        sides = sorted(side for survey in surveys for node, side in survey.outside if node == name)
+        outside = dict.fromkeys(sides, number) | outside
     for side, number in outside.items():
         warnings.warn(f"a link of candidate {number} is {OUTSIDE[side]}", ModelWarning, stacklevel=2)
     after, facings, cells = zip(*rows, strict=True)
@@ -108,13 +112,24 @@ def rank_positions(
     return xr.Dataset(variables, names).isel(candidate=order)
 
 
-def _prospects(survey: Survey) -> Prospects:
-    users, bandwidth = survey.network.users, survey.network.bandwidth
-    watts, noise, _ = survey.received(users)
-    each = [
-        Prospects.of(user, watts[:, index], noise[:, index], bandwidth) for index, user in enumerate(users)
-    ]
-    return Prospects(*np.transpose(each))
+def _prospects(simulation: Simulation, surfaces: list[IRS], places: int) -> tuple[Prospects, list[Survey]]:
+    """Of each user at its own place. Users that differ only in their places share a survey."""
+    network = simulation.network
+    linked = {name for link in network.links for name in link.between}
+    groups: list[tuple[object, list[int]]] = []
+    for index, user in enumerate(network.users):
+        settings = {key: value for key, value in user.given().items() if key not in OF_THE_PLACE}
+        likeness = user.name if user.name in linked else settings
+        members = next((members for other, members in groups if other == likeness), None)
+        if members is None:
+            groups.append((likeness, [index]))
+        else:
+            members.append(index)
+    found, surveys = np.zeros((len(Prospects._fields), len(network.users))), []
+    for _, members in groups:
+        surveys.append(Survey(simulation, surfaces, network.users[members[0]], places))
+        found[:, members] = surveys[-1].at([place(network.users[index]) for index in members])[0]
+    return Prospects(*found), surveys
 
 
 def _surface(candidate: IRS | Sequence[float], model: IRS | None, name: str, network: Network) -> IRS:
@@ -123,9 +138,9 @@ def _surface(candidate: IRS | Sequence[float], model: IRS | None, name: str, net
     like = {"element_gain": "aperture"} if model is None else model.given()
     surface = IRS(**like | {"name": name, "position": candidate, "controller": None, "enabled": True})
     station = min(network.base_stations, key=lambda station: math.dist(station.position, surface.position))
-    own = [user for user in network.users if network.graph.nodes[user.name]["cell"] == station.name]
+    served = [user for user in network.users if network.graph.nodes[user.name]["cell"] == station.name]
     return surface.model_copy(
-        update={"facing": facing_midway(surface.position, station, own or network.users)}
+        update={"facing": facing_midway(surface.position, station, served or network.users)}
     )
 
 

@@ -182,7 +182,7 @@ def _of_paper(study: str, scenario: Scenario, size: _Size, out: PathLike | None)
     settings = settings_of(scenario)
     if _POWER not in settings or _SHAPE not in settings or not _groups(settings):
         raise InputError(f"{scenario.name}: the paper's studies need [base_station], [irs] and users")
-    name = study + "_small" * (size is _SMALL)
+    name = f"{study}_small" if size is _SMALL else study
     if size is not _COMPILED:
         stored = {} if out is None else Folder(expanded(out) / name).stored_settings()
         scenario = scenario.replace(_penalty_weights(scenario, stored))
@@ -243,7 +243,12 @@ def _demand(scenario: Scenario) -> float:
 
 def _title(study: str, scenario: Scenario, size: _Size) -> str:
     width, height = settings_of(scenario)[_SHAPE]
-    words = [scenario.name, *["default harvester"] * (study == DEFAULT_HARVESTER)]
-    if study == "elements":
-        return ", ".join(words + ["smaller surfaces than the paper's"] * (size is _SMALL))
-    return ", ".join([*words, f"{width * height} elements" + " (fewer than the paper's)" * (size is _SMALL)])
+    words = [scenario.name]
+    if study == DEFAULT_HARVESTER:
+        words.append("default harvester")
+    if study != "elements":
+        remark = " (fewer than the paper's)" if size is _SMALL else ""
+        words.append(f"{width * height} elements{remark}")
+    elif size is _SMALL:
+        words.append("smaller surfaces than the paper's")
+    return ", ".join(words)

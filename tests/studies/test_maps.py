@@ -29,10 +29,9 @@ def free_space(surfaces=(), users=((4, 0, 1),), **more):
 
 
 def test_free_space_a_wall_and_an_aperture_match_their_closed_forms():
-    surface = ns.IRS(position=(3, 4, 1), facing="-y", shape=(2, 2), spacing=WAVELENGTH / 2)
+    surface = ns.IRS(position=(3, 4, 1), facing="-y", shape=(2, 2), element_gain="aperture")
     wall = ns.Wall(start=(4, -2), end=(4, 1), loss="10 dB")
-    with pytest.warns(ns.ModelWarning, match="isotropic in a run"):
-        data = coverage_map(free_space([surface], walls=[wall]), **SMALL).data
+    data = coverage_map(free_space([surface], walls=[wall]), **SMALL).data
     x, y = np.meshgrid(data["x"], data["y"])
     unit, far = WAVELENGTH / (4 * np.pi), np.hypot(x - 3, y - 4)
     direct = unit / np.hypot(x, y) / np.sqrt(np.where(x > 4, 10, 1))

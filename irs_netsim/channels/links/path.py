@@ -11,11 +11,31 @@ from ...network.network import size_of
 from ...physics.link import Complexes, Reals
 from ...randomness import complex_normal, stream
 from ..models import taps
-from ..models.arrays import SPEED_OF_LIGHT
+from ..models.arrays import SPEED_OF_LIGHT, Array
 from ..models.fading import COHERENT_CYCLES, JakesFading, correlation_root
 from ..models.obstacles import Blocker
-from ..models.propagation import LinkStatistics
+from ..models.propagation import LinkStatistics, scaled
 from .scene import Node, Scene, place
+
+
+def flight_phases(sender: Array, receiver: Array, offsets: Reals) -> Complexes:
+    """(subcarriers, receiver, sender): the turn of phase over each exact distance, `offsets` hertz away."""
+    seconds = np.linalg.norm(receiver.points[:, None] - sender.points, axis=2) / SPEED_OF_LIGHT
+    return np.asarray(np.exp(-2j * np.pi * np.multiply.outer(offsets, seconds)))
+
+
+def faded(
+    statistics: LinkStatistics, in_band: Complexes | None, phases: Complexes | None, fading: Complexes
+) -> Complexes:
+    """The channel under one draw of `fading`.
+
+    A wide band has its flight `phases`, and traced rays give the mean on each subcarrier, `in_band`.
+    """
+    if phases is None:
+        return statistics.channel(fading)
+    if in_band is None:
+        return statistics.channel(fading) * phases
+    return in_band + statistics.deviation * fading * phases
 
 
 class Path:
@@ -69,12 +89,7 @@ class Path:
 
     def channel(self) -> Complexes:
         assert self.fading is not None
-        statistics, in_band = self._moments
-        if in_band is not None and self._delays is not None:
-            clear = in_band + statistics.deviation * self.fading * self._delays
-        else:
-            clear = statistics.channel(self.fading)
-            clear = clear if self._delays is None else clear * self._delays
+        clear = faded(*self._moments, self._delays, self.fading)
         return clear if self.blocker is None else clear / math.sqrt(self.blocker.loss)
 
     def gain(self) -> float:
@@ -84,7 +99,7 @@ class Path:
     def statistics(self) -> LinkStatistics:
         """As they are now, with any blockage."""
         amplitude = self.blocker.loss**-0.5 if self.blocker else 1.0
-        return self._moments[0].scaled(amplitude)
+        return scaled(self._moments[0], amplitude)
 
     def correlation_root(self) -> Reals | None:
         """What correlates white fading across a surface's elements; `None` if it stays white."""
@@ -120,17 +135,17 @@ class Path:
             self._check(free)
             scene.check_range(self.sender, self.receiver, settings)
         amplitude = scene.loss(self.sender, self.receiver, settings) ** -0.5
-        return free.scaled(amplitude), None if in_band is None else in_band * amplitude
+        return scaled(free, amplitude), None if in_band is None else in_band * amplitude
 
     @cached_property
     def _delays(self) -> Complexes | None:
-        """(subcarriers, receiver, sender): how the flight over each exact distance turns the phase."""
+        """The `flight_phases` in a wide band. Stored channels hold them already."""
         scene, offsets = self._scene, self._scene.network.offsets
         if offsets is None:
             return None
-        apart = scene.array(self.receiver).points[:, None] - scene.array(self.sender).points
-        seconds = np.linalg.norm(apart, axis=2) / SPEED_OF_LIGHT * (not self._is_stored())
-        return np.asarray(np.exp(-2j * np.pi * np.multiply.outer(offsets, seconds)))
+        if self._is_stored():
+            return np.ones((len(offsets), *self._shape), complex)
+        return flight_phases(scene.array(self.sender), scene.array(self.receiver), offsets)
 
     @cached_property
     def _clear_gain(self) -> float:

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterable, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -13,12 +14,23 @@ from ...network.motion import Still, Walker
 from ...network.network import Network
 from ...network.placement import Place
 from ...network.user import User
-from ...physics.link import Complexes, Flags
+from ...physics.link import Complexes, Flags, Reals
 from ...randomness import stream
 from ...units import decibels
 from ..models.arrays import Array, Panel
-from ..models.obstacles import ShadowingField
-from ..models.propagation import HIGHEST, LOWEST, OTHER_CARRIER, OUTSIDE, LinkStatistics, Propagation
+from ..models.obstacles import ShadowingField, separates
+from ..models.propagation import (
+    HIGHEST,
+    LOWEST,
+    OTHER_CARRIER,
+    OUTSIDE,
+    LinkStatistics,
+    Propagation,
+    completed,
+    is_indoor,
+    outside_range,
+)
+from .snapshot import Sides
 from .traced import Node as Node
 from .traced import TracedLinks, with_fading
 
@@ -90,15 +102,23 @@ class Scene:
         before, self._shading = self._shading, [irs for irs in self.network.surfaces if irs.shadow_loss > 1]
         return bool(before or self._shading)
 
-    def in_front(self, surface: IRS, nodes: Sequence[Node]) -> Flags:
-        places = np.array([place(node) for node in nodes]).reshape(-1, 3)
-        return np.asarray(self.panel(surface).local(places)[:, 2] >= 0)
+    def sides(self, surface: IRS, places: Sequence[Place]) -> Sides:
+        """The base stations and the `places` that are not on the side of the surface's own base station."""
+        panel, stations = self.panel(surface), self.network.base_stations
+        controller = self.network[self.network.graph.nodes[surface.name]["cell"]]
+
+        def behind(positions: Sequence[Place]) -> Flags:
+            in_front = panel.local([controller.position, *positions])[:, 2] >= 0
+            return np.asarray(in_front[1:] != in_front[0])
+
+        names = (station.name for station in stations)
+        return Sides(set(compress(names, behind([one.position for one in stations]))), behind(places))
 
     def settings(self, sender: Node, receiver: Node) -> Propagation:
         """The link's own, completed from those of its kind."""
         edge = self.network.join(sender, receiver)
         general: Propagation = getattr(self.network.channel, edge["kind"])
-        return edge["link"].over(general) if "link" in edge else general
+        return completed(edge["link"], general) if "link" in edge else general
 
     def statistics(
         self, sender: Node, receiver: Node, settings: Propagation
@@ -116,13 +136,15 @@ class Scene:
             )
         return with_fading(self.traced.link(ends[0], sources, ends[1], targets), settings)
 
-    def to_points(self, sender: Node, points: Array, settings: Propagation) -> LinkStatistics:
+    def to_points(
+        self, sender: Node, points: Array, settings: Propagation
+    ) -> tuple[LinkStatistics, Complexes | None]:
         """As `statistics`, to one antenna at each of these points."""
         array = self.array(sender)
         if self.traced is None:
-            return self.network.channel.statistics(settings, array, points, self.network.wavelength)
+            return self.network.channel.statistics(settings, array, points, self.network.wavelength), None
         link = self.traced.to_points(array, self.traced.tiles(sender, array), points.points)
-        return with_fading(link, settings)[0]
+        return with_fading(link, settings)
 
     def loss(self, sender: Node, receiver: Node, settings: Propagation) -> float:
         """Of walls, panels, a surface's harvester and shadowing, over the antenna's gain.
@@ -131,7 +153,7 @@ class Scene:
         """
         start, end = place(sender), place(receiver)
         walls = () if self.traced else zip(self.network.walls, self.network.wall_losses, strict=True)
-        loss = math.prod(loss for wall, loss in walls if wall.separates(start, end))
+        loss = math.prod(loss for wall, loss in walls if separates(wall, start, end))
         loss *= math.prod(irs.shadow_loss for irs in self.crossed(sender, receiver, self._shading))
         if isinstance(sender, BaseStation):
             loss /= sender.antenna_gain
@@ -146,10 +168,10 @@ class Scene:
 
     def check_range(self, sender: Node, receiver: Node, settings: Propagation) -> None:
         """Warn of a path loss that is used where it does not hold: once for each cause."""
-        if not settings.is_indoor:
+        if not is_indoor(settings):
             return
         notes = {} if LOWEST <= self.network.carrier <= HIGHEST else {"carrier": OTHER_CARRIER}
-        if side := settings.outside(math.dist(place(sender), place(receiver))):
+        if side := outside_range(settings, math.dist(place(sender), place(receiver))):
             notes[side] = f"the link from {sender.name} to {receiver.name} is {OUTSIDE[side]}"
         for cause in sorted(notes.keys() - self._warned):
             self._warned.add(cause)
@@ -157,14 +179,15 @@ class Scene:
 
     def pairs(self, senders: tuple[Node, ...], receivers: tuple[Node, ...]) -> list[list[int]]:
         """For each sender, the positions in `receivers` of those within `max_link_length`."""
-        longest = self.network.channel.max_link_length
-        if longest is None:
+        if self.network.channel.max_link_length is None:
             return [list(range(len(receivers)))] * len(senders)
         places = np.array([place(node) for node in receivers]).reshape(-1, 3)
-        return [
-            np.flatnonzero(np.linalg.norm(places - place(node), axis=1) <= longest).tolist()
-            for node in senders
-        ]
+        return [np.flatnonzero(self.in_reach(node, places)).tolist() for node in senders]
+
+    def in_reach(self, sender: Node, places: Reals) -> Flags:
+        """Which of these `places`, (count, 3), are within `max_link_length` of it."""
+        longest = self.network.channel.max_link_length or math.inf
+        return np.asarray(np.linalg.norm(places - place(sender), axis=1) <= longest)
 
     def _stream(self, purpose: str, node: Node) -> np.random.Generator:
         if (purpose, node.name) not in self._streams:

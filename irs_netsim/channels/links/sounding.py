@@ -29,6 +29,11 @@ def pattern_count(surfaces: Sequence[IRS], given: int | None) -> int:
     return (given or estimation.orthogonal_count(groups, _any_phase(surfaces))) if groups else 1
 
 
+def pilot_variance(station: BaseStation, energy: float, bandwidth: float) -> float:
+    """The variance of a channel that is measured by one pilot of this many joules. Its symbols add up."""
+    return station.noise / (energy * bandwidth)
+
+
 class Patterns:
     """What a cell's surfaces do while a user sends its pilots, over the unknowns of `physics.estimation`.
 
@@ -71,6 +76,10 @@ class Patterns:
         """As the base station believes it to be."""
         return Measurement(self.believed, self._overlap, np.vstack([np.eye(bs_irs.shape[1]), bs_irs]))
 
+    def heard(self, bs_irs: Complexes, true: Rows) -> Complexes:
+        """(users, antennas, pilots): what arrives of the pilots over these true channels, with no noise."""
+        return self.measurement(bs_irs)._replace(patterns=self.true).heard(np.hstack(true))
+
     def least_squares(self, station: BaseStation, bs_irs: Complexes, weakest: float) -> LeastSquares:
         """An `InputError` if an unknown is heard with less than `weakest` times the best one's power."""
         solver = LeastSquares(self.measurement(bs_irs), self.groups)
@@ -78,11 +87,13 @@ class Patterns:
             return solver
         length, antennas = len(self.true), station.antennas
         counts_suffice = length * antennas >= solver.unknowns
+        cause = (
+            " (along a line of sight, all antennas hear the same)" if counts_suffice and antennas > 1 else ""
+        )
         problem = (
             f"they give {length * antennas} measurements at the antennas of {station.name}, which determine "
-            f"{rank} of a user's {solver.unknowns} unknowns"
-            + " (along a line of sight, all antennas hear the same)" * (counts_suffice and antennas > 1)
-            + f'; use {self.needed} patterns, or larger groups, or estimator = "mmse"'
+            f"{rank} of a user's {solver.unknowns} unknowns{cause}; "
+            f'use {self.needed} patterns, or larger groups, or estimator = "mmse"'
         )
         raise InputError(
             "the pilots cannot determine the channel", [Mistake("knowledge.patterns", problem, str(length))]
@@ -97,8 +108,7 @@ class Sounder:
     """Users send in turns, and cells at different times, so only the base station's noise disturbs a pilot.
 
     Args:
-        energy: the joules that one pilot radiates. Its symbols add up, so that the variance of one
-            measured channel is noise / (energy bandwidth).
+        energy: the joules that one pilot radiates.
         patterns: how many sound the surfaces, if that is given.
         blind: the allocator picks the reflection without looking at the channels.
     """
@@ -130,10 +140,9 @@ class Sounder:
         if self._patterns.get(station.name, [None])[0] != key:
             self._patterns[station.name] = key, Patterns(station.antennas, surfaces, self._count)
         patterns, bs_irs = self._patterns[station.name][1], seen.to_surfaces(station, surfaces)
-        measurement = patterns.measurement(bs_irs)
-        heard = measurement._replace(patterns=patterns.true).heard(np.hstack(true))
-        heard += self._noise(station, members, len(patterns.true))
+        heard = patterns.heard(bs_irs, true) + self._noise(station, members, len(patterns.true))
         if self._mmse:
+            measurement = patterns.measurement(bs_irs)
             prior, correlation = self._prior(station, surfaces, members), None
             if prior.correlation is not None:
                 correlation = np.eye(len(measurement.paths))
@@ -176,7 +185,7 @@ class Sounder:
         return noise
 
     def _variance(self, station: BaseStation) -> float:
-        return station.noise / (self._energy * self._network.bandwidth)
+        return pilot_variance(station, self._energy, self._network.bandwidth)
 
     def _prior(self, station: BaseStation, surfaces: Sequence[IRS], members: Indices) -> Moments:
         # A surface's own supply switches it on and off with no new revision.

@@ -13,7 +13,7 @@ from ...network.user import User
 from ...physics.link import Indices
 from ..models.traces import ChannelTrace
 from .path import Path
-from .scene import Node, Scene
+from .scene import Node, Scene, place
 from .snapshot import Sides, Snapshot, UserChannels, with_spans
 
 ROUNDING = 1 + 1e-12  # times a slot's start, so that a blockage that begins just then counts in that slot
@@ -137,13 +137,7 @@ class TrueChannels:
         return dict(zip(users.tolist(), paths, strict=True))
 
     def _sides(self, surface: IRS) -> Sides:
-        network, stations = self._network, self._network.base_stations
-        fronts = dict(
-            zip((one.name for one in stations), self._scene.in_front(surface, stations).tolist(), strict=True)
-        )
-        own = fronts[network.graph.nodes[surface.name]["cell"]]
-        stations_behind = {name for name, front in fronts.items() if front != own}
-        return Sides(stations_behind, (self._scene.in_front(surface, network.users) != own)[self._owner])
+        return self._scene.sides(surface, [place(self._network.users[user]) for user in self._owner])
 
     def _forget(self, name: str, other: str | None = None) -> None:
         self._scene.forget(name)

@@ -44,22 +44,24 @@ class Wall(Settings):
         """Internal: its thickness in metres. One that has only a loss has none."""
         return self.thickness or (USUAL_THICKNESS if self.material else 0.0)
 
-    @property
-    def title(self) -> str:
-        """Internal: for messages."""
-        return "the wall from [{:g}, {:g}] to [{:g}, {:g}]".format(*self.start[:2], *self.end[:2])
 
-    def distance(self, points: Reals) -> Reals:
-        """Internal: metres from its line to each of these points, (count, 3), seen from above."""
-        offsets, side = points[:, :2] - self.start[:2], np.subtract(self.end, self.start)[:2]
-        share = np.clip(offsets @ side / (side @ side), 0, 1)
-        return np.asarray(np.linalg.norm(offsets - share[:, None] * side, axis=1))
+def title_of(wall: Wall) -> str:
+    """The wall's name in messages."""
+    return "the wall from [{:g}, {:g}] to [{:g}, {:g}]".format(*wall.start[:2], *wall.end[:2])
 
-    def separates(self, one: Sequence[float], other: Sequence[float]) -> bool:
-        """Internal: a node on the wall is on both sides. A link through two walls' joint crosses one."""
-        if _side(self.start, self.end, one) * _side(self.start, self.end, other) >= 0:
-            return False
-        return (_side(one, other, self.start) > 0) != (_side(one, other, self.end) > 0)
+
+def distance_from(wall: Wall, points: Reals) -> Reals:
+    """Metres from the wall's line to each of these points, (count, 3), seen from above."""
+    offsets, side = points[:, :2] - wall.start[:2], np.subtract(wall.end, wall.start)[:2]
+    share = np.clip(offsets @ side / (side @ side), 0, 1)
+    return np.asarray(np.linalg.norm(offsets - share[:, None] * side, axis=1))
+
+
+def separates(wall: Wall, one: Sequence[float], other: Sequence[float]) -> bool:
+    """Whether a link crosses the wall. A node on it is on both sides; two walls' joint counts as one."""
+    if _side(wall.start, wall.end, one) * _side(wall.start, wall.end, other) >= 0:
+        return False
+    return (_side(one, other, wall.start) > 0) != (_side(one, other, wall.end) > 0)
 
 
 def _side(start: Sequence[float], end: Sequence[float], point: Sequence[float]) -> float:
@@ -102,8 +104,8 @@ class Blockage(Settings):
         if self.mean_blocked is None and not self.periods:
             raise ValueError("give periods, or mean_blocked and mean_clear")
 
-    def timeline(self, generator: np.random.Generator) -> Iterator[tuple[float, float]]:
-        """Internal: (start, end) in seconds, by start. They may overlap."""
+    def _timeline(self, generator: np.random.Generator) -> Iterator[tuple[float, float]]:
+        """The periods, (start, end) in seconds, by start. They may overlap."""
         return heapq.merge(sorted(self.periods), self._random(generator))
 
     def _random(self, generator: np.random.Generator) -> Iterator[tuple[float, float]]:
@@ -121,7 +123,7 @@ class Blocker:
     """One link's blockage as time goes on. `loss` holds until `next_change`."""
 
     def __init__(self, blockage: Blockage, generator: np.random.Generator) -> None:
-        self.blockage, self._timeline = blockage, blockage.timeline(generator)
+        self.blockage, self._timeline = blockage, blockage._timeline(generator)
         self._period = (-math.inf, -math.inf)
         self.loss, self.next_change = 1.0, -math.inf
 

@@ -59,29 +59,6 @@ class Propagation(Settings):
             raise ValueError(f"a reference_loss does not work with {values['path_loss']}, which has its own")
         return value
 
-    def over(self, general: "Propagation") -> "Propagation":
-        """Internal: these settings where given, else the `general` ones. The losses multiply."""
-        values = dict(general) | {
-            key: value for key in Propagation.model_fields if (value := getattr(self, key)) is not None
-        }
-        if self.path_loss is None and (self.exponent, self.reference_loss) != (None, None):
-            values["path_loss"] = "power_law"
-        if self.is_indoor:
-            values["reference_loss"] = None
-        values["extra_loss"] = self.extra_loss * general.extra_loss
-        return Propagation.model_construct(**values)
-
-    @property
-    def is_indoor(self) -> bool:
-        """Internal: whether the path loss is 3GPP's."""
-        return self.path_loss in ("indoor_los", "indoor_nlos")
-
-    def outside(self, distance: float) -> str | None:
-        """Internal: the key in `OUTSIDE`, if the path loss does not hold for ends this many metres apart."""
-        if not self.is_indoor or SHORTEST <= round(distance, 9) <= LONGEST:
-            return None
-        return "shorter" if distance < SHORTEST else "longer"
-
     def path_gain(self, distance: Reals, wavelength: float) -> Reals:
         """Power gain between isotropic antennas `distance` metres apart, or 1 m if they are nearer.
 
@@ -102,6 +79,31 @@ class Propagation(Settings):
         return gain
 
 
+def completed(link: Propagation, general: Propagation) -> Propagation:
+    """The link's settings where given, else the `general` ones. The losses multiply."""
+    values = dict(general) | {
+        key: value for key in Propagation.model_fields if (value := getattr(link, key)) is not None
+    }
+    if link.path_loss is None and (link.exponent, link.reference_loss) != (None, None):
+        values["path_loss"] = "power_law"
+    if is_indoor(link):
+        values["reference_loss"] = None
+    values["extra_loss"] = link.extra_loss * general.extra_loss
+    return Propagation.model_construct(**values)
+
+
+def is_indoor(link: Propagation) -> bool:
+    """Whether the link's path loss is 3GPP's."""
+    return link.path_loss in ("indoor_los", "indoor_nlos")
+
+
+def outside_range(link: Propagation, distance: float) -> str | None:
+    """The key in `OUTSIDE`, if the link's path loss does not hold for ends this many metres apart."""
+    if not is_indoor(link) or SHORTEST <= round(distance, 9) <= LONGEST:
+        return None
+    return "shorter" if distance < SHORTEST else "longer"
+
+
 _OBSTRUCTED = Propagation(path_loss="power_law", exponent=3.6, rician_factor=0.0)
 _IN_SIGHT = Propagation(path_loss="power_law", exponent=2.2, rician_factor=10**0.5)  # 5 dB
 
@@ -119,14 +121,15 @@ class LinkStatistics:
         """The channel for unit-variance `fading`."""
         return self.mean + self.deviation * fading
 
-    def scaled(self, amplitude: float | Reals) -> "LinkStatistics":
-        """Internal: of the same link times `amplitude`."""
-        return LinkStatistics(self.mean * amplitude, self.deviation * amplitude)
-
     def power(self) -> Reals:
         """The mean squared magnitude of each entry."""
         power: Reals = np.abs(self.mean) ** 2 + self.deviation**2
         return power
+
+
+def scaled(link: LinkStatistics, amplitude: float | Reals) -> LinkStatistics:
+    """The statistics of the same link times `amplitude`."""
+    return LinkStatistics(link.mean * amplitude, link.deviation * amplitude)
 
 
 class ChannelModel(Settings):
@@ -169,7 +172,7 @@ class ChannelModel(Settings):
     @field_validator("direct", "bs_irs", "irs_user")
     @classmethod
     def _complete(cls, given: Propagation, info: ValidationInfo) -> Propagation:
-        return given.over(_OBSTRUCTED if info.field_name == "direct" else _IN_SIGHT)
+        return completed(given, _OBSTRUCTED if info.field_name == "direct" else _IN_SIGHT)
 
     @field_validator("coherence_time")
     @classmethod

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...files.digests import digest
 from ...physics.link import Reals
 from ..models.materials import Material
-from ..models.obstacles import Wall
+from ..models.obstacles import Wall, distance_from, title_of
 from . import meshes, tracer
 from .model import RayTracing
 from .rays import Anchor, Rays
@@ -53,7 +53,7 @@ class Building:
         for wall in walls:
             if wall.material is None:
                 raise InputError(
-                    f"{wall.title} has a loss, which does not work with the model traced; give a material"
+                    f"{title_of(wall)} has a loss, which does not work with the model traced; give a material"
                 )
             side = np.subtract(wall.end, wall.start) * [1, 1, 0]
             triangles = meshes.rectangle((*wall.start[:2], 0), side, (0, 0, model.height))
@@ -109,15 +109,16 @@ class Building:
                     for axis, one, other in zip("xy", least, most, strict=True)
                 )
                 hint = "; with a ceiling it ends at the outermost walls" if self._is_room else ""
-                hint = hint or "; a scene file must be in metres, with z up" * bool(self._loaded)
+                if self._loaded and not hint:
+                    hint = "; a scene file must be in metres, with z up"
                 return f"outside the scene, which reaches from {' and '.join(spans)}{hint}"
         return None
 
     def inside_wall(self, points: Reals) -> str | None:
         """In words, in which wall one of these `points` is."""
         for wall in self._walls:
-            if (wall.distance(points[points[:, 2] < self.model.height]) < wall.depth / 2 - 1e-9).any():
-                return f"inside {wall.title}, which reaches {wall.depth / 2:g} m to each side of its line"
+            if (distance_from(wall, points[points[:, 2] < self.model.height]) < wall.depth / 2 - 1e-9).any():
+                return f"inside {title_of(wall)}, which reaches {wall.depth / 2:g} m to each side of its line"
         if self._loaded and (number := meshes.holding(self._loaded["triangles"], points)) is not None:
             return (
                 f"inside a wall, or on its face: the shape {self._shapes[self._loaded['shape'][number]].name}"

@@ -44,7 +44,7 @@ class RayTracing(ChannelModel):
     def statistics(
         self, propagation: Propagation, sender: Array, receiver: Array, wavelength: float
     ) -> LinkStatistics:
-        """Internal: a traced link depends on the building, which only a network knows."""
+        """A refusal: a traced link depends on the building, which only a network knows."""
         raise InputError("a traced link needs its building, so build a Simulation")
 
 

@@ -95,7 +95,8 @@ class Rays:
 
 def tiles_of(points: Reals, size: float) -> list[Tile]:
     """Halve the array along its longest side, until no piece is longer than `size` along any axis."""
-    waiting, tiles = [np.arange(len(points))] * bool(len(points)), []
+    waiting = [np.arange(len(points))] if len(points) else []
+    tiles = []
     while waiting:
         own = points[members := waiting.pop()]
         axis = int(np.ptp(own, axis=0).argmax())

@@ -17,7 +17,8 @@ from .link import Complexes, Flags, Indices, Reals, Tensor
 from .surfaces.architecture import Architecture
 from .surfaces.cascade import Section
 
-IDEAL_ROUNDS = 4  # of aligning ideal elements and beam in turn
+IDEAL_ROUNDS = 24  # at most, of aligning ideal elements and beam in turn; a line of sight takes 3
+LEAST_GROWTH = 2e-3  # of the gain in such a round, for another to follow
 REAL_ROUNDS = 3  # of the same on the real elements, afterwards
 RATE_ROUNDS = 5  # of turning the elements along the slope of the rate
 ROTATIONS = 7  # common phases that are tried; an odd number, since one bit repeats after half a turn
@@ -45,13 +46,18 @@ def aligned_channels(
     sections: Sequence[Section],
     power: float,
     rounds: int,
+    least_growth: float | None = None,
 ) -> Complexes:
-    """(U, M): each row's channel, after aligning ideal elements and a beam of `power` watts to it in turn."""
+    """(U, M): each row's channel, after aligning ideal elements and a beam of `power` watts to it in turn.
+
+    A row stops before the last of the `rounds` once its gain grows by less than the share `least_growth`.
+    """
     if not irs_user.any():
         return direct
-    channel = np.broadcast_to(bs_irs[link.beam_powers(bs_irs).argmax()], direct.shape)
+    channels = np.tile(bs_irs[link.beam_powers(bs_irs).argmax()], (len(direct), 1))
+    unsettled, gains = np.arange(len(direct)), np.zeros(len(direct))
     for _ in range(rounds):
-        beams = _matched_beams(channel, power)
+        beams = _matched_beams(channels[unsettled], power)
         incident = beams @ bs_irs.T
         direct_phase = np.exp(1j * np.angle((direct * beams).sum(axis=1, keepdims=True)))
         scattered = [
@@ -59,8 +65,14 @@ def aligned_channels(
             for section in sections
             if section.elements
         ]
-        channel = link.effective_channel(direct, bs_irs, np.hstack(scattered), direct_phase)
-    return channel
+        channels[unsettled] = link.effective_channel(direct, bs_irs, np.hstack(scattered), direct_phase)
+        if least_growth is not None:
+            before, gains = gains, link.beam_powers(channels[unsettled])
+            grew = gains > before * (1 + least_growth)
+            if not grew.any():
+                break
+            unsettled, gains, direct, irs_user = unsettled[grew], gains[grew], direct[grew], irs_user[grew]
+    return channels
 
 
 def _matched_beams(channels: Complexes, power: float) -> Complexes:
@@ -255,7 +267,7 @@ class SingleUsers(NamedTuple):
         weights = _strongest_weights(np.concatenate([direct, onward * np.linalg.norm(feed)], axis=2))
         sections = [surface.section for surface in self.surfaces]
         combined = _combined(weights, direct), feed, _combined(weights, onward)
-        row = aligned_channels(*combined, sections, max_power, IDEAL_ROUNDS)
+        row = aligned_channels(*combined, sections, max_power, IDEAL_ROUNDS, LEAST_GROWTH)
         is_settled = onward.shape[1] == 1 and all(surface.are_free for surface in self.surfaces)
         rounds, phase = 1 if is_settled else REAL_ROUNDS, None
         for rounds_left in reversed(range(rounds)):

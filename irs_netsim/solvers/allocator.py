@@ -27,7 +27,7 @@ class ResourceAllocator(ABC):
 
     @property
     def _own_objective(self) -> str:
-        """What it solves for where no objective is stated."""
+        """The objective that it solves for where none is stated."""
         return DEFAULT_OBJECTIVE
 
     @abstractmethod
@@ -38,7 +38,7 @@ class ResourceAllocator(ABC):
         """What `allocate` gives for each of `problems`, in their order.
 
         The built-in solvers work on `jobs` cores, by default all. Any other allocator may hold state, so
-        it takes one problem after another.
+        it takes one problem after another. Your own code in a problem never leaves this process.
         """
         if isinstance(problems, Problem) or not isinstance(problems, Iterable):
             raise InputError(f"expected a list of problems, found {type(problems).__name__}")
@@ -46,22 +46,23 @@ class ResourceAllocator(ABC):
         for number, problem in enumerate(problems):
             if not isinstance(problem, Problem):
                 raise InputError(f"problem {number} is a {type(problem).__name__}; expected a Problem")
-        is_ours = type(self).__module__.startswith("irs_netsim.")
-        workers = self._workers_for(problems) if is_ours and problems and jobs > 1 else None
-        if workers is None:
-            return one_by_one(self.allocate, problems)
-        copy = partial(type(self), **dict(vars(self)["options"])) if workers == "processes" else None
-        return at_once(self.allocate, problems, jobs, copy)
+        is_built_in = type(self).__module__.startswith("irs_netsim.")
+        workers = self._workers_for(problems) if is_built_in and problems and jobs > 1 else None
+        if workers == "threads":
+            return at_once(self.allocate, problems, jobs, None)
+        if workers == "processes":
+            return at_once(self.allocate, problems, jobs, partial(type(self), **dict(vars(self)["options"])))
+        return one_by_one(self.allocate, problems, range(len(problems)))
 
     def _workers_for(self, problems: Sequence[Problem]) -> Workers:
-        """What can share these problems. Threads serve where the time goes into compiled code."""
+        """The workers that can share these problems. Threads serve where the time goes into compiled code."""
         return None
 
     def prepare(self) -> None:  # noqa: B027
         """Do any one-off work, such as compiling, that should not count as solve time."""
 
     def prepare_for(self, problem: Problem) -> None:
-        """The same, for work that depends on the problem. A run calls it with each cell's first one."""
+        """Do the one-off work that depends on the problem. A run calls it with each cell's first one."""
         self.prepare()
 
     def check(self, problem: Problem) -> None:  # noqa: B027

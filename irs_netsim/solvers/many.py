@@ -1,22 +1,17 @@
-"""Many problems on every core.
+"""Many problems on every core, with the answers that a loop would give."""
 
-The caller's thread solves batches, and helpers take others from the same queue. So nothing waits for a
-process to start. A batch at which a helper fails is left to the caller, which then meets the error itself.
-"""
-
+import io
 import pickle
-import threading
+import sys
 import warnings
-from collections import deque
-from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, Future
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import suppress
 from contextvars import copy_context
-from dataclasses import replace
-from functools import partial
-from itertools import pairwise
 from time import perf_counter
-from typing import Any, Literal, NamedTuple
+from types import FunctionType
+from typing import Any, Literal
 
 from ..errors import ModelWarning, model_warnings
 from ..problem.allocation import Allocation
@@ -24,30 +19,19 @@ from ..problem.problem import Problem
 from ..runtime.processes import new_pool
 
 BATCH_SECONDS = 0.08
-WORTH_PROCESSES = 1.0  # seconds of work, from which they are started
+WORTH_PROCESSES = 7.0  # seconds of work, over all calls, that repay their start
 IDLE_SECONDS = 300.0  # after which they end
 
 Solve = Callable[[Problem], Allocation]
 Workers = Literal["threads", "processes"] | None
 
+_SAME_IN_EVERY_PROCESS = {"irs_netsim", "numpy", *sys.stdlib_module_names} - {"__main__"}
 _pools: dict[int, Any] = {}  # by their size
-
-
-class PackedMemory(NamedTuple):
-    """An answer's `memory` from another process. It is most of the answer, and seldom needed."""
-
-    content: bytes
+_seconds_asked: dict[int, float] = defaultdict(float)  # of work for the pool of each size
 
 
 def memory_of(previous: Allocation | None) -> Any:
-    memory = previous and previous.memory
-    return pickle.loads(memory.content) if isinstance(memory, PackedMemory) else memory
-
-
-class _Batch(NamedTuple):
-    first: int
-    problems: Sequence[Problem]
-    answers: Future[list[Allocation] | None]
+    return previous and previous.memory
 
 
 def share_streams(problems: Sequence[Problem]) -> bool:
@@ -55,12 +39,12 @@ def share_streams(problems: Sequence[Problem]) -> bool:
     return len({id(problem.rng) for problem in problems}) < len(problems)
 
 
-def one_by_one(solve: Solve, problems: Sequence[Problem], first: int = 0) -> list[Allocation]:
-    """`first` is the number of the first problem, for messages."""
+def one_by_one(solve: Solve, problems: Sequence[Problem], numbers: range) -> list[Allocation]:
+    """The answers to the problems with these `numbers`."""
     answers = []
-    for number, problem in enumerate(problems, first):
+    for number in numbers:
         try:
-            answers.append(solve(problem))
+            answers.append(solve(problems[number]))
         except Exception as error:
             error.add_note(f"raised for problem {number}, counting from 0")
             raise
@@ -68,77 +52,92 @@ def one_by_one(solve: Solve, problems: Sequence[Problem], first: int = 0) -> lis
 
 
 def at_once(
-    solve: Solve, problems: Sequence[Problem], jobs: int, copy: Callable[[], Any] | None
+    solve: Solve, problems: Sequence[Problem], jobs: int, make_allocator: Callable[[], Any] | None
 ) -> list[Allocation]:
-    """With threads; or with processes, each of which gets its allocator from `copy`."""
-    answers, started = one_by_one(solve, problems[:1]), perf_counter()  # the first may have to compile
-    answers += one_by_one(solve, problems[1:2], 1)
-    seconds = perf_counter() - started + 1e-5
-    edges = [len(answers)]
-    while left := len(problems) - edges[-1]:  # the last batches are small, so that all end together
-        edges.append(edges[-1] + max(min(int(BATCH_SECONDS / seconds), left // (4 * jobs)), 1))
-    batches = [_Batch(first, problems[first:last], Future()) for first, last in pairwise(edges)]
-    queue, helpers = deque(batches), []
-    if copy is None:
-        helpers = [partial(_work, queue, partial(one_by_one, solve))] * (jobs - 1)
-    elif len(batches) > 1 and (jobs - 1 in _pools or seconds * len(problems) > WORTH_PROCESSES):
-        if jobs - 1 not in _pools:
-            _pools[jobs - 1] = new_pool(jobs - 1, IDLE_SECONDS)
-        # Two for each process, so that one batch travels while another is solved.
-        helpers = [partial(_feed, queue, jobs - 1, copy, problems[0])] * 2 * (jobs - 1)
+    """The answers from threads; or from processes, if there is a `make_allocator` for them to call."""
+    numbers = range(len(problems))
+    answers = one_by_one(solve, problems, numbers[:1])  # the first may have to compile
+    started = perf_counter()
+    answers += one_by_one(solve, problems, numbers[1:2])
+    seconds_each = perf_counter() - started + 1e-5
+
+    # Several batches for each job, so that all end at about the same time.
+    size = max(min(int(BATCH_SECONDS / seconds_each), len(problems) // (4 * jobs)), 1)
+    batches = [numbers[first : first + size] for first in numbers[2::size]]
+    if make_allocator is None:
+        answers += _in_threads(solve, problems, batches, jobs)
+    else:
+        _seconds_asked[jobs] += seconds_each * len(batches) * size
+        if _seconds_asked[jobs] > WORTH_PROCESSES:
+            answers += _in_processes(make_allocator, problems, batches, jobs)
+    return answers + one_by_one(solve, problems, numbers[len(answers) :])
+
+
+def _in_threads(
+    solve: Solve, problems: Sequence[Problem], batches: list[range], jobs: int
+) -> list[Allocation]:
+    context = copy_context()  # it says who collects the warnings
+
+    def solve_batch(batch: range) -> list[Allocation]:
+        return context.copy().run(one_by_one, solve, problems, batch)
+
+    with ThreadPoolExecutor(jobs) as threads:
+        return [answer for found in threads.map(solve_batch, batches) for answer in found]
+
+
+def _in_processes(
+    make_allocator: Callable[[], Any], problems: Sequence[Problem], batches: list[range], jobs: int
+) -> list[Allocation]:
+    """The answers up to the first batch that fails or has a user's code. The caller goes on from there."""
+    if jobs not in _pools:
+        _pools[jobs] = new_pool(jobs, IDLE_SECONDS)
+    answers, messages = list[Allocation](), list[str]()
     try:
-        for helper in helpers[: len(batches)]:
-            threading.Thread(target=copy_context().run, args=(helper,), daemon=True).start()
-        _work(queue, partial(one_by_one, solve))
-    finally:
-        queue.clear()
-    for batch in batches:
-        found = None if batch.answers.cancel() else batch.answers.result()
-        answers += found or one_by_one(solve, batch.problems, batch.first)
+        for reply in _pools[jobs].map(_solve_batch, _packed(make_allocator, problems, batches)):
+            found, random_states, warned = pickle.loads(reply)
+            for number, state in enumerate(random_states, batches[0].start + len(answers)):
+                if state is not None:
+                    problems[number].rng.bit_generator.state = state
+            answers += found
+            messages += warned
+    except BrokenExecutor:  # a process was killed; the next call starts new ones
+        _pools.pop(jobs, None)
+    except Exception:  # the caller meets it again, with its own traceback
+        pass
+    for message in dict.fromkeys(messages):
+        warnings.warn(message, ModelWarning, stacklevel=4)
     return answers
 
 
-def _work(queue: deque[_Batch], solve_all: Callable[[Sequence[Problem]], list[Allocation]]) -> None:
-    """Until the queue is empty, or a batch fails."""
-    with suppress(Exception):
-        while True:
-            batch, found = queue.popleft(), None
-            if not batch.answers.set_running_or_notify_cancel():
-                return
-            try:
-                found = solve_all(batch.problems)
-            finally:
-                batch.answers.set_result(found)
+def _packed(
+    make_allocator: Callable[[], Any], problems: Sequence[Problem], batches: list[range]
+) -> Iterator[bytes]:
+    """Each batch as bytes, up to the first one that must stay in this process."""
+    with suppress(pickle.PicklingError, TypeError, AttributeError):
+        for batch in batches:
+            packed = io.BytesIO()
+            _WithoutUserCode(packed).dump((make_allocator, problems[batch.start : batch.stop]))
+            yield packed.getvalue()
 
 
-def _feed(queue: deque[_Batch], size: int, copy: Callable[[], Any], example: Problem) -> None:
-    def remotely(problems: Sequence[Problem]) -> list[Allocation]:
-        answers, streams, warned = pool.submit(_in_process, copy, problems).result()
-        for problem, state in zip(problems, streams, strict=True):
-            if state:
-                problem.rng.bit_generator.state = state
-        for message in warned:
-            warnings.warn(message, ModelWarning, stacklevel=1)
-        return list(answers)
+class _WithoutUserCode(pickle.Pickler):
+    """A pickler that refuses a user's classes and functions, wherever they are in a problem.
 
-    with suppress(Exception):
-        pool = _pools[size]
-        try:
-            pool.submit(_prepare, copy, example).result()
-        except BrokenExecutor:  # a process was killed; the next call starts new ones
-            del _pools[size]
-            raise
-        _work(queue, remotely)
+    Another process would import their module afresh, without the values that it has here.
+    """
+
+    def reducer_override(self, item: Any) -> Any:
+        definition = item if isinstance(item, type | FunctionType) else type(item)
+        if str(definition.__module__).partition(".")[0] not in _SAME_IN_EVERY_PROCESS:
+            raise pickle.PicklingError
+        return NotImplemented
 
 
-def _prepare(copy: Callable[[], Any], example: Problem) -> None:
-    with model_warnings():
-        copy().prepare_for(example)
-
-
-def _in_process(copy: Callable[[], Any], problems: Sequence[Problem]) -> tuple[Any, ...]:
-    """The answers, the states of the problems' own random streams, and the warnings."""
+def _solve_batch(packed: bytes) -> bytes:
+    """The answers, the state of each problem's random stream if it has one, and the warnings."""
+    make_allocator, problems = pickle.loads(packed)
     with model_warnings() as warned:
-        answers = one_by_one(copy().allocate, problems)
-    answers = [replace(one, memory=one.memory and PackedMemory(pickle.dumps(one.memory))) for one in answers]
-    return answers, ["rng" in vars(one) and one.rng.bit_generator.state for one in problems], warned
+        answers = list(map(make_allocator().allocate, problems))
+    streams = [vars(problem).get("rng") for problem in problems]
+    random_states = [None if stream is None else stream.bit_generator.state for stream in streams]
+    return pickle.dumps((answers, random_states, warned))  # the pool's own pickler is three times slower

@@ -3,6 +3,7 @@
 import pickle
 import threading
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from support import MatchedBeams, gaussian, random_problem
 
 import irs_netsim as ns
 from irs_netsim.errors import model_warnings
+from irs_netsim.physics.uplink import Radio
 from irs_netsim.problem.objectives import OBJECTIVES
 from irs_netsim.solvers import many
 from irs_netsim.solvers.fast import idle
@@ -19,6 +21,7 @@ pytestmark = pytest.mark.slow
 NEEDY = np.isin(np.arange(12), [2, 7, 9])
 CROWD = {"users": 12, "decoding": NEEDY & (np.arange(12) < 9), "min_rf_power": 3e-7 * NEEDY}
 FAST = ns.make_allocator("fast")
+GENERAL = ns.make_allocator("fast", engine="general")
 
 
 def assert_equal(first, second):
@@ -94,21 +97,101 @@ def test_problems_that_share_a_random_stream_draw_from_it_in_their_order():
     assert_equal(allocator.allocate_many(problems(), jobs=3), map(allocator.allocate, problems()))
 
 
-def test_another_process_gives_the_same_answers_and_warm_starts(monkeypatch):
+@pytest.fixture
+def solved_here(monkeypatch):
+    """The blocks that `fast` solves in this process, while other processes get even the least work."""
     monkeypatch.setattr(many, "WORTH_PROCESSES", 0.0)
-    allocator = ns.make_allocator("fast", engine="general")
-    problems = [random_problem(seed, weights=2.0) for seed in range(200)]
-    with model_warnings():
-        expected = list(map(allocator.allocate, problems))
-        for _ in range(300):  # until the process has started
-            found = allocator.allocate_many(problems, jobs=2)
-            if packed := [n for n, one in enumerate(found) if isinstance(one.memory, many.PackedMemory)]:
-                break
-    later = replace(problems[packed[0]], max_power=1.1, weights=1.0)
-    warm = [allocator.allocate(replace(later, previous=answers[packed[0]])) for answers in (found, expected)]
+    blocks, allocate = [], type(FAST).allocate
+
+    def counting(self, problem):
+        blocks.append(problem.block)
+        return allocate(self, problem)
+
+    monkeypatch.setattr(type(FAST), "allocate", counting)
+    return blocks
+
+
+def test_another_process_gives_the_same_answers_warnings_and_warm_starts(solved_here):
+    problems = [random_problem(seed, block=seed, weights=2.0 if seed > 9 else 1.0) for seed in range(20)]
+    with model_warnings() as warned:
+        found = GENERAL.allocate_many(problems, jobs=2)
+    assert solved_here == [0, 1]
+    with model_warnings() as expected_warnings:
+        expected = list(map(GENERAL.allocate, problems))
+    assert warned == expected_warnings != []
     assert_equal(found, expected)
+    later = replace(problems[5], max_power=1.1)
+    warm = [GENERAL.allocate(replace(later, previous=answers[5])) for answers in (found, expected)]
     assert_equal(warm[:1], warm[1:])
     assert warm[0].memory.age == 1
+
+
+LOSS = 1.0
+
+
+class Lossy(ns.Architecture):
+    def response(self, phases, controls, ideal):
+        return ns.Response(LOSS * phases[0])
+
+    def nearest(self, wanted, project):
+        return ns.Response(LOSS * project(wanted.reflection))
+
+
+def test_a_users_surface_sees_the_values_that_its_module_has_now(monkeypatch):
+    monkeypatch.setattr(many, "WORTH_PROCESSES", 0.0)
+    monkeypatch.setitem(globals(), "LOSS", 0.5)
+    problems = [random_problem(seed, architecture=Lossy()) for seed in range(8)]
+    found = FAST.allocate_many(problems, jobs=2)
+    assert np.abs([answer.reflection for answer in found]) == pytest.approx(0.5)
+    assert_equal(found, map(FAST.allocate, problems))
+
+
+class Rectifier(ns.Harvester):
+    def __call__(self, rf_power):
+        return LOSS * rf_power
+
+
+class Frame(ns.PowerSplitting):
+    pass
+
+
+class Sender(Radio):
+    pass
+
+
+class Links(ns.Channels):
+    pass
+
+
+def least_rate(measures):
+    return measures.rate
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"architecture": Lossy()},
+        {"architecture": [("passive", 6), (Lossy(), 6)]},
+        {"harvesters": Rectifier()},
+        {"frame": Frame()},
+        {"frame": "harvest_then_transmit", "objective": "sum_rate", "uplinks": Sender(), "min_sinr": 0},
+        {"objective": least_rate},
+        {"objective": partial(least_rate)},
+        {"limits": [ns.AtLeast(lambda m: m.rate, 1.0)]},
+        {"channels": Links(np.ones((3, 4)))},
+    ],
+)
+def test_no_kind_of_user_code_is_packed_for_another_process(changes):
+    problems = [random_problem(harvesters=ns.SigmoidHarvester()), random_problem(**changes)]
+    assert len(list(many._packed(type(FAST), problems, [range(1), range(1, 2)]))) == 1
+
+
+def test_an_error_in_another_process_names_its_problem(solved_here):
+    problems = [random_problem(seed, block=seed) for seed in range(7)]
+    problems[5] = replace(problems[5], frame="time_switching")
+    with pytest.raises(ns.InputError) as caught:
+        ns.make_allocator("fixed_split", compiled={"engine": "general"}).allocate_many(problems, jobs=2)
+    assert caught.value.__notes__ == ["raised for problem 5, counting from 0"]
 
 
 def test_the_first_problem_that_fails_is_named():

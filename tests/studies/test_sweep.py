@@ -23,7 +23,7 @@ import irs_netsim as ns
 from irs_netsim.figures.chart import Chart
 from irs_netsim.studies.sweeps import points
 from irs_netsim.studies.sweeps.estimates import cost_of
-from irs_netsim.studies.sweeps.parcels import Parcel, package_code
+from irs_netsim.studies.sweeps.parcels import package_code
 from irs_netsim.studies.sweeps.plan import Plan
 
 HOSTILE = "=_$\\nope$ <b>/../é"
@@ -349,18 +349,22 @@ def test_a_change_that_only_some_points_see_is_noticed(folder):
         again(2.0)
 
 
-def test_a_scripts_allocator_is_known_by_its_code_and_not_by_the_lines_around_it(tmp_path):
-    def digest(gain=1, sign="+", seeds=5):
+def test_a_scripts_allocator_is_known_by_its_code_and_not_by_the_lines_around_it(tmp_path, folder):
+    def sweep(gain=0.5, sign="+", seeds=1):
         (tmp_path / "script.py").write_text(
-            "\n" * seeds + f"import irs_netsim as ns\nseeds, GAIN = {seeds}, {gain}\n"
-            f"def helper(x):\n    return [item {sign} GAIN for item in x]\n"
-            "class Mine(ns.ResourceAllocator):\n    def allocate(self, problem):\n"
-            "        return helper(problem.seeds)\n"
+            "\n" * seeds + f"from support import MatchedBeams\nseeds, GAIN = {seeds}, {gain}\n"
+            f"def helper():\n    return GAIN {sign} 0.1\n"
+            "class Mine(MatchedBeams):\n    def allocate(self, problem):\n"
+            "        return MatchedBeams(split=[helper()] * 4).allocate(problem)\n"
         )
-        return Parcel(runpy.run_path(str(tmp_path / "script.py"), run_name="__main__")["Mine"]()).digest
+        allocator = runpy.run_path(str(tmp_path / "script.py"), run_name="__main__")["Mine"]()
+        sweep_here(allocators=allocator, seeds=seeds, slots=1, out=folder)
+        return stamps(folder)
 
-    assert digest() == digest(seeds=9)
-    assert len({digest(), digest(gain=2), digest(sign="-")}) == 3
+    assert sweep().items() < sweep(seeds=2).items()
+    for change in ({"gain": 0.6}, {"sign": "-"}):
+        with pytest.raises(ns.InputError, match=r"the allocator Mine.*has changed"):
+            sweep(**change)
 
 
 def test_the_estimate_of_disk_is_near_what_the_runs_take(folder):

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
@@ -32,6 +32,7 @@ MANIFEST, JOURNAL, RUNS, LOCK = "study.json", "journal.jsonl", "runs", ".lock"
 DATA, SUMMARY, DIFFERENCES, FIGURE = "study.nc", "summary.csv", "differences.csv", "figure"
 FIGURES = [FIGURE + suffix for suffix in (".png", ".pdf", ".svg", ".csv")]
 OUTPUTS = [DATA, SUMMARY, DIFFERENCES, *FIGURES]
+OUTDATED = "outdated"  # in an entry: the parts that were found to give other numbers now
 ELSEWHERE = "give this sweep another folder"
 
 Entry = dict[str, Any]
@@ -173,6 +174,13 @@ class Folder:
                 temporary.write_bytes(file)
                 self._append(entry)
         return entry
+
+    def mark_outdated(self, changes: Mapping[str, list[str]]) -> None:
+        """Note in the journal what has changed since each of these runs. The runs themselves stay."""
+        entries = self.entries() if changes else {}
+        with self.writing():
+            for run, parts in changes.items():
+                self._append(entries[run] | {OUTDATED: parts})
 
     def remove_outputs(self) -> None:
         for name in OUTPUTS:

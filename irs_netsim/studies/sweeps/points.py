@@ -25,7 +25,7 @@ class Point:
         method: the allocator's label. It is the object in `parcel`, or else the built-in `choice`.
         source: its scenario, which is packed if it holds the user's own models.
         files: each input file's key, with its path and its hash.
-        meshes: the hash of those that its scene file names; empty if there are none.
+        meshes: the hash of the meshes that its scene file names; empty if there are none.
     """
 
     name: str
@@ -46,13 +46,24 @@ class Point:
     def origin(self) -> dict[str, str]:
         """The code and data behind this point's runs, each part under words for it."""
         settings = decisive(settings_of(self.scenario), ["allocator"] if self.parcel else [])
+        origin = {"irs_netsim": package_code(), "the scenario": table_hash(settings)}
+        if isinstance(self.source, Parcel):
+            origin["the code of your models"] = self.source.digest
+        for key, (_, digest) in self.files.items():
+            origin[f"the file of {key}"] = digest
+        if self.meshes:
+            origin["the scene's meshes"] = self.meshes
+        origin[f"the allocator {self.method}"] = self.parcel.digest if self.parcel else self.choice
+        return origin
+
+    @cached_property
+    def user_code(self) -> dict[str, str]:
+        """The digest of each part that has a user's class or function, under words for it."""
+        parts = {"your models": self.source, f"the allocator {self.method}": self.parcel}
         return {
-            "irs_netsim": package_code(),
-            "the scenario": table_hash(settings),
-            **({"the code of your models": self.source.digest} if isinstance(self.source, Parcel) else {}),
-            **{f"the file of {key}": digest for key, (_, digest) in self.files.items()},
-            **({"the scene's meshes": self.meshes} if self.meshes else {}),
-            f"the allocator {self.method}": self.parcel.digest if self.parcel else self.choice,
+            words: part.digest
+            for words, part in parts.items()
+            if isinstance(part, Parcel) and part.has_user_code
         }
 
 

@@ -19,12 +19,13 @@ from ...problem.objectives import Function
 from ...runtime.progress import Progress, Report, as_progress
 from ...scenario.scenario import Scenario
 from .executors import Workers
-from .folder import Entry, Folder, input_files
+from .folder import OUTDATED, Entry, Folder, input_files
 from .gathering import Analysis, Metric, gather
 from .methods import Methods
 from .parcels import Parcel
 from .plan import Plan
 from .points import Run
+from .recheck import Recheck
 from .study import Study, write_outputs
 from .worker import Task, build
 
@@ -97,6 +98,12 @@ def _parcels_of(metrics: Mapping[str, Metric]) -> dict[str, Parcel[Metric]]:
         raise InputError(f"with keep = metrics, the workers work out your metrics; but a {error}") from None
 
 
+def _changes(run: Run, entry: Entry) -> list[str]:
+    """Words for each part of the run's code and data that is known to differ from what made the entry."""
+    parts = [part for part, code in run.point.origin.items() if entry["origin"].get(part) != code]
+    return [*parts, *entry.get(OUTDATED, ())]
+
+
 class Sweep:
     """A plan, and the folder in which it is carried out. With `histories`, runs keep each iteration's EE."""
 
@@ -122,7 +129,7 @@ class Sweep:
         self._analysis, self._changed, self._histories = analysis, changed, histories
 
     def remaining(self) -> list[Run]:
-        """The runs that `run` would do. It writes nothing."""
+        """The runs that `run` would do, as far as hashes tell. It runs and writes nothing."""
         if self._out is None:
             return list(self.plan.runs())
         folder = Folder(self._out)
@@ -143,13 +150,14 @@ class Sweep:
     def _run_in(self, folder: Folder, workers: Workers, progress: Progress) -> Study:
         workers.connect()
         with folder.claimed(self.plan):
-            entries = self._finished(folder, _log.warning)
+            recheck = Recheck(workers)
+            entries = self._finished(folder, _log.warning, recheck)
             remaining = self._unfinished(folder, entries)
             try:
                 if remaining and self._changed == "redo":
                     folder.remove_outputs()  # after a kill, they would describe runs that are gone
                 if remaining:
-                    self._perform(remaining, folder, entries, workers, progress)
+                    self._perform(remaining, folder, entries, workers, progress, recheck.call)
             except (KeyboardInterrupt, NetsimError):
                 with suppress(NetsimError):  # the disk may be full
                     self._study(folder, entries)
@@ -166,64 +174,95 @@ class Sweep:
         folder.check_keeps(input_files(self.plan), runs)  # a replay may read one of the folder's runs
         return runs
 
-    def _finished(self, folder: Folder, tell: Callable[[str], object]) -> dict[str, Entry]:
-        """The entries of the runs that need not be done again."""
-        stored = {name: entry for name, entry in folder.entries().items() if "metrics" in entry}
-        finished, changes, damaged, lacking, outdated = {}, Counter[str](), 0, 0, 0
+    def _stored(self, folder: Folder, tell: Callable[[str], object]) -> dict[Run, Entry]:
+        """The runs of the plan that the folder holds whole, whatever code made them."""
+        entries = {name: entry for name, entry in folder.entries().items() if "metrics" in entry}
+        stored, damaged, without_log = {}, 0, 0
         for run in self.plan.runs():
-            entry = stored.pop(run.name, None)
+            entry = entries.pop(run.name, None)
             if entry is None:
                 continue
-            if not folder.is_whole(entry):
-                had_log = bool(entry.pop("file", None))
-                if not self._serves_without_log(entry):
-                    damaged, lacking = damaged + had_log, lacking + (not had_log)
-                    continue
-            parts = [part for part, code in run.point.origin.items() if entry["origin"].get(part) != code]
-            changes.update(parts)
-            outdated += bool(parts)
-            if not (parts and self._changed == "redo"):
-                finished[run.name] = entry
+            if folder.is_whole(entry):
+                stored[run] = entry
+                continue
+            had_log = bool(entry.pop("file", None))
+            if self._serves_without_log(entry):
+                stored[run] = entry
+            elif had_log:
+                damaged += 1
+            else:
+                without_log += 1
+        if damaged:
+            tell(f"Redoing {damaged} runs whose files are damaged or missing.")
+        if without_log:
+            tell(f"Redoing {without_log} runs that kept only their metrics, since this sweep needs more.")
+        if entries:
+            tell(
+                f"{len(entries)} runs in the folder are not part of this sweep. They are kept, and count "
+                "again once their values and seeds are listed."
+            )
+        return stored
+
+    def _finished(
+        self, folder: Folder, tell: Callable[[str], object], recheck: Recheck | None = None
+    ) -> dict[str, Entry]:
+        """The entries of the runs that need not be done again. Without `recheck`, hashes alone decide."""
+        stored = self._stored(folder, tell)
+        outdated = {run.name: parts for run, entry in stored.items() if (parts := _changes(run, entry))}
+        stops_anyway = bool(outdated) and self._changed == "stop"
+        if recheck is not None and self._changed != "keep" and not stops_anyway:
+            unchanged = (
+                (self._task(run), entry) for run, entry in stored.items() if run.name not in outdated
+            )
+            behaving_otherwise = recheck.changes(unchanged)
+            outdated |= behaving_otherwise
+            if self._changed == "redo":  # so that a redo that is interrupted goes on where it stopped
+                folder.mark_outdated(behaving_otherwise)
+        changes = Counter(part for parts in outdated.values() for part in parts)
         if outdated and self._changed == "stop":
             raise InputError(
-                f"{folder.path} has {outdated} runs from other code or data. Redo them with --changed redo, "
-                'or use them with --changed keep (from Python, changed="redo" or "keep")',
+                f"{folder.path} has {len(outdated)} runs from other code or data. Redo them with "
+                "--changed redo, or use them with --changed keep "
+                '(from Python, changed="redo" or "keep")',
                 [Mistake(part, f"has changed since {count} runs") for part, count in changes.items()],
             )
-        verb = "Redoing" if self._changed == "redo" else "Keeping"
-        notes = {
-            f"{verb} {outdated} runs from before a change of {', '.join(changes)}.": outdated,
-            f"Redoing {damaged} runs whose files are damaged or missing.": damaged,
-            f"Redoing {lacking} runs that kept only their metrics, since this sweep needs more.": lacking,
-            f"{len(stored)} runs in the folder are not part of this sweep. They are kept, and count again "
-            "once their values and seeds are listed.": len(stored),
-        }
-        for note in filter(notes.get, notes):
-            tell(note)
-        return finished
+        if outdated:
+            verb = "Redoing" if self._changed == "redo" else "Keeping"
+            tell(f"{verb} {len(outdated)} runs from before a change of {', '.join(changes)}.")
+        redone = outdated if self._changed == "redo" else {}
+        return {run.name: entry for run, entry in stored.items() if run.name not in redone}
 
     def _serves_without_log(self, entry: Entry) -> bool:
-        """Whether it has all of the user's own metrics, from the same code."""
+        """Whether the entry has all of the user's metrics, from the same code."""
         wanted, stored = self._in_place_of_logs, entry.get("own_metrics", {})
         return wanted is not None and all(
             name in stored and stored[name][0] == parcel.digest for name, parcel in wanted.items()
         )
 
+    def _task(self, run: Run) -> Task:
+        return Task(run, run.point.origin, self._histories, self._in_place_of_logs)
+
     def _perform(
-        self, runs: list[Run], folder: Folder, entries: dict[str, Entry], workers: Workers, progress: Progress
+        self,
+        runs: list[Run],
+        folder: Folder,
+        entries: dict[str, Entry],
+        workers: Workers,
+        progress: Progress,
+        call: str,
     ) -> None:
         for point in {run.point.method: run.point for run in runs}.values():
             if workers.local or not point.parcel:  # or every worker would compile at once
                 with suppress(Exception, SystemExit):  # its runs fail too, and record the cause
                     simulation = build(point, 0)
                     simulation.allocator.prepare_for(simulation.begin_block()[0])
-        tasks = (Task(run, run.point.origin, self._histories, self._in_place_of_logs) for run in runs)
+        tasks = map(self._task, runs)
         warned, told = set(), set[str]()
         with progress(len(runs)) as advance, closing(workers.perform(tasks, len(runs))) as outcomes:
             for done, (task, outcome) in enumerate(outcomes, 1):
                 run = task.run
-                entry = {"run": run.name, "point": run.point.label, "origin": task.origin} | outcome.entry
-                entry = folder.add(entry, outcome.file)
+                entry = {"run": run.name, "point": run.point.label, "origin": task.origin, "call": call}
+                entry = folder.add(entry | outcome.entry, outcome.file)
                 entries[run.name] = {key: value for key, value in entry.items() if key != "traceback"}
                 if run.point not in warned and outcome.entry.get("warnings"):
                     warned.add(run.point)

@@ -5,12 +5,12 @@ import json
 import logging
 import math
 import os
-import socket
+import sys
 import tempfile
 import threading
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cache
@@ -32,7 +32,7 @@ from ...simulation.result import Result
 from ...simulation.simulation import Simulation
 from ...solvers.allocator import ResourceAllocator
 from .gathering import Metric, measured
-from .parcels import Parcel, package_code
+from .parcels import Parcel, package_code, this_process
 from .points import Point, Run
 
 MOST_MESSAGES = 10  # warnings of one run, and notices
@@ -41,16 +41,21 @@ _notices = ContextVar[list[str] | None]("notices", default=None)
 _copying = threading.Lock()
 
 
-def this_process() -> tuple[str, int]:
-    return socket.gethostname(), os.getpid()
+def _jax_uses_64_bits() -> bool:
+    with importing:  # another thread may be in the middle of importing it
+        jax = sys.modules.get("jax")
+    return jax is not None and bool(jax.config.jax_enable_x64)
 
 
 @dataclass(frozen=True)
 class Task:
-    """A run, with what its worker must know. `contents` holds input files, by hash, once asked for.
+    """A run, with what its worker must know.
 
-    A run with `metrics`, which are the user's own, sends those back in place of its log. With `users`, its
-    entry also has each user's summary.
+    Attributes:
+        histories: whether the entry has the EE after each iteration of the first block.
+        metrics: the user's metrics. Unless it is `None`, they come back in place of the log.
+        users: whether the entry has each user's summary.
+        contents: input files by their hashes, once the worker has asked for them.
     """
 
     run: Run
@@ -60,6 +65,7 @@ class Task:
     users: bool = False
     contents: Mapping[str, bytes] = field(default_factory=dict)
     sender: tuple[str, int] = field(default_factory=this_process)
+    jax_64_bits: bool = field(default_factory=_jax_uses_64_bits)
 
 
 @dataclass(frozen=True)
@@ -94,7 +100,7 @@ def _perform(task: Task) -> Outcome:
         paths = {key: _find(*file, task.contents) for key, file in task.run.point.files.items()}
         if None in paths.values():
             return Outcome({}, needs_files=True)
-        with _as_guest(task) as (warned, notices):
+        with _as_guest(task) as (warned, notices), _precision_of(task):
             started = perf_counter()
             result = _simulate(task, {key: str(path) for key, path in paths.items()})
             entry = _entry(result, task.users) | {"seconds": perf_counter() - started}
@@ -143,16 +149,18 @@ def _entry(result: Result, users: bool) -> dict[str, Any]:
 
     numbers = {key: value for key, value in summary.items() if value is None or type(value) in (int, float)}
     numbers.pop("stop_condition", None)
-    return {
+    entry = {
         "metrics": numbers | {"limited_share": share("_limit"), "solver_error_share": share("solver_error")},
         "stop_condition": result.data.attrs.get("stop_condition", ""),
         "history": json.loads(result.data.attrs.get("history", "[]")),
-        **({"users": summary["users"]} if users else {}),
     }
+    if users:
+        entry["users"] = summary["users"]
+    return entry
 
 
 class _Traced(ResourceAllocator):
-    """Keeps the least EE after each iteration of the first block: 0 until it is feasible."""
+    """An allocator that keeps the first block's least EE after each iteration: 0 until it is feasible."""
 
     def __init__(self, inner: ResourceAllocator) -> None:
         self._inner = inner
@@ -180,6 +188,17 @@ def _as_guest(task: Task) -> Iterator[tuple[list[str], list[str]]]:
     notices: list[str] = []
     with model_warnings() as warned, holding(_notices, notices):
         yield warned, notices
+
+
+def _precision_of(task: Task) -> AbstractContextManager[object]:
+    """The precision that the user's program has set for JAX, which a new process does not have."""
+    if not (task.jax_64_bits and (task.run.point.user_code or task.metrics)):
+        return nullcontext()
+    with importing:
+        import jax
+
+    precision: AbstractContextManager[object] = jax.enable_x64(True)
+    return precision
 
 
 def _divert(record: logging.LogRecord) -> bool:

@@ -8,6 +8,7 @@ import irs_netsim as ns
 from irs_netsim.control.access import ACCESSES
 from irs_netsim.control.policies import POLICIES
 from irs_netsim.control.schedulers import SCHEDULERS
+from irs_netsim.features import CONFLICTS, SURFACE_CONFLICTS
 from irs_netsim.network.motion import MOTIONS
 from irs_netsim.network.network import RadioSettings
 from irs_netsim.network.traffic import TRAFFICS
@@ -93,6 +94,20 @@ def default_of(field):
     return f"`{show(TypeAdapter(field.rebuild_annotation()).dump_python(field.default, mode='json'))}`"
 
 
+def refused_pairs():
+    lines = ["", "## Refused pairs", ""]
+    lines += [
+        "The kernel and the paper's allocators also refuse all that they [do not support](features.md)."
+    ]
+    lines += ["", "| this | does not work with | where |", "|---|---|---|"]
+    for table, where in (CONFLICTS, "in one run"), (SURFACE_CONFLICTS, "on one surface"):
+        others = {}
+        for conflict in table:
+            others.setdefault(conflict.first.value, []).append(conflict.second.value)
+        lines += [f"| {first} | {'; '.join(seconds)} | {where} |" for first, seconds in others.items()]
+    return lines
+
+
 def reference():
     lines = [OPENING + ", ".join(f"`{table}`" for table, _, kind in SECTIONS if not kind.model_fields) + "."]
     for table, python, kind in (section for section in SECTIONS if section[2].model_fields):
@@ -118,7 +133,7 @@ def reference():
         dimensions = ", ".join(variable.dimensions)
         cells = f"`{name}`", dimensions, variable.units, variable.meaning, variable.when.name, rule
         lines.append(f"| {' | '.join(cells)} |")
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, *refused_pairs()]) + "\n"
 
 
 if __name__ == "__main__":

@@ -44,6 +44,7 @@ from .physics.harvesters import (
 )
 from .physics.storage import Capacitor, EnergyStore
 from .physics.surfaces.active import ActiveSurface
+from .physics.surfaces.amplifier import Amplifier
 from .physics.surfaces.architecture import Architecture, Response
 from .physics.surfaces.attenuating import AttenuatingSurface
 from .physics.surfaces.connected import ConnectedSurface
@@ -56,9 +57,7 @@ from .planning.planner import plan_site
 from .problem.allocation import Allocation, Iteration
 from .problem.diagnosis import Shortfall
 from .problem.evaluation import Evaluation
-from .problem.frames.harvest_then_transmit import HarvestThenTransmit
-from .problem.frames.power_splitting import PowerSplitting
-from .problem.frames.time_switching import TimeSwitching
+from .problem.frames.kinds import HarvestThenTransmit, PowerSplitting, TimeSwitching
 from .problem.limits import AtLeast, AtMost
 from .problem.measures import Measures
 from .problem.problem import Problem
@@ -85,6 +84,7 @@ __all__ = [
     "Allocation",
     "AllocationError",
     "AlohaAccess",
+    "Amplifier",
     "Architecture",
     "Array",
     "Association",

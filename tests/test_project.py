@@ -1,11 +1,14 @@
 """The packaging and the docs stay true."""
 
+import ast
 import configparser
 import os
 import re
 import runpy
 import subprocess
 import sys
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
 
 import pytest
 from support import ROOT
@@ -26,6 +29,22 @@ def test_every_subpackage_is_shipped():
     assert set(setup["options"]["packages"].split()) == folders | {"irs_netsim.scenarios"}
 
 
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions, and those for types alone, count too."""
+    modules = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+        for path in (ROOT / "irs_netsim").rglob("*.py")
+    }
+    graph = TopologicalSorter()
+    for name, path in modules.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                source = resolve_name("." * node.level + (node.module or ""), name.rpartition(".")[0])
+                named = [source, *(f"{source}.{alias.name}" for alias in node.names)]
+                graph.add(name, *(other for other in named if other in modules))
+    assert len(list(graph.static_order())) > 300
+
+
 def test_ci_runs_the_readmes_test_command():
     assert blocks(ROOT / "README.md", "sh")[1].strip() in (ROOT / ".ci/run").read_text()
 
@@ -37,9 +56,7 @@ def test_importing_leaves_the_heavy_libraries_alone():
 
 
 def test_the_kernel_imports_where_no_cache_can_be_written():
-    script = (
-        "from irs_netsim.allocation.fast.kernel.solve import solve_once; print(solve_once.stats.cache_path)"
-    )
+    script = "from irs_netsim.solvers.fast.kernel.solve import solve_once; print(solve_once.stats.cache_path)"
     no_place = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
     done = subprocess.run([sys.executable, "-c", script], env=no_place, capture_output=True, text=True)
     assert done.stdout == "None\n", done.stderr

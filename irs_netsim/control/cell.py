@@ -10,7 +10,7 @@ from ..network.base_station import BaseStation
 from ..network.irs import IRS
 from ..network.user import User
 from ..physics.link import Indices
-from ..physics.streams import Counts
+from ..physics.streams import Counts, private_streams
 from ..problem.allocation import Allocation
 from . import surfaces as hardware
 
@@ -22,6 +22,7 @@ class Cell:
         members: the positions of its `users` in the network's list.
         states: of its elements, as a `Problem` takes them; likewise `groups`, `architecture` and `bands`.
         antennas: of each of its users.
+        streams: who decodes what.
         sections: one for each surface.
         amplitudes: (elements,), what each adds on average when it is aligned.
         memory: of the policy and the scheduler.
@@ -46,15 +47,7 @@ class Cell:
         self.users = tuple(everyone[index] for index in members)
         self.user_names = tuple(user.name for user in self.users)
         self.antennas = tuple(user.antennas for user in self.users)
-
-    def counts(self, subcarriers: int) -> Counts | None:
-        """`antennas`; or `None` in a narrow band with one antenna each, which needs no `physics.streams`."""
-        return self.antennas if subcarriers > 1 or sum(self.antennas) > len(self.antennas) else None
-
-    def supply_power(self, airtime: float) -> float:
-        """Watts that the base station and its surfaces draw."""
-        surfaces = sum(surface.supply_power(airtime) for surface in self.surfaces)
-        return self.base_station.supply_power(airtime) + surfaces
+        self.streams = private_streams(self.antennas)
 
     def remember(self, allocation: Allocation) -> None:
         self._previous = self.user_names, self.antennas, allocation
@@ -62,7 +55,7 @@ class Cell:
     def previous(self) -> Allocation | None:
         """The last allocation, with a row for each of the present users; zeros for a newcomer.
 
-        If the users have changed, its energy phase and its turns are left out.
+        If the users have changed, its earlier phases and its turns are left out.
         """
         if self._previous is None:
             return None
@@ -77,7 +70,7 @@ class Cell:
             allocation,
             beams=np.concatenate([np.zeros((*band, 0, size)), *rows], axis=-2),
             split=np.array([splits.get(name, 0.0) for name in self.user_names]),
-            energy_phase=None,
+            earlier=(),
             turns=(),
             shares=np.ones(1),
         )

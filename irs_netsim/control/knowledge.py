@@ -9,6 +9,7 @@ from typing import Literal
 from pydantic import Field, ValidationInfo, field_validator
 
 from ..channels.links.sounding import pattern_count
+from ..features import Feature, named, refuse_conflicts
 from ..network.irs import IRS
 from ..network.user import User
 from ..parameters import Energy, Power, Ratio, Settings, Share, Time, Whole
@@ -71,7 +72,7 @@ class Knowledge(Settings):
     @classmethod
     def _one_source_of_error(cls, watts: float | None, info: ValidationInfo) -> float | None:
         if watts is not None and info.data.get("estimation_error"):
-            raise ValueError("give this or an estimation_error, not both: each of them sets the error")
+            refuse_conflicts(named(Feature.PILOT_POWER, Feature.ESTIMATION_ERROR))
         if watts is not None and info.data.get("pilot_time") == 0:
             raise ValueError("it needs a pilot_time")
         return watts

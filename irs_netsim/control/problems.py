@@ -10,11 +10,12 @@ from ..network.base_station import BaseStation
 from ..network.irs import IRS
 from ..network.user import User
 from ..physics.channels import Channels
-from ..physics.link import Reals
-from ..problem.problem import Problem
+from ..problem.problem import KnownSurfaces, Problem
 from ..units import readable
 from .cell import Cell
 from .rules import Rules
+
+NOTHING_HELD = KnownSurfaces()
 
 
 def problem_of(
@@ -23,7 +24,7 @@ def problem_of(
     station: BaseStation,
     users: Sequence[User],
     rules: Rules,
-    surface_noise: Reals | float = 0.0,
+    known: KnownSurfaces = NOTHING_HELD,
     **of_block: Any,
 ) -> Problem:
     """`of_block` are the other keywords of `Problem`, such as the targets and the demands."""
@@ -40,15 +41,18 @@ def problem_of(
     cancels = [user.cancels_energy_signal or user.harvest_only for user in users]
     each = [(user.antenna_noise, user.decoder_noise, user.circuit_power, user.weight) for user in users]
     antenna_noise, decoder_noise, circuit_power, weights = np.array(each, float).reshape(-1, 4).T
+    if known.noise is not None and channels.subcarriers == 1 and sum(antennas) == len(antennas):
+        # The noise is white, so it can be told to any allocator.
+        antenna_noise, known = antenna_noise + known.noise[0, :, 0, 0].real, known._replace(noise=None)
     return Problem(
         channels,
-        antenna_noise=antenna_noise + surface_noise,
+        antenna_noise=antenna_noise,
         decoder_noise=decoder_noise,
         circuit_power=circuit_power,
         weights=weights,
         user_antennas=antennas if sum(antennas) > len(antennas) else None,
         energy_signal=station.energy_signal,
-        _bands=cell.bands,
+        _known=known._replace(bands=cell.bands),
         objective=rules.objective,
         limits=rules.limits,
         harvesters=harvesters,

@@ -43,6 +43,15 @@ class Rules:
     reflects: bool = True
     margins: dict[str, tuple[Margin, Margin]] = field(default_factory=dict)
 
+    @property
+    def sounds_surfaces(self) -> bool:
+        """Whether the users' pilots are heard through patterns of the surfaces."""
+        return (
+            self.knowledge.pilot_power is not None
+            and self.tunes_surface
+            and not self.knowledge.from_statistics
+        )
+
     def pilots(self, surfaces: Iterable[IRS]) -> int:
         """How many pilots a user sends in a block that sets these surfaces."""
         return self.knowledge.pilots(surfaces) if self.tunes_surface else 1

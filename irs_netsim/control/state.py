@@ -11,11 +11,11 @@ from ..display import counted
 from ..network.base_station import BaseStation
 from ..network.user import User
 from ..physics import link
-from ..physics.channels import Channels
+from ..physics.channels import Channels, links_of
 from ..physics.link import Reals
 from ..physics.single_user import aligned_channels
-from ..physics.streams import rows_of
-from ..physics.surfaces.cascade import Section
+from ..physics.streams import private_streams
+from ..physics.surfaces.architecture import Section
 from ..physics.surfaces.kinds import PASSIVE
 
 ROUNDS = 3  # of aligning surface and beam in turn
@@ -65,12 +65,13 @@ class CellState:
 
         It is that of the middle subcarrier, summed over a user's antennas.
         """
-        channels = self.channels if self.channels.direct.ndim == 2 else self.channels.at_carrier()
-        sections = self._sections or [Section(PASSIVE, 0, channels.elements)]
-        irs_user = channels.irs_user * self.element_amplitude
-        power = self.base_station.usable_power
-        aligned = aligned_channels(channels.direct, channels.bs_irs, irs_user, sections, power, ROUNDS)
-        gains = link.beam_powers(aligned)
-        if len(gains) > len(self.users):
-            gains = rows_of(tuple(user.antennas for user in self.users)).total(gains)
-        return np.asarray(gains)
+        links = links_of(self.channels)
+        middle, sections = links.carriers // 2, self._sections or [Section(PASSIVE, 0, links.elements)]
+        arrays = (
+            links.direct[middle],
+            links.to_surface[middle],
+            links.from_surface[middle] * self.element_amplitude,
+        )
+        aligned = aligned_channels(*arrays, sections, self.base_station.usable_power, ROUNDS)
+        antennas = private_streams(tuple(user.antennas for user in self.users)).antennas
+        return np.asarray(antennas.total(link.beam_powers(aligned)))

@@ -14,10 +14,11 @@ from ..physics import link
 from ..physics.channels import Channels
 from ..physics.link import Complexes, Flags, Reals
 from ..physics.surfaces.answers import Coefficients
-from ..problem.problem import Problem
+from ..problem.evaluation import evaluate
+from ..problem.problem import Problem, block_of
 from ..problem.surfaces import Responses
 from ..randomness import stream
-from ..solvers.fast.allocator import FastAllocator
+from ..solvers.fast.allocator import FastAllocator, posed, solve_posed
 from .cell import Cell
 from .demands import rf_to_ask
 from .mean_gains import MeanGains
@@ -48,7 +49,7 @@ class StatisticalSurfaces:
     def __init__(self, truth: TrueChannels, rules: Rules, seed: int) -> None:
         self._truth, self._rules, self._seed = truth, rules, seed
         self._allocator = FastAllocator()
-        self._designs: dict[object, tuple[int, Responses | None]] = {}
+        self._designs: dict[object, tuple[int, Responses]] = {}
 
     def set(self, cell: Cell) -> None:
         """It designs again only if a node or a link has changed."""
@@ -59,11 +60,11 @@ class StatisticalSurfaces:
         for surface, section in zip(cell.surfaces, cell.sections, strict=True):
             surface.respond(Coefficients.of(responses).wanted_of(section) if responses else None)
 
-    def _design(self, cell: Cell) -> Responses | None:
+    def _design(self, cell: Cell) -> Responses:
         station, surfaces = cell.base_station, cell.surfaces
         moments = Moments.of(self._truth, station, surfaces, cell.members)
         if not cell.users or not any(surface.is_on and surface.elements for surface in surfaces):
-            return None
+            return ()
         behind = self._truth.snapshot().behind(station, surfaces, cell.members)
         generator = stream(self._seed, "statistics", station.name)
         one, *draws = (
@@ -74,18 +75,19 @@ class StatisticalSurfaces:
         mean = at_ports(moments.direct.mean, moments.bs_irs.mean, moments.irs_user.mean, surfaces)
         has_mean = mean.bs_irs.any() and mean.irs_user.any()
         for problem in [replace(one, channels=mean), one] if has_mean else [one]:
-            candidates.append(problem.surfaces.realise(self._allocator.allocate(problem)) or candidates[0])
+            found = self._allocator.allocate(problem)
+            candidates.append(block_of(problem).phase_of(found).responses or candidates[0])
         distinct = {_fingerprint(responses): responses for responses in candidates}
         return max(distinct.values(), key=lambda responses: self._merit(draws, responses))
 
     def _aligned(self, moments: Moments, problem: Problem) -> Iterator[Responses]:
         """The settings for the product, the least and the sum of the mean gains. One user needs only one."""
-        gains = MeanGains(moments)
+        gains, block = MeanGains(moments), block_of(problem)
         noise = problem.antenna_noise + problem.decoder_noise
         needs = problem.min_rf_power + problem.min_sinr * problem.decoding * noise
         # The gain under random phases. Infinity leaves out a user that no path reaches.
         usual = np.where(gains.unaligned > 0, gains.unaligned, math.inf)
-        counts = (usual < math.inf) * (problem.weights if problem.criterion.weighted else 1.0)
+        counts = (usual < math.inf) * (problem.weights if block.objective.weighted else 1.0)
         needs = np.where(usual < math.inf, needs if needs.any() else 1.0, 0.0)
 
         def total(gain: Reals) -> Reals:
@@ -101,8 +103,8 @@ class StatisticalSurfaces:
         # Each utility, with the users' weights from which its search starts.
         aims = [(counts / usual, product), (needs / usual**2, least), (counts, total)]
         for weights, utility in aims if len(needs) > 1 else aims[:1]:
-            reflection: Complexes = gains.best(problem.hardware, np.asarray(weights), utility)
-            yield problem.surfaces.with_phases(reflection, problem.first_controls())
+            reflection: Complexes = gains.best(block.surfaces.hardware, np.asarray(weights), utility)
+            yield block.with_phases(reflection)
 
     def _problem(self, cell: Cell, channels: Channels, behind: Flags | None, turn: int) -> Problem:
         """With the users' lasting needs, since a setting outlives the policy's choice for one block."""
@@ -128,13 +130,14 @@ class StatisticalSurfaces:
 
     def _merit(self, draws: list[Problem], responses: Responses) -> _Merit:
         found = []
-        for problem in (draw.with_surfaces_at(responses) for draw in draws):
-            outcome = problem.evaluate(self._allocator.allocate(problem))
+        for problem in draws:
+            block = posed(problem, self._allocator.options).with_surfaces_at(responses)
+            outcome = evaluate(block, solve_posed(block, self._allocator.options))
             got = np.append(outcome.sinr, outcome.rf_power)
             wanted = np.append(problem.min_sinr * problem.decoding, problem.min_rf_power)
             met = np.where(link.falls_short(got, wanted), link.ratio(got, wanted), 1.0)[wanted > 0].tolist()
             met += [one.allows(slack) for one, slack in zip(problem.limits, outcome.limit_slack, strict=True)]
-            value = np.nan_to_num(-outcome.value if problem.criterion.minimised else outcome.value)
+            value = np.nan_to_num(-outcome.value if block.objective.minimised else outcome.value)
             found.append((np.mean(met or [1.0]), value, -outcome.transmit_power))
         return _Merit(*np.mean(found, axis=0))
 

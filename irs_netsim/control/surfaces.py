@@ -9,7 +9,7 @@ from ..network.irs import IRS
 from ..physics.dispersion import Band
 from ..physics.link import Indices, Reals
 from ..physics.surfaces.answers import Coefficients
-from ..physics.surfaces.cascade import Section
+from ..physics.surfaces.architecture import Section, silent
 from ..physics.surfaces.kinds import PASSIVE
 from ..problem.hardware import States
 from ..problem.surfaces import Architectures
@@ -76,7 +76,7 @@ def architecture_of(surfaces: Sequence[IRS]) -> Architectures:
 
 def coefficients_of(surfaces: Sequence[IRS]) -> Coefficients:
     """As they are set now, in order; 0 where a surface reflects nothing."""
-    return Coefficients.of([irs.response or irs.architecture.silent(irs.elements) for irs in surfaces])
+    return Coefficients.of([irs.response or silent(irs.architecture, irs.elements) for irs in surfaces])
 
 
 def control_of(surfaces: Sequence[IRS]) -> Reals:

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..files.writing import PathLike
 from ..physics.harvesters import SigmoidHarvester
-from ..physics.measurements import Curve
+from ..physics.measurements import RectifierCurve
 from ..units import readable
 from .look import NARROW, Keywords, Look
 from .picture import Picture
@@ -73,7 +73,7 @@ class FitFigure(Picture):
 
     harvester: SigmoidHarvester
     rms_error: float
-    curve: Curve
+    curve: RectifierCurve
     fitted: int
     name: str
     look: Look = field(default_factory=Look)

@@ -8,16 +8,14 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from ..choices import choice_name
 from ..control.demands import NEARLY_ALL
-from ..errors import InputError
+from ..features import Feature, refuse_conflicts
 from ..network.user import User
 from ..parameters import Power, Settings, Whole
 from ..physics.link import Reals, beam_powers
-from ..physics.surfaces.kinds import PASSIVE
 from ..problem.allocation import Allocation
-from ..problem.frames.kinds import FRAMES
-from ..problem.problem import Problem
+from ..problem.problem import Problem, block_of
+from ..simulation.features import features_of_network
 from ..simulation.simulation import Simulation
 from ..solvers.fast.allocator import FastAllocator, solve
 from .places import Sizes, places
@@ -92,7 +90,7 @@ class WholeAllocation(Mode):
             amplitudes = np.sqrt(problem.max_power * shares / max(shares.sum(), 1.0))
             signals = directions * (amplitudes / np.where(lengths > 0, lengths, 1.0))[:, None]
             # Scale down to the limits on radiation.
-            signals /= np.sqrt(beam_powers(problem.probes @ signals.T).max(initial=1.0))
+            signals /= np.sqrt(beam_powers(block_of(problem).probes @ signals.T).max(initial=1.0))
             beams, energy = np.split(signals, [len(place.users)])
             reflection = np.exp(1j * np.pi * parts["phases"][place.elements])
             split = _share(parts["split"][place.users]) * problem.decoding
@@ -141,17 +139,8 @@ MODES: dict[str, type[Mode]] = {"allocation": WholeAllocation, "surface": Surfac
 
 
 def _check_phases_suffice(simulation: Simulation, settings: GymSettings) -> None:
-    if simulation.frame.is_divided:
-        raise InputError(
-            f"an action of the mode {settings.mode} holds one setting of the surface, so it cannot serve the "
-            f"frame {choice_name(simulation.frame, FRAMES)}; use the mode demands"
-        )
-    for surface in simulation.network.surfaces:
-        if surface.architecture != PASSIVE:
-            raise InputError(
-                f"an action of the mode {settings.mode} holds only phases, so it cannot set the architecture "
-                f"{surface.architecture.title} of {surface.name}; use the mode demands"
-            )
+    features = features_of_network(simulation.network, simulation.frame)
+    refuse_conflicts(features | {Feature.GYM_PHASES: f"an action of the mode {settings.mode}"})
 
 
 def _share(action: Reals) -> Reals:

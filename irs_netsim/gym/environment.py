@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError, SimulationError
+from ..features import Feature, named, refuse_conflicts
 from ..files.writing import PathLike
 from ..physics.link import Reals
 from ..problem.objectives import EFFICIENCY, objective_of
 from ..problem.problem import Problem
 from ..runtime.threads import importing
 from ..scenario.scenario import Scenario
+from ..simulation.features import features_of_network
 from ..simulation.simulation import Simulation
 from .actions import MODES, GymSettings
 from .observations import Observation, observation_space, observe
@@ -107,14 +109,10 @@ class SwiptEnv(gymnasium.Env[Observation, NDArray[np.float32]]):
 
     def _build(self, seed: int | None) -> Simulation:
         simulation = self.scenario.build(seed, allocator="fast")
-        network = simulation.network
-        if network.subcarriers > 1 or any(user.antennas > 1 for user in network.users):
-            raise InputError(
-                "an observation has no place for subcarriers, or for a user with several antennas"
-            )
-        has_tones = any(station.energy_signal == "tones" for station in network.base_stations)
-        if self.settings.mode == "allocation" and has_tones:
-            raise InputError("the mode allocation cannot serve an energy_signal of tones; use another mode")
+        features = features_of_network(simulation.network, simulation.frame) | named(Feature.GYM)
+        if self.settings.mode == "allocation":
+            features |= named(Feature.GYM_ALLOCATION)
+        refuse_conflicts(features)
         return simulation
 
     def _observe(self) -> Observation:

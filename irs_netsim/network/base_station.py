@@ -145,10 +145,6 @@ class BaseStation(Part):
         self._state.power = float(link.transmit_power(beams, energy_covariance))
         self.note_retuning()
 
-    def supply_power(self, airtime: float) -> float:
-        """Internal: watts drawn from the mains, if it sends for this share of the time."""
-        return self._state.power * airtime / self.amplifier_efficiency + self.circuit_power
-
     def radiate(self, energy: float) -> None:
         """Internal: account for these joules."""
         self._state.radiated_energy += energy

@@ -1,8 +1,9 @@
 """The intelligent reflecting surface."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
@@ -10,27 +11,37 @@ from pydantic import Field, ValidationInfo, field_validator
 from ..channels.models.arrays import SPEED_OF_LIGHT, Array, Panel
 from ..choices import one_of
 from ..errors import InputError, Mistake
+from ..features import Feature, named
 from ..parameters import Direction, Length, Name, Point, Power, Ratio, Share, Whole, pair_of
 from ..physics.channels import check_coupled_size
 from ..physics.dispersion import Band
 from ..physics.elements import ELEMENTS, Element, IdealElement
 from ..physics.link import Complexes, Flags, Indices, Reals
-from ..physics.surfaces.active import ActiveSurface
 from ..physics.surfaces.answers import Coefficients
-from ..physics.surfaces.architecture import Architecture, Response
+from ..physics.surfaces.architecture import Architecture, Response, Section, check_surface
 from ..physics.surfaces.blocks import dense
-from ..physics.surfaces.cascade import Section
 from ..physics.surfaces.coupling import COUPLINGS, Coupling, NoCoupling, Ports
 from ..physics.surfaces.kinds import ARCHITECTURES, PASSIVE
 from ..units import readable
 from .part import Part
 from .supply import SupplyState, SurfaceSupply
-from .surface_state import Setting, SurfaceState
+from .surface_state import SurfaceSetting, SurfaceState
 
 MOST_ELEMENTS = 2**20
 MOST_IN_BAND = 2**23  # an element's states times the subcarriers
 DIPOLE_GAIN = 1.5
 _COUNTS = "two counts [horizontal, vertical]"
+# The keys that turn a feature on, and with which values.
+_OF_FEATURES: dict[str, tuple[Feature, Callable[[Any], object]]] = {
+    "element": (Feature.REAL_ELEMENTS, lambda element: not isinstance(element, IdealElement)),
+    "group_shape": (Feature.REAL_ELEMENTS, lambda shape: shape != (1, 1)),
+    "stuck_elements": (Feature.REAL_ELEMENTS, bool),
+    "stuck_share": (Feature.REAL_ELEMENTS, bool),
+    "coupling": (Feature.COUPLING, lambda coupling: not isinstance(coupling, NoCoupling)),
+    "element_gain": (Feature.APERTURE, lambda gain: gain == "aperture"),
+    "when_off": (Feature.MIRROR, lambda state: state == "mirror"),
+    "supply": (Feature.SUPPLY, bool),
+}
 
 
 class IRS(Part):
@@ -114,51 +125,19 @@ class IRS(Part):
             raise ValueError(f"expected numbers from 0 to {count - 1}")
         return numbers
 
-    @field_validator("architecture")
+    @field_validator(*_OF_FEATURES, "architecture")
     @classmethod
-    def _divides(cls, kind: Architecture, info: ValidationInfo) -> Architecture:
-        if "shape" in info.data:
-            is_ideal = isinstance(info.data.get("element", IdealElement()), IdealElement)
-            kind.check(math.prod(info.data["shape"]), is_ideal)
-        return kind
-
-    @field_validator("group_shape", "stuck_elements", "stuck_share")
-    @classmethod
-    def _suits_architecture(cls, value: object, info: ValidationInfo) -> object:
-        if value and value != (1, 1) and "architecture" in info.data:
-            info.data["architecture"].check(0, free=False)
+    def _suits_the_others(cls, value: object, info: ValidationInfo) -> object:
+        """A conflict is told at the key that is set last."""
+        values = {**info.data, str(info.field_name): value}
+        features = named(
+            *(feature for key, (feature, has) in _OF_FEATURES.items() if key in values and has(values[key]))
+        )
+        elements = math.prod(values.get("shape", [0]))
+        check_surface(values.get("architecture", PASSIVE), features, elements)
+        if Feature.COUPLING in features:
+            check_coupled_size(elements)
         return value
-
-    @field_validator("coupling", "coupling_known", "element_gain", "when_off")
-    @classmethod
-    def _suits_coupling(cls, value: object, info: ValidationInfo) -> object:
-        coupling = value if isinstance(value, Coupling) else info.data.get("coupling")
-        if isinstance(coupling, NoCoupling | None):
-            return value
-        info.data.get("architecture", PASSIVE).check_coupling()
-        check_coupled_size(math.prod(info.data.get("shape", ())))
-        if value in ("aperture", "mirror"):
-            raise ValueError(
-                "it does not work with coupling: it holds for an element inside a dense array, and "
-                "coupling starts from one that stands alone"
-            )
-        return value
-
-    @field_validator("supply")
-    @classmethod
-    def _suits_supply(cls, supply: SurfaceSupply | None, info: ValidationInfo) -> SurfaceSupply | None:
-        conflicts = {
-            "the architecture active, whose amplifiers need the mains": isinstance(
-                info.data.get("architecture"), ActiveSurface
-            ),
-            "coupling, which leaves out the harvester's load": not isinstance(
-                info.data.get("coupling"), NoCoupling | None
-            ),
-        }
-        for other, applies in conflicts.items():
-            if supply and applies:
-                raise ValueError(f"it does not work with {other}")
-        return supply
 
     @cached_property
     def _state(self) -> SurfaceState:
@@ -211,12 +190,12 @@ class IRS(Part):
     @property
     def control(self) -> Reals | None:
         """(elements,) control values, such as volts of bias or radians of phase; `None` if not set."""
-        return self._state.control
+        return self._state.setting.control
 
     @property
     def response(self) -> Response | None:
         """Internal: what it does now, or `None` while there is no reflected path."""
-        response, backoff = self._state.response, self._state.backoff
+        response, backoff = self._state.setting.response, self._state.backoff
         if response is None or not self.is_on:
             return None
         return response if backoff == 1 else response.scaled(backoff)
@@ -255,7 +234,8 @@ class IRS(Part):
     @property
     def kind(self) -> str:
         """Internal: its architecture in words, and whether it has coupling."""
-        return self.architecture.title + ", coupled" * (not isinstance(self.coupling, NoCoupling))
+        title = self.architecture.title
+        return title if isinstance(self.coupling, NoCoupling) else f"{title}, coupled"
 
     @property
     def pilots(self) -> int:
@@ -272,27 +252,17 @@ class IRS(Part):
         """Internal: the watts of `tuning_power` that its base station's supply pays."""
         return 0.0 if self.supply else self.tuning_power
 
-    def supply_power(self, airtime: float) -> float:
-        """Internal: watts drawn from the mains now, if the base station sends for this share of the time."""
-        kind = self.architecture
-        amplifier = self.output_power * airtime / kind.efficiency if isinstance(kind, ActiveSurface) else 0.0
-        return 0.0 if self.response is None else self.mains_power + amplifier
-
     def check(self, slot_duration: float) -> None:
         if self.supply_state is None:
             return
-        mistakes, store = [], self.supply_state.store
+        store = self.supply_state.store
         if (cost := (self.tuning_power + store.leakage) * slot_duration) > store.restart_level * (1 + 1e-9):
             problem = (
                 f"one slot of its {self.elements} elements costs {readable(cost, 'J')}, more than its "
                 f"supply's restart level of {readable(store.restart_level, 'J')}; raise that level"
             )
-            mistakes.append(Mistake("control_power", problem, readable(self.control_power, "W")))
-        if self.when_off == "mirror":
-            problem = "it does not work with a supply, whose harvester takes all the power while it is off"
-            mistakes.append(Mistake("when_off", problem, '"mirror"'))
-        if mistakes:
-            raise InputError(f"invalid surface {self.name}", mistakes)
+            mistake = Mistake("control_power", problem, readable(self.control_power, "W"))
+            raise InputError(f"invalid surface {self.name}", [mistake])
 
     def panel(self, wavelength: float) -> Panel:
         """Internal: the rectangle that it fills."""
@@ -334,12 +304,8 @@ class IRS(Part):
             )
         if (in_band == states).all():
             return None
-        if self.architecture.transmits or self.architecture.shifters > 1 or self.ports is not None:
-            raise InputError(
-                f"the elements of {self.name} change over the subcarriers, which cannot work with "
-                f"{'coupling' if self.ports else f'the architecture {self.architecture.title}'}; set its "
-                "dispersion = false"
-            )
+        features = {Feature.DISPERSION: f"the elements of {self.name}, which change over the subcarriers,"}
+        check_surface(self.architecture, features | named(Feature.COUPLING) if self.ports else features)
         return Band.of(0, self.elements, states, in_band)
 
     def couple(self, carrier: float) -> None:
@@ -396,17 +362,17 @@ class IRS(Part):
     def respond(self, wanted: Response | None) -> None:
         """Internal: as `configure`, for a response in the form of its kind."""
         self.note_retuning()
-        self._state.respond(self.architecture, wanted)
+        self._state.setting = self.nearest(wanted)
+        self.amplify(1.0, 0.0)
 
-    def setting(self) -> Setting:
-        """Internal: what it is set to, for `restore`."""
-        state = self._state
-        return state.control, state.response, state.backoff, state.output
+    def nearest(self, wanted: Response | None) -> SurfaceSetting:
+        """Internal: what `respond` would set."""
+        return self._state.nearest(self.architecture, wanted)
 
-    def restore(self, setting: Setting) -> None:
-        """Internal: be set so again."""
-        state = self._state
-        state.control, state.response, state.backoff, state.output = setting
+    @property
+    def setting(self) -> SurfaceSetting:
+        """Internal: what it is set to, before an amplifier lowers its gains."""
+        return self._state.setting
 
     def amplify(self, backoff: float, output: float) -> None:
         """Internal: its amplitudes are now `backoff` times those that were set, and give `output` watts."""

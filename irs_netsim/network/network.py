@@ -21,6 +21,7 @@ from ..channels.rays.model import RayTracing
 from ..choices import model_of
 from ..display import counted
 from ..errors import InputError, ModelWarning, SimulationError
+from ..features import Feature, named, refuse_conflicts
 from ..names import full_name, suggest_member
 from ..parameters import Frequency, Name, Settings, Time, Whole, listed
 from ..physics.elements import VaractorElement, phase_coverage
@@ -78,7 +79,7 @@ class RadioSettings(Settings):
     def _alone(cls, trace: ChannelTrace | None, info: ValidationInfo) -> ChannelTrace | None:
         model = info.data.get("channel", ChannelModel())
         if trace is not None and trace.holds == "channels" and isinstance(model, RayTracing):
-            raise ValueError("it holds whole channels, so it does not work with the model traced")
+            refuse_conflicts(named(Feature.CHANNEL_TRACE, Feature.RAY_TRACING))
         if trace is not None and (
             model.time_correlation != "none"
             or model.spatial_correlation

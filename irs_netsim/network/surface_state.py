@@ -1,6 +1,7 @@
 """What a surface's hardware can do, and what it is set to."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,12 @@ from ..physics.link import Complexes, Flags, Indices, Reals
 from ..physics.surfaces.architecture import Architecture, Response
 from ..physics.surfaces.coupling import Ports
 
-Setting = tuple[Reals | None, Response | None, float, float]  # the last four of a `SurfaceState`
+
+class SurfaceSetting(NamedTuple):
+    """What a surface is set to. `control` has the control value of each element's first phase shifter."""
+
+    control: Reals | None = None
+    response: Response | None = None
 
 
 @dataclass
@@ -23,8 +29,7 @@ class SurfaceState:
     band: Band | None = None
     stuck: dict[int, complex] = field(default_factory=dict)
     leader: Indices | None = None  # the element that each one follows; `None` if all are free
-    control: Reals | None = None
-    response: Response | None = None
+    setting: SurfaceSetting = field(default_factory=SurfaceSetting)
     backoff: float = 1.0  # by which an amplifier has lowered its amplitudes
     output: float = 0.0  # the watts of an amplifier
 
@@ -44,18 +49,18 @@ class SurfaceState:
         if kind.controls:  # a stuck phase leaves the amplitude free
             self.leader[known_stuck] = np.flatnonzero(known_stuck)
 
-    def respond(self, kind: Architecture, wanted: Response | None) -> None:
-        """Set what this kind of hardware has nearest to `wanted`."""
-        self.control, self.response, self.backoff, self.output = None, None, 1.0, 0.0
-        if wanted is not None:
-            wanted = wanted if self.leader is None else wanted.following(self.leader)
-            self.response = kind.nearest(wanted, self._project)
+    def nearest(self, kind: Architecture, wanted: Response | None) -> SurfaceSetting:
+        """What this kind of hardware has nearest to `wanted`."""
+        if wanted is None:
+            return SurfaceSetting()
+        controls = []
 
-    def _project(self, wanted: Complexes) -> Complexes:
-        """An element may have several phase shifters. `control` keeps the values of the first."""
-        coefficients, chosen = project(self.states, wanted)
-        if self.control is None:
-            self.control = np.angle(wanted) if self.controls is None else self.controls[chosen]
-        if self.stuck:
-            coefficients[list(self.stuck)] = list(self.stuck.values())
-        return coefficients
+        def to_states(asked: Complexes) -> Complexes:
+            coefficients, chosen = project(self.states, asked)
+            controls.append(np.angle(asked) if self.controls is None else self.controls[chosen])
+            if self.stuck:
+                coefficients[list(self.stuck)] = list(self.stuck.values())
+            return coefficients
+
+        response = kind.nearest(wanted if self.leader is None else wanted.following(self.leader), to_states)
+        return SurfaceSetting(controls[0] if controls else None, response)

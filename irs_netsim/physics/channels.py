@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ..display import fields_repr
 from ..errors import InputError
 from .link import TOLERANCE, Complexes, Tensor, effective_channel
+from .propagate import Links
 from .streams import MOST_SUBCARRIERS
 
 MOST_COUPLED = 2048  # elements; each step of a solve inverts a matrix of that size
@@ -88,14 +89,6 @@ class Channels:
         """How many there are; 1 in a narrow band."""
         return len(self.direct) if self.direct.ndim == 3 else 1
 
-    def at_carrier(self, rows: Tensor = slice(None)) -> "Channels":
-        """Internal: these rows of the middle subcarrier."""
-        direct, bs_irs, irs_user = (
-            part[len(part) // 2] if part.ndim == 3 else part
-            for part in (self.direct, self.bs_irs, self.irs_user)
-        )
-        return Channels(direct[rows], bs_irs, irs_user[rows], self.coupling)
-
     def effective(self, reflection: Complexes | None) -> Complexes:
         """The (users, antennas) channel with the surface at `reflection`, or with none."""
         arriving: Tensor = self.bs_irs
@@ -103,6 +96,18 @@ class Channels:
             arriving = np.linalg.solve(np.eye(self.elements) - self.coupling * reflection, arriving)
         channel: Complexes = effective_channel(self.direct, arriving, self.irs_user, reflection)
         return channel
+
+
+def links_of(channels: Channels, behind: Tensor | None = None) -> Links:
+    """The same arrays, with the axis of subcarriers in a narrow band too."""
+    arrays = channels.direct, channels.bs_irs, channels.irs_user
+    direct, to_surface, from_surface = map(in_band, arrays)
+    return Links(direct, to_surface, from_surface, channels.coupling, behind)
+
+
+def in_band(matrices: Tensor) -> Tensor:
+    """(carriers, rows, columns), from a public array, which has no such first axis in a narrow band."""
+    return matrices if matrices.ndim == 3 else matrices[None]
 
 
 def _in_one_band(arrays: dict[str, Complexes]) -> dict[str, Complexes]:

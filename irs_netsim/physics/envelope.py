@@ -5,7 +5,7 @@ The functions take NumPy and JAX arrays alike, with the users along the last axi
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -17,9 +17,10 @@ from ..errors import InputError, Mistake
 from ..runtime.threads import importing
 from ..units import readable
 from . import link
-from .harvesters import Harvester, HarvesterChoice, in_watts
-from .link import Reals, Tensor, namespace
-from .streams import Rows, covariance_at, in_band
+from .harvesters import Harvest, Harvester, HarvesterChoice, Harvesters, in_watts
+from .link import Flags, Reals, Tensor, namespace
+from .phase import Phase
+from .streams import Partition
 
 SAMPLES = 8  # in time, for each tone
 NODES, FINE_NODES = 96, 400  # of an integral over the amplitude: in a solve, and in a table
@@ -28,8 +29,6 @@ DIRECTIONS = 128  # over which the power divides among a user's antennas
 _POWERS = np.logspace(-15, 3, 3601)  # watts, of a table
 _LOGARITHMS = np.log(_POWERS)
 _FAINT = 1e-30  # this share of the RF power is added to a table, so that it rises everywhere
-
-Curve = Callable[[Tensor], Tensor]  # of (..., users) watts
 
 
 class EnvelopeHarvester(Harvester):
@@ -69,16 +68,43 @@ class Rectifiers(NamedTuple):
     `is_shaped` marks those whose envelope is not that of a Gaussian signal at one antenna.
     """
 
-    curve: Curve
+    curve: Harvest
     threshold: Tensor
     is_shaped: Tensor
+
+    @classmethod
+    def of(cls, harvesters: Sequence[Harvester], antennas: Partition, has_tones: bool) -> "Rectifiers | None":
+        """`None` if the mean RF power tells every user's harvest."""
+        if antennas.is_single and not has_tones:
+            return None
+        follows_envelope = np.array([isinstance(one, EnvelopeHarvester) for one in harvesters], bool)
+        is_shaped = follows_envelope & (has_tones or np.array(antennas.counts) > 1)
+        if not is_shaped.any():
+            return None
+        curves = Harvesters(one.curve if isinstance(one, EnvelopeHarvester) else one for one in harvesters)
+        return cls(curves, np.array([curve.threshold for curve in curves]), is_shaped)
+
+    def select(self, mask: Flags) -> "Rectifiers | None":
+        assert isinstance(self.curve, Harvesters)
+        chosen = Rectifiers(self.curve.select(mask), self.threshold[mask], self.is_shaped[mask])
+        return chosen if chosen.is_shaped.any() else None
+
+    def harvested(self, channel: Tensor, phase: Phase, antennas: Partition, foreign: Tensor) -> Tensor:
+        """(users,) watts. `foreign` has the watts of other cells at each user."""
+        if phase.tones is None:
+            return self._of_antennas(channel, phase, antennas, foreign)
+        channel = channel if antennas.is_single else channel[:, antennas.slots[:, 0]]
+        gaussian = link.received_power(channel, phase.beams, 0 * phase.energy_covariance) + foreign
+        # Traced values cannot be tested, so JAX goes by whether there are beams at all.
+        has_gaussian = gaussian.any() if isinstance(gaussian, np.ndarray) else phase.beams.size
+        return self.with_tones(channel, phase.tones, 1 - phase.split, gaussian if has_gaussian else None)
 
     def with_tones(self, channel: Tensor, tones: Tensor, kept: Tensor, gaussian: Tensor | None) -> Tensor:
         """Harvested watts of users with one antenna, whose harvesters get the share `kept` of the power.
 
         `tones` is (S, antennas), and `gaussian` the watts of all else at each user, if there is any.
         """
-        amplitudes = (in_band(channel) * tones.reshape(-1, 1, tones.shape[-1])).sum(axis=-1)
+        amplitudes = (channel * tones[:, None]).sum(axis=-1)
         count = len(amplitudes)
         samples = SAMPLES * count if count > 1 else 1
         turns = np.outer(np.arange(samples), np.arange(count)) / samples
@@ -87,22 +113,21 @@ class Rectifiers(NamedTuple):
             return self.curve(steady).mean(axis=0)
         return _rician(self.curve, self.threshold, steady, kept * gaussian).mean(axis=0)
 
-    def of_antennas(
-        self, channel: Tensor, beams: Tensor, covariance: Tensor, rows: Rows, kept: Tensor, foreign: Tensor
-    ) -> Tensor:
+    def _of_antennas(self, channel: Tensor, phase: Phase, antennas: Partition, foreign: Tensor) -> Tensor:
         """Harvested watts of users with several antennas, from Gaussian signals.
 
         The power is a gamma variable times a randomly weighted mean of the covariance's eigenvalues.
         The `foreign` watts, of other cells, are taken to come evenly from all directions.
         """
-        xp, size = namespace(channel), rows.slots.shape[1]
-        even = (foreign / rows.is_real.sum(axis=1))[:, None, None] * np.eye(size) * rows.is_real[..., None]
-        own = rows.blocks(covariance_at(channel, beams, covariance)).sum(axis=0) + even
-        scales = kept * xp.maximum(_shares(size) @ xp.linalg.eigvalsh(own).T, 0.0)
+        xp, size, is_real = namespace(channel), antennas.slots.shape[1], antennas.is_real
+        even = (foreign / is_real.sum(axis=1))[:, None, None] * np.eye(size) * is_real[..., None]
+        sent = link.covariance_on_carriers(phase.beams, phase.energy_covariance)
+        covariance = antennas.covariance_through(channel, sent).sum(axis=0) + even
+        scales = (1 - phase.split) * xp.maximum(_shares(size) @ xp.linalg.eigvalsh(covariance).T, 0.0)
         return _gamma(self.curve, self.threshold, scales, size, NODES // 2).mean(axis=0)
 
 
-def _rician(curve: Curve, threshold: Tensor, steady: Tensor, gaussian: Tensor) -> Tensor:
+def _rician(curve: Harvest, threshold: Tensor, steady: Tensor, gaussian: Tensor) -> Tensor:
     """The mean of curve(|m + g|^2), for |m|^2 = `steady` and a complex Gaussian g of that power."""
     xp = namespace(steady)
     variance = gaussian + 1e-10 * steady.mean(axis=0) + 1e-60
@@ -116,7 +141,7 @@ def _rician(curve: Curve, threshold: Tensor, steady: Tensor, gaussian: Tensor) -
     return span * (weights * density * curve(amplitude**2)).sum(axis=0)
 
 
-def _gamma(curve: Curve, threshold: Tensor, scale: Tensor, order: int, count: int) -> Tensor:
+def _gamma(curve: Harvest, threshold: Tensor, scale: Tensor, order: int, count: int) -> Tensor:
     """The mean of curve(scale x), for a sum x of `order` unit exponentials. It starts at the threshold."""
     xp = namespace(scale)
     nodes, weights = (part.reshape(-1, *[1] * scale.ndim) for part in _legendre(count))

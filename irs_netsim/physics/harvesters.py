@@ -2,7 +2,9 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
+from itertools import compress
 from typing import Annotated, Any
 
 import numpy as np
@@ -15,10 +17,12 @@ from ..files.reading import InputFile
 from ..files.selection import WHERE, Where
 from ..parameters import Frequency, PerPower, Power, Settings, Share
 from ..units import POWER, readable, to_si
-from .link import Reals
-from .measurements import Curve, read_rectifier
+from .link import Flags, Reals, Tensor
+from .measurements import RectifierCurve, read_rectifier
 
 FLOOD = 1e6  # watts of RF, at which any harvester gives all that it can
+
+Harvest = Callable[[Tensor], Tensor]  # each user's harvested watts for its RF watts, both (..., users)
 
 
 class Harvester(Settings):
@@ -139,7 +143,7 @@ class TableHarvester(Harvester):
         vars(self)["threshold"] = float(self._curve.rf_power[0])
 
     @cached_property
-    def _curve(self) -> Curve:
+    def _curve(self) -> RectifierCurve:
         return read_rectifier(self.file, self.frequency, self.where).rising()
 
     @property
@@ -157,6 +161,21 @@ class TableHarvester(Harvester):
         below = above - 1
         along = (demand - outputs[below]) / (outputs[above] - outputs[below])
         return (inputs[below] + along * (inputs[above] - inputs[below])) * (demand > 0)
+
+
+class Harvesters(tuple[Harvester, ...]):
+    """One for each user, as a `Harvest` on NumPy arrays."""
+
+    def __call__(self, rf_power: Reals) -> Reals:
+        if rf_power.ndim == 1:  # a harvester is several times quicker on a plain number
+            return np.array(
+                [curve(watts) for curve, watts in zip(self, rf_power.tolist(), strict=True)], float
+            )
+        columns = zip(self, rf_power.reshape(-1, len(self)).T, strict=True)
+        return np.transpose([curve(watts) for curve, watts in columns]).reshape(rf_power.shape)
+
+    def select(self, mask: Flags) -> "Harvesters":
+        return Harvesters(compress(self, mask))
 
 
 def rf_needed(harvester: Harvester, demand: float) -> float:

@@ -1,8 +1,8 @@
-"""The link: from channels, surface and beams to SINR, RF power and rate. It is written once, here.
+"""The link's equations: powers, the SINR, splits and rates. `propagate` and `receive` are made of them.
 
 The functions are pure, and take NumPy and JAX arrays alike. Channel rows multiply the signal as
 they stand (the paper's h^H), so no conjugate appears. K users, M antennas, N elements.
-Except in a `Reception`, arrays may have a leading axis of subcarriers, over which powers are summed.
+Channels, beams and covariances may have a leading axis of subcarriers, over which powers are summed.
 """
 
 import math
@@ -30,6 +30,11 @@ def power(amplitudes: Tensor) -> Tensor:
     return amplitudes.real**2 + amplitudes.imag**2
 
 
+def gram(values: Tensor) -> Tensor:
+    """values values^H, for a stack of small matrices."""
+    return (values[..., None, :] * values.conj()[..., None, :, :]).sum(axis=-1)
+
+
 def ratio(top: Tensor, bottom: Tensor) -> Tensor:
     """top / bottom, for a `top` that is 0 wherever `bottom` is. The result is 0 there."""
     return top / (bottom + (bottom == 0))
@@ -43,34 +48,14 @@ def effective_channel(direct: Tensor, bs_irs: Tensor, irs_user: Tensor, reflecti
 class Reception(NamedTuple):
     """Watts at each user's antenna, before the splitter.
 
-    `gain[k, i]` is that of beam i at user k. The others are (K,): of its own beam, of the other
-    users' beams, and of all that is sent.
+    `gain[k, i]` is that of beam i at user k. `signal` and `interference` have an entry for each decoding,
+    and `total`, of all that is sent, one for each user. The closed forms for splits need private streams.
     """
 
     gain: Tensor
     signal: Tensor
     interference: Tensor
     total: Tensor
-
-    @classmethod
-    def of(
-        cls, channel: Tensor, beams: Tensor, energy_covariance: Tensor, uncancelled: Tensor | None = None
-    ) -> "Reception":
-        """gain[k, i] = |channel[k] @ beams[i]|^2, for `channel` and `beams` of shape (K, M).
-
-        The energy signal, of covariance (M, M), adds to the total. It is known, and cancelled before
-        decoding, except at the users that are `uncancelled`, (K,). If there are no beams, give (0, M).
-        """
-        xp, energy = namespace(channel), _energy_power(channel, energy_covariance)
-        if not len(beams):
-            return cls(xp.zeros((len(channel),) * 2), 0 * energy, 0 * energy, energy)
-        gain, own = abs(channel.dot(beams.T)) ** 2, np.eye(len(channel))
-        # Subtracting the signal from a row's sum would lose a weak interference.
-        signal, interference = (gain * own).sum(axis=1), (gain * (1 - own)).sum(axis=1)
-        total = signal + interference + energy
-        return cls(
-            gain, signal, interference if uncancelled is None else interference + uncancelled * energy, total
-        )
 
     def sinr(self, split: Tensor, antenna_noise: Tensor, decoder_noise: Tensor) -> Tensor:
         """split signal / (split (interference + antenna_noise) + decoder_noise)."""
@@ -119,7 +104,7 @@ class Reception(NamedTuple):
 def received_power(channel: Tensor, beams: Tensor, energy_covariance: Tensor) -> Tensor:
     """Watts of all beams and the energy signal at each row of `channel`, whoever the beams are for."""
     return over_band(
-        beam_powers(channel @ beams.swapaxes(-1, -2)) + _energy_power(channel, energy_covariance)
+        beam_powers(channel @ beams.swapaxes(-1, -2)) + energy_received(channel, energy_covariance)
     )
 
 
@@ -128,7 +113,7 @@ def over_band(values: Tensor) -> Tensor:
     return values.sum(axis=tuple(range(values.ndim - 1)))
 
 
-def _energy_power(channel: Tensor, energy_covariance: Tensor) -> Tensor:
+def energy_received(channel: Tensor, energy_covariance: Tensor) -> Tensor:
     """Watts of the energy signal at each row of `channel`."""
     watts = (channel @ energy_covariance * channel.conj()).real.sum(axis=-1)
     return watts * (watts > 0)  # rounding can leave a null just below 0
@@ -141,7 +126,7 @@ def beam_powers(beams: Tensor) -> Tensor:
 
 def energy_power(energy_covariance: Tensor) -> Tensor:
     """Conducted watts of the energy signal."""
-    return energy_covariance.diagonal(0, -2, -1).real.sum()
+    return energy_covariance.trace(0, -2, -1).real.sum()
 
 
 def transmit_power(beams: Tensor, energy_covariance: Tensor) -> Tensor:
@@ -153,6 +138,11 @@ def covariance_of(beams: Tensor, energy_covariance: Tensor) -> Tensor:
     """(M, M): of all that is sent, over the whole band."""
     flat = beams.reshape(-1, beams.shape[-1])
     return flat.T @ flat.conj() + energy_covariance.reshape(-1, *energy_covariance.shape[-2:]).sum(axis=0)
+
+
+def covariance_on_carriers(beams: Tensor, energy_covariance: Tensor) -> Tensor:
+    """(carriers, M, M): of all that is sent."""
+    return beams.swapaxes(1, 2) @ beams.conj() + energy_covariance
 
 
 def spectral_efficiency(sinr: Tensor) -> Tensor:

@@ -42,14 +42,14 @@ _RECTIFIER = {
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class RectifierCurve:
     """A rectifier's points in watts, by ascending input, and their frequency in hertz if it is known."""
 
     rf_power: Reals
     harvested: Reals
     frequency: float | None = None
 
-    def rising(self) -> "Curve":
+    def rising(self) -> "RectifierCurve":
         """Points that start at the threshold with output 0, and never fall. Repeated inputs are averaged."""
         inputs, which = np.unique(self.rf_power, return_inverse=True)
         means = np.bincount(which, self.harvested) / np.bincount(which)
@@ -61,18 +61,20 @@ class Curve:
             threshold = max(inputs[0] - outputs[0] * (inputs[1] - inputs[0]) / (outputs[1] - outputs[0]), 0.0)
         else:
             threshold = 0.0
-        return Curve(np.append(threshold, inputs[first:]), np.append(0.0, outputs[first:]), self.frequency)
+        return RectifierCurve(
+            np.append(threshold, inputs[first:]), np.append(0.0, outputs[first:]), self.frequency
+        )
 
 
 @cached_until_changed(size=256)
-def read_rectifier(path: Path, frequency: float | None, where: Selection | None = None) -> Curve:
+def read_rectifier(path: Path, frequency: float | None, where: Selection | None = None) -> RectifierCurve:
     """Read input power with efficiency, or else with output power. Slightly negative values are kept."""
     table = read_table(path, _RECTIFIER, optional=("efficiency", "output power", "frequency"), where=where)
     with listing(table.header):
         return _curve(table, frequency)
 
 
-def _curve(table: Table, wanted: float | None) -> Curve:
+def _curve(table: Table, wanted: float | None) -> RectifierCurve:
     path, rf_power, harvested = table.path, table.columns["input power"], _harvested(table)
     rows, frequency = rows_at(table, wanted)
     table.refuse(rows[rf_power[rows] < 0], "the input power is negative; is it in dBm?")
@@ -92,9 +94,9 @@ def _curve(table: Table, wanted: float | None) -> Curve:
         )
     has_warned = check_one_curve(table, rows, np.log(rf_power[rows]), efficiency)
     rows = rows[np.lexsort((harvested[rows], rf_power[rows]))]
-    curve = Curve(rf_power[rows], harvested[rows], frequency)
+    curve = RectifierCurve(rf_power[rows], harvested[rows], frequency)
     if not rows.size or not curve.rising().harvested[-1] > 0:
-        sign = "; is the sign of its output reversed?" * bool((efficiency < -0.01).any())
+        sign = "; is the sign of its output reversed?" if (efficiency < -0.01).any() else ""
         raise InputError(f"{path} shows no harvest at any input power{sign}")
     steps = np.diff(curve.harvested / curve.rf_power)[np.diff(curve.rf_power) == 0]
     if (steps > 0.1).any() and not has_warned:
@@ -150,4 +152,6 @@ def at_frequency(path: Path, frequencies: Reals, wanted: float | None) -> tuple[
 
 def _listed(frequencies: Reals) -> str:
     first = [readable(value, "Hz", 6) for value in frequencies[:12]]
-    return ", ".join(first) + f", ... up to {readable(frequencies[-1], 'Hz', 6)}" * (len(frequencies) > 12)
+    if len(frequencies) > 12:
+        first.append(f"... up to {readable(frequencies[-1], 'Hz', 6)}")
+    return ", ".join(first)

@@ -2,7 +2,14 @@
 
 C is the covariance of all that is sent, (antennas, antennas). Each entry of a limit has a matrix A, and
 holds if trace(A C) <= watts. For amplifiers, A depends on their gains, and their noise adds to the trace.
-`used` gives that trace, on NumPy and JAX arrays alike.
+
+Every kind has these members:
+
+    used        (entries,), that trace, on NumPy and JAX arrays alike
+    most_sent   a bound on the conducted watts that it lets out
+    probes      (probes, antennas): rows p with p C p^H <= 1, for the entries that depend on the direction
+    binding     the limit without the entries that cannot bind within a budget; `None` if none can
+    excess      its breach, in words
 """
 
 import math
@@ -40,6 +47,9 @@ class Budget(NamedTuple):
     def probes(self, antennas: int) -> Complexes:
         return np.empty((0, antennas), complex)
 
+    def binding(self, budget: float) -> "Budget":
+        return self
+
     def excess(self, used: float) -> str:
         return f"it sends {used:.7g} W, above the budget of {self.watts:.7g} W"
 
@@ -57,7 +67,10 @@ class AntennaLimit(NamedTuple):
         return float(antennas * self.watts)
 
     def probes(self, antennas: int) -> Complexes:
-        return np.eye(antennas, dtype=complex) / math.sqrt(self.watts)
+        return np.asarray(np.eye(antennas) / math.sqrt(self.watts), complex)
+
+    def binding(self, budget: float) -> "AntennaLimit | None":
+        return self if self.watts < budget else None
 
     def excess(self, used: float) -> str:
         return f"an antenna sends {used:.7g} W, above max_antenna_power, {self.watts:.7g} W"
@@ -80,6 +93,10 @@ class EirpLimit(NamedTuple):
     def probes(self, antennas: int) -> Complexes:
         return np.asarray(self.steering / math.sqrt(self.watts), complex)
 
+    def binding(self, budget: float) -> "EirpLimit | None":
+        steering = self.steering[budget * link.beam_powers(self.steering) > self.watts]
+        return EirpLimit(self.watts, steering) if len(steering) else None
+
     def excess(self, used: float) -> str:
         return f"its EIRP along a row of steering is {used:.7g} W, above max_eirp, {self.watts:.7g} W"
 
@@ -97,6 +114,9 @@ class OutputLimit(NamedTuple):
 
     def probes(self, antennas: int) -> Complexes:
         return np.empty((0, antennas), complex)
+
+    def binding(self, budget: float) -> "OutputLimit":
+        return self
 
     def excess(self, used: float) -> str:
         return f"a surface sends out {used:.7g} W, above its max_power"
@@ -122,6 +142,10 @@ class JointBudget(NamedTuple):
     def probes(self, antennas: int) -> Complexes:
         return np.empty((0, antennas), complex)
 
+    def binding(self, budget: float) -> "JointBudget | None":
+        has_amplifiers = len(self.efficiencies) > 1
+        return self if has_amplifiers or self.watts * self.efficiencies[0] < budget else None
+
     def excess(self, used: float) -> str:
         return (
             f"base station and surfaces draw {used:.7g} W for their signals, above their joint "
@@ -144,13 +168,15 @@ def power_limits_of(
 ) -> tuple[PowerLimit, ...]:
     """The limits that these keywords of a `Problem` state. The budget comes first."""
     limits: list[PowerLimit] = [Budget(max_power)]
-    if max_total_power is not None:
-        efficiencies = [amplifier_efficiency, *(amplifier.efficiency for amplifier in amplifiers)]
-        limits.append(JointBudget(max_total_power, np.array(efficiencies)))
     if max_antenna_power is not None:
         limits.append(AntennaLimit(max_antenna_power))
     if max_eirp is not None:
         limits.append(EirpLimit(max_eirp, steering))
+    if amplifiers:
+        limits.append(OutputLimit(np.array([amplifier.max_power for amplifier in amplifiers])))
+    if max_total_power is not None:
+        efficiencies = [amplifier_efficiency, *(amplifier.efficiency for amplifier in amplifiers)]
+        limits.append(JointBudget(max_total_power, np.array(efficiencies)))
     return tuple(limits)
 
 

@@ -1,6 +1,6 @@
-"""What a base station may radiate, beside its budget: the power of each antenna, and the EIRP.
+"""What a base station radiates in each direction.
 
-C is the covariance of all that is sent. Each limit is a set of `probes`, rows p with p C p^H <= 1.
+C is the covariance of all that is sent.
 A line of M antennas, d wavelengths apart, has towards an angle a from its axis
 
     eirp = gain s C s^H,  s[m] = exp(j m phase),  phase = 2 pi d cos(a)
@@ -12,26 +12,11 @@ from functools import lru_cache
 import numpy as np
 
 from . import link
-from .link import Complexes, Reals
+from .link import Complexes
 
 MOST_STEERED = 512  # antennas; the directions of an EIRP limit grow with their number
 BETWEEN_DIRECTIONS = 0.985  # the least share of the true peak that the nearest direction sees
-MOST_SHAPED = 64  # antennas, for which `best_received` shapes a beam; any larger one is only scaled
-# The exponent of each round's update: 0.5 is exact for a limit on each antenna, and 1.5 hastens the others.
-STEPS = (0.5, 1.5) * 6
 SAMPLES = 64  # of the pattern, for each antenna, from which parabolas give its peak to about 1e-6
-
-
-def probes_of(
-    antennas: int, max_antenna_power: float | None, max_eirp: float | None, steering: Complexes | None
-) -> Complexes:
-    """(probes, antennas), in 1 / sqrt(W)."""
-    parts = [np.empty((0, antennas), complex)]
-    if max_antenna_power is not None:
-        parts.append(np.eye(antennas, dtype=complex) / math.sqrt(max_antenna_power))
-    if max_eirp is not None and steering is not None:
-        parts.append(steering / math.sqrt(max_eirp))
-    return np.concatenate(parts)
 
 
 @lru_cache(maxsize=32)
@@ -73,34 +58,6 @@ def peak_eirp(beams: Complexes, energy_covariance: Complexes, spacing: float, ga
             peaks[np.abs(phases) <= widest], link.received_power(ends, beams, energy_covariance)
         )
     return gain * float(peaks.max(initial=pattern[0]))
-
-
-def best_received(channels: Complexes, max_power: float, probes: Complexes) -> Reals:
-    """(rows,): the watts that one beam can bring to each row of `channels`, (rows, antennas).
-
-    The best beam is (sum of multiplier p^H p)^-1 h^H, with a Lagrange multiplier for the budget and for
-    each probe. Each round raises those of the limits that bind, and scales its beam to the limits. The
-    best round counts. So the result is allowed, and on average up to 5 % low.
-    """
-    best: Reals = max_power * link.beam_powers(channels)
-    if not len(probes):
-        return best
-    count, antennas = probes.shape
-    beams, multipliers = channels.conj(), np.ones((len(channels), count + 1))
-    multipliers[:, 0], best = 0.3 * count, 0 * best
-    steps = STEPS if antennas <= MOST_SHAPED else ()
-    squares = (probes.conj()[:, :, None] * probes[:, None]).reshape(count, -1) if steps else None
-    for step in (*steps, 0):
-        loads = np.column_stack([link.beam_powers(beams) / max_power, link.power(beams @ probes.T)])
-        worst = loads.max(axis=1)
-        best = np.maximum(best, link.ratio(link.power((channels * beams).sum(axis=1)), worst))
-        if step:
-            multipliers = multipliers * (link.ratio(loads, worst[:, None]) + 1e-6) ** step
-            multipliers = np.maximum(multipliers / multipliers.max(axis=1, keepdims=True), 1e-9)
-            weighted = (multipliers[:, 1:] @ squares).reshape(-1, antennas, antennas)
-            weighted += multipliers[:, :1, None] * np.eye(antennas) / max_power
-            beams = np.asarray(np.linalg.solve(weighted, channels.conj()[..., None])[..., 0], complex)
-    return best
 
 
 def _widest(spacing: float) -> float:

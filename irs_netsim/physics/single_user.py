@@ -14,8 +14,7 @@ from . import link
 from .channels import Channels
 from .dispersion import Band
 from .link import Complexes, Flags, Indices, Reals, Tensor
-from .surfaces.architecture import Architecture
-from .surfaces.cascade import Section
+from .surfaces.architecture import Architecture, Section
 
 IDEAL_ROUNDS = 24  # at most, of aligning ideal elements and beam in turn; a line of sight takes 3
 LEAST_GROWTH = 2e-3  # of the gain in such a round, for another to follow

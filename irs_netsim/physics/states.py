@@ -124,9 +124,8 @@ def _from_touchstone(path: Path, frequency: float | None, port: int | None) -> E
 def _check_port(path: Path, ports: Collection[int], port: int | None) -> None:
     known = ", ".join(map(str, sorted(ports)[:24]))
     if port is not None and port not in ports:
-        raise InputError(
-            f"{path} has no reflection at port {port}" + f"; choose one of {known}" * bool(known)
-        )
+        advice = f"; choose one of {known}" if known else ""
+        raise InputError(f"{path} has no reflection at port {port}{advice}")
     if port is None and len(ports) > 1:
         message = (
             f"{path.name} has the ports {known}; the reflection at the first is used, unless `port` is set"

@@ -1,12 +1,10 @@
-"""The link over several subcarriers, or to users with several antennas. NumPy and JAX arrays alike.
+"""Who receives and decodes what, as tables.
 
-S subcarriers, K users, R rows, and at most A antennas for a user. A row is one antenna of a user, and
-has one beam. Arrays may lack the axis S. A noise is that of the whole band, at each antenna.
+K users have R antennas in all, and each antenna is one row of a channel. N streams are sent on B beams.
 """
 
-import math
-from functools import lru_cache
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -16,124 +14,107 @@ from .link import Flags, Indices, Reals, Tensor, namespace
 MOST_ANTENNAS = 16  # of one user
 MOST_SUBCARRIERS = 4096
 
-Counts = tuple[int, ...]  # each user's antennas
+Counts = tuple[int, ...]
 
 
-class Rows(NamedTuple):
-    """Which rows belong to which user."""
+class Partition:
+    """Consecutive rows in groups: the antennas of each user, or the beams of each stream.
 
-    owner: Indices  # (R,)
-    member: Reals  # (K, R), of 0 and 1
-    slots: Indices  # (K, A), filled up with the user's last row
-    is_real: Flags  # (K, A)
+    Attributes:
+        counts: the rows of each group.
+        owner: (rows,), the group of each.
+        slots: (groups, the largest count): each group's rows, filled up with its last one.
+        is_real: of the same shape; false for the filling.
+        is_single: whether each group has one row.
+    """
+
+    def __init__(self, counts: Counts) -> None:
+        sizes = np.array(counts, np.intp)
+        place = np.arange(sizes.max(initial=1))
+        self.counts = counts
+        self.owner: Indices = np.repeat(np.arange(len(sizes)), sizes)
+        self.slots: Indices = (sizes.cumsum() - sizes)[:, None] + np.minimum(place, sizes[:, None] - 1)
+        self.is_real: Flags = place < sizes[:, None]
+        self.is_single = len(self.owner) == len(counts)
+
+    @cached_property
+    def member(self) -> Reals:
+        """(groups, rows): 1 where the row belongs to the group."""
+        return np.asarray(self.owner == np.arange(len(self.counts))[:, None], float)
 
     def total(self, values: Tensor) -> Tensor:
-        """(K,): the sum of `values`, (S, R), over the band and each user's rows."""
-        return self.member @ link.over_band(values)
+        """(groups,): the sum of `values`, (..., rows), over the band and over each group."""
+        summed = link.over_band(values)
+        return summed if self.is_single else self.member @ summed
+
+    def spread(self, values: Tensor) -> Tensor:
+        """(rows,): for each row, its group's entry of `values`."""
+        return values if self.is_single else values[self.owner]
 
     def grouped(self, values: Tensor) -> Tensor:
-        """From (S, R, any) to (S, K, A, any), filled up with zeros."""
+        """From (carriers, rows, any) to (carriers, groups, slots, any), filled up with zeros."""
         if self.is_real.all():
             return values.reshape(len(values), *self.slots.shape, values.shape[-1])
         return values[:, self.slots] * self.is_real[..., None]
 
-    def blocks(self, matrix: Tensor) -> Tensor:
-        """From (S, R, R) to each user's own block, (S, K, A, A)."""
-        is_own = self.is_real[..., None] * (self.slots[..., None] == np.arange(len(self.owner)))
-        return (self.grouped(matrix)[..., None, :] * is_own[:, None]).sum(axis=-1)
+    def ungrouped(self, values: Tensor) -> Tensor:
+        """From (carriers, groups, slots) to (carriers, rows)."""
+        return values.reshape(len(values), -1) if self.is_real.all() else values[:, self.is_real]
+
+    def covariance(self, amplitudes: Tensor) -> Tensor:
+        """(carriers, groups, slots, slots), of independent sources with amplitudes (carriers, rows, any)."""
+        if self.is_single:
+            return link.beam_powers(amplitudes)[..., None, None]
+        return link.gram(self.grouped(amplitudes))
+
+    def covariance_through(self, channel: Tensor, sent: Tensor) -> Tensor:
+        """The same, of a signal with the covariance `sent`, (carriers, antennas, antennas)."""
+        left, right = self.grouped(channel @ sent), self.grouped(channel).conj()
+        return (left[..., None, :] * right[..., None, :, :]).sum(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Streams:
+    """A list of D decodings. In each, one user decodes one stream, and hears some others as noise.
+
+    The streams that it neither decodes nor hears there, it has cancelled before.
+
+    Attributes:
+        antennas: of each user.
+        beams: of each stream.
+        decoder: (D,), the user of each decoding.
+        decoded: (D,), its stream.
+        hears: (D, N), the streams that disturb it.
+        credit: (K, N), each user's share of each stream's rate. `None` stands for private streams: user k
+            has decoding k alone, of stream k, and gets its whole rate.
+    """
+
+    antennas: Partition
+    beams: Partition
+    decoder: Indices
+    decoded: Indices
+    hears: Flags
+    credit: Reals | None = None
+
+    @property
+    def decodes(self) -> Flags:
+        """(D, N): true at the stream of each decoding."""
+        return np.asarray(self.decoded[:, None] == np.arange(len(self.beams.counts)))
+
+    def at_decoders(self, values: Tensor, axis: int = 0) -> Tensor:
+        """From an entry for each user along `axis`, to one for each decoding."""
+        return values if self.credit is None else values.take(self.decoder, axis)
+
+    def sinr_of_users(self, sinr: Tensor) -> Tensor:
+        """(K,): 2^rate - 1, from the SINR of each decoding. A stream's rate is its weakest decoder's."""
+        if self.credit is None:
+            return sinr
+        least = namespace(sinr).where(self.decodes, sinr[:, None], np.inf).min(axis=0)
+        return link.sinr_for(self.credit @ link.spectral_efficiency(least))
 
 
 @lru_cache(maxsize=64)
-def rows_of(counts: Counts) -> Rows:
-    sizes = np.array(counts, np.intp)
-    owner, place = np.repeat(np.arange(len(sizes)), sizes), np.arange(sizes.max(initial=1))
-    slots = (sizes.cumsum() - sizes)[:, None] + np.minimum(place, sizes[:, None] - 1)
-    return Rows(owner, 1.0 * (owner == np.arange(len(sizes))[:, None]), slots, place < sizes[:, None])
-
-
-def in_band(values: Tensor) -> Tensor:
-    """A matrix as a stack of one; a stack as it is."""
-    return values if values.ndim == 3 else values[None]
-
-
-def gram(values: Tensor) -> Tensor:
-    """values values^H, for a stack of small matrices."""
-    return (values[..., None, :] * values.conj()[..., None, :, :]).sum(axis=-1)
-
-
-def covariance_at(channel: Tensor, beams: Tensor, energy_covariance: Tensor) -> Tensor:
-    """(S, R, R): of all that is sent, at the rows of `channel`."""
-    channel, beams = in_band(channel), in_band(beams)
-    sent = beams.swapaxes(1, 2) @ beams.conj() + energy_covariance
-    return channel @ sent @ channel.conj().swapaxes(1, 2)
-
-
-class Streams(NamedTuple):
-    """What reaches each user, before the splitter. It stands in for a `link.Reception`.
-
-    Attributes:
-        own: (S, K, A, A), the amplitudes of a user's own beams at its antennas.
-        disturbance: (S, K, A, A), the covariance of all else that its decoder hears, but for white noise.
-        gain: (K, K), the watts of one user's beams at all the antennas of another.
-        total: (K,), the watts of all that is sent.
-    """
-
-    own: Tensor
-    disturbance: Tensor
-    gain: Tensor
-    total: Tensor
-
-    @classmethod
-    def of(
-        cls,
-        channel: Tensor,
-        beams: Tensor,
-        energy_covariance: Tensor,
-        rows: Rows,
-        uncancelled: Tensor | None = None,
-        coloured: Tensor | None = None,
-    ) -> "Streams":
-        """`coloured`, (S, R, R), is the covariance of amplifiers' noise and of other cells' signals."""
-        channel, beams = in_band(channel), in_band(beams)
-        total = rows.total(link.received_power(channel, beams, in_band(energy_covariance)))
-        beams = beams if beams.shape[1] else namespace(channel).zeros_like(channel)
-        received = channel @ beams.swapaxes(1, 2)
-        disturbance = gram(rows.grouped(received) * (1 - rows.member)[:, None])
-        if uncancelled is not None:
-            energy = rows.blocks(covariance_at(channel, beams[:, :0], energy_covariance))
-            disturbance = disturbance + uncancelled[:, None, None] * energy
-        if coloured is not None:
-            disturbance = disturbance + rows.blocks(in_band(coloured))
-        gain = rows.member @ link.power(received).sum(axis=0) @ rows.member.T
-        return cls(rows.blocks(received), disturbance, gain, total)
-
-    def rate(self, split: Tensor, noise: Tensor) -> Tensor:
-        """(K,) in bit/s/Hz: the mean over the band of log2 det(I + split own^H floor^-1 own).
-
-        Here floor = split disturbance + noise / S, with the `noise` after the splitter. The first loop
-        whitens `own` by a Cholesky factorisation of the floor. The second takes the determinant as the
-        product of its pivots. Both keep their precision at any SINR.
-        """
-        xp, (count, _, size, _) = namespace(self.total), self.own.shape
-        least = (noise + (noise == 0)) / count
-        floor = split[:, None, None] * self.disturbance + least[:, None, None] * np.eye(size)
-        left, whitened = self.own, []
-        for _ in range(size):
-            pivot = xp.maximum(floor[..., :1, :1].real, least[:, None, None])
-            whitened.append(left[..., :1, :] / xp.sqrt(pivot))
-            column = floor[..., 1:, :1] / pivot
-            left = left[..., 1:, :] - column * left[..., :1, :]
-            floor = floor[..., 1:, 1:] - column * floor[..., :1, 1:]
-        snr, nats = split[:, None, None] * gram(xp.concatenate(whitened, axis=-2)), 0.0
-        for _ in range(size):
-            first = xp.maximum(snr[..., :1, :1].real, 0.0)
-            nats = nats + xp.log1p(first).sum(axis=(0, 2, 3))
-            snr = snr[..., 1:, 1:] - snr[..., 1:, :1] * snr[..., :1, 1:] / (1 + first)
-        return nats / (count * math.log(2))
-
-    def sinr(self, split: Tensor, antenna_noise: Tensor, decoder_noise: Tensor) -> Tensor:
-        """2^rate - 1."""
-        return link.sinr_for(self.rate(split, split * antenna_noise + decoder_noise))
-
-    def rf_power(self, split: Tensor) -> Tensor:
-        return (1 - split) * self.total
+def private_streams(counts: Counts) -> Streams:
+    """A stream for each user, with a beam for each of its `counts` antennas. It hears all the others."""
+    antennas, users = Partition(counts), np.arange(len(counts))
+    return Streams(antennas, antennas, users, users, users[:, None] != users)

@@ -2,14 +2,13 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 from pydantic import Field
 
 from ..parameters import Power, Ratio, Settings, Share
-from .link import Complexes
-
-NO_AMPLIFIED_UPLINK = "cannot work with the architecture active, whose amplifiers are set for the downlink"
+from .link import Complexes, Reals, beam_powers, power
 
 
 class Uplink(Settings):
@@ -77,17 +76,29 @@ NO_UPLINK = NoUplink()
 UPLINKS: dict[str, type[Uplink]] = {"none": NoUplink, "radio": Radio, "backscatter": Backscatter}
 
 
-def combined_sinr(signal: Complexes, others: Complexes, noise: float) -> float:
-    """After the best linear combining of the antennas: s^H (noise I + sum of o o^H)^-1 s.
+def uplink_channel(rows: Complexes, heard: Complexes) -> Complexes:
+    """(carriers, antennas): the channel of a user's one stream to a base station.
 
-    `signal` is (antennas,) and `others` (senders, antennas), in square-root watts at the antennas.
+    The user sends along its strongest direction to its own base station. `rows` are its channels from that
+    one, and `heard` those from the one that listens. Both are (carriers, its antennas, antennas).
+    """
+    if rows.shape[1] == 1:
+        return heard[:, 0]
+    direction = np.linalg.svd(rows)[0][..., :1].conj()
+    return np.asarray((direction * heard).sum(axis=1))
+
+
+def combined_sinr(signal: Complexes, others: Sequence[Complexes], noise: float) -> Reals:
+    """(carriers,), after the best linear combining of the antennas: s^H (noise I + sum of o o^H)^-1 s.
+
+    The `signal` and each of the `others` is (carriers, antennas), in square-root watts at the antennas.
     """
     if not len(others):
-        return float(np.vdot(signal, signal).real) / noise
+        return np.asarray(beam_powers(signal) / noise)
     # The singular values keep a noise far under the interference, which the matrix's sum would round away.
-    _, amplitudes, directions = np.linalg.svd(others)
-    watts = np.pad(amplitudes**2, (0, len(signal) - len(amplitudes)))
-    return float((np.abs(directions.conj() @ signal) ** 2 / (noise + watts)).sum())
+    _, amplitudes, directions = np.linalg.svd(np.stack(others, axis=1))
+    watts = np.pad(amplitudes**2, ((0, 0), (0, signal.shape[1] - amplitudes.shape[1])))
+    return np.asarray((power((directions.conj() @ signal[..., None])[..., 0]) / (noise + watts)).sum(axis=1))
 
 
 def packet_error(sinr: float, bits: float, symbols: float) -> float:

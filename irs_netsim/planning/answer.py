@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, ClassVar, Unpack
 
 from ..display import card, paragraph, table
 from ..figures.look import Keywords, Look
@@ -38,6 +38,10 @@ class SitePlan(Comparison):
     """
 
     _floor: xr.Dataset = field(repr=False)
+
+    # The API page shows no inherited members.
+    best: ClassVar[Any] = Comparison.best
+    options: ClassVar[Any] = Comparison.options
 
     def summary(self) -> dict[str, Any]:
         """All its numbers in SI units, as ``--json`` prints them."""

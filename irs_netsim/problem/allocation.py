@@ -1,7 +1,8 @@
 """An allocator's answer, and what makes one impossible to apply."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from types import EllipsisType
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -9,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..display import fields_repr
 from ..errors import AllocationError
-from ..physics.channels import Channels
 from ..physics.link import TOLERANCE, Complexes, Reals
 from ..physics.surfaces.answers import Coefficients
+from ..physics.surfaces.architecture import Response
 from ..physics.surfaces.blocks import dense
 
 Status = Literal["converged", "unreported", "iteration_limit", "no_feasible_point", "solver_error"]
@@ -53,9 +54,10 @@ class Allocation:
         blocks: the scattering matrix of a connected surface, as arrays (groups, size, size) that follow one
             another along its diagonal; or `None`. Give it as `scattering`: one such array, or the whole
             matrix. Its diagonal then takes the place of `reflection`.
-        energy_phase: under time switching, the phase before this one, as an `Allocation` with no beams.
+        earlier: the phases before this one, each an `Allocation`. Time switching has one, with no beams,
+            which may be given as `energy_phase`.
         turns: under harvest then transmit, the phases after this one: one such for each user.
-        shares: (phases,) of the block's time, in the order energy phase, this phase, turns. They sum to 1.
+        shares: (phases,) of the block's time, in the order of `phases`. They sum to 1.
         status: `converged`; `iteration_limit` (feasible, stopped early); `no_feasible_point` (none
             was found, and this is the best effort); `solver_error`; or `unreported`.
         memory: anything that its allocator wants back in the next block, as `problem.previous.memory`.
@@ -69,7 +71,7 @@ class Allocation:
     tones: Complexes | None = field(repr=False)
     transmission: Complexes | None
     blocks: tuple[Complexes, ...] | None = field(repr=False)
-    energy_phase: "Allocation | None" = field(repr=False)
+    earlier: tuple["Allocation", ...] = field(repr=False)
     turns: tuple["Allocation", ...] = field(repr=False)
     shares: Reals = field(repr=False)
     status: Status
@@ -89,7 +91,8 @@ class Allocation:
         transmission: ArrayLike | None = None,
         scattering: ArrayLike | None = None,
         blocks: Iterable[Complexes] | None = None,
-        energy_phase: "Allocation | None" = None,
+        earlier: Iterable["Allocation"] = (),
+        energy_phase: "Allocation | EllipsisType | None" = ...,
         turns: Iterable["Allocation"] = (),
         shares: ArrayLike = (1.0,),
         status: Status = "unreported",
@@ -108,6 +111,8 @@ class Allocation:
             blocks = [_blocks(scattering)]
             reflection = blocks[0].diagonal(0, 1, 2).ravel()
         reflection = None if reflection is None else _copy("reflection", reflection, complex)
+        if energy_phase is not ...:
+            earlier = () if energy_phase is None else (energy_phase,)
         vars(self).update(
             beams=beams,
             reflection=reflection,
@@ -116,7 +121,7 @@ class Allocation:
             tones=tones,
             transmission=None if transmission is None else _copy("transmission", transmission, complex),
             blocks=None if blocks is None or reflection is None else _with_diagonal(blocks, reflection),
-            energy_phase=energy_phase and _phase(energy_phase),
+            earlier=tuple(map(_phase, earlier)),
             turns=tuple(map(_phase, turns)),
             shares=_copy("shares", shares, float),
             status=status,
@@ -127,72 +132,96 @@ class Allocation:
     @property
     def scattering(self) -> Complexes | None:
         """(elements, elements), built on request; diagonal unless the surface is connected."""
-        return None if self.coefficients is None else dense(self.coefficients.all_blocks)
-
-    @property
-    def coefficients(self) -> Coefficients | None:
-        """Internal: all that it asks of the surfaces."""
-        return (
-            None if self.reflection is None else Coefficients(self.reflection, self.transmission, self.blocks)
-        )
+        coefficients = coefficients_of(self)
+        return None if coefficients is None else dense(coefficients.all_blocks)
 
     @property
     def phases(self) -> tuple["Allocation", ...]:
-        """Internal: in the order of `shares`."""
-        return (self, *self.turns) if self.energy_phase is None else (self.energy_phase, self, *self.turns)
+        """All phases of the block, in the order of time: the `earlier` ones, this one, and the `turns`."""
+        return (*self.earlier, self, *self.turns)
 
-    def in_each_phase(self, change: Callable[["Allocation"], "Allocation"]) -> "Allocation":
-        """Internal: with every phase changed so."""
-        if self.energy_phase is None and not self.turns:
-            return change(self)
-        energy_phase, turns = self.energy_phase and change(self.energy_phase), tuple(map(change, self.turns))
-        return replace(change(self), energy_phase=energy_phase, turns=turns)
-
-    def check(self, channels: Channels, max_power: float, users: int) -> None:
-        """Internal: raise an `AllocationError` unless this has the form of an answer for `channels`.
-
-        Shapes must be exact: broadcasting would allow, say, one surface for each user.
-        """
-        *band, _, antennas = channels.direct.shape
-        shapes = {"beams": channels.direct.shape, "split": (users,), "tones": (*band, antennas)}
-        shapes["energy_covariance"] = (*band, antennas, antennas)
-        if self.blocks is not None:
-            if (size := sum(part.shape[0] * part.shape[1] for part in self.blocks)) != channels.elements:
-                raise AllocationError(f"scattering is for {size} elements; expected {channels.elements}")
-            if not all(np.isfinite(part).all() for part in self.blocks):
-                raise AllocationError("scattering holds NaN or infinite values")
-        if self.reflection is None and self.transmission is not None:
-            raise AllocationError("transmission needs a reflection beside it, if only of zeros")
-        shapes |= dict.fromkeys(("reflection", "transmission"), (channels.elements,))
-        for name, shape in shapes.items():
-            values = getattr(self, name)
-            if values is not None and values.shape != shape:
-                raise AllocationError(f"{name} has shape {values.shape}; expected {shape}")
-            if values is not None and not np.isfinite(values).all():
-                raise AllocationError(f"{name} holds NaN or infinite values")
-        if ((self.split < 0) | (self.split > 1)).any():
-            raise AllocationError(f"split is {self.split}; expected shares in [0, 1]")
-        if self.status not in STATUSES:
-            raise AllocationError(f"status is {self.status!r}; expected one of {', '.join(STATUSES)}")
-        covariance, allowance = self.energy_covariance, TOLERANCE * max_power
-        if np.abs(covariance - covariance.conj().swapaxes(-1, -2)).max() > allowance:
-            raise AllocationError("energy_covariance is not Hermitian")
-        if covariance.any() and np.linalg.eigvalsh(covariance).min() < -allowance:
-            raise AllocationError("energy_covariance is not positive semidefinite")
-        shares, phases = self.shares.ravel().tolist(), self.phases
-        if self.shares.shape != (len(phases),) or not (
-            min(shares) >= 0 and abs(sum(shares) - 1) <= TOLERANCE
-        ):
-            raise AllocationError(f"shares is {self.shares}; expected {len(phases)} shares that sum to 1")
-        for phase in (phase for phase in phases if phase is not self):
-            phase.check(channels, max_power, users)
-            if phase.beams.any() or phase.split.any() or len(phase.phases) > 1:
-                raise AllocationError("an energy phase or a turn has no beams, splits or phases of its own")
+    @property
+    def energy_phase(self) -> "Allocation | None":
+        """The first of the `earlier` phases, if there is one."""
+        return self.earlier[0] if self.earlier else None
 
 
-def tones_of(phase: Allocation) -> Complexes:
-    """Zeros, if it has none."""
-    return np.zeros(phase.energy_covariance.shape[:-1], complex) if phase.tones is None else phase.tones
+def coefficients_of(phase: Allocation) -> Coefficients | None:
+    """All that it asks of the surfaces."""
+    if phase.reflection is None:
+        return None
+    return Coefficients(phase.reflection, phase.transmission, phase.blocks)
+
+
+def with_responses(phase: Allocation, responses: Sequence[Response]) -> Allocation:
+    """The same beams and splits, with the surfaces set so."""
+    if not responses:
+        return replace(phase, reflection=None, transmission=None)
+    return replace(phase, **Coefficients.of(responses)._asdict())
+
+
+def in_each_phase(allocation: Allocation, change: Callable[[Allocation], Allocation]) -> Allocation:
+    """The allocation with every phase changed so."""
+    if len(allocation.phases) == 1:
+        return change(allocation)
+    earlier, turns = tuple(map(change, allocation.earlier)), tuple(map(change, allocation.turns))
+    return replace(change(allocation), earlier=earlier, turns=turns)
+
+
+def check_form(
+    allocation: Allocation, beams: tuple[int, ...], elements: int, users: int, watts: float
+) -> None:
+    """Raise an `AllocationError` unless it suits `beams` of this shape, these counts and a budget of `watts`.
+
+    Shapes must be exact: broadcasting would allow, say, one surface for each user.
+    """
+    shares, phases = allocation.shares.ravel().tolist(), allocation.phases
+    for phase in phases:
+        _check_arrays(phase, beams, elements, users)
+        _check_values(phase, TOLERANCE * watts)
+        if phase is not allocation and len(phase.phases) > 1:
+            raise AllocationError("an earlier phase or a turn has no phases of its own")
+    has_all = allocation.shares.shape == (len(phases),)
+    if not (has_all and min(shares) >= 0 and abs(sum(shares) - 1) <= TOLERANCE):
+        raise AllocationError(f"shares is {allocation.shares}; expected {len(phases)} shares that sum to 1")
+
+
+def _check_arrays(phase: Allocation, beams: tuple[int, ...], elements: int, users: int) -> None:
+    if phase.blocks is not None:
+        if (size := sum(part.shape[0] * part.shape[1] for part in phase.blocks)) != elements:
+            raise AllocationError(f"scattering is for {size} elements; expected {elements}")
+        if not all(np.isfinite(part).all() for part in phase.blocks):
+            raise AllocationError("scattering holds NaN or infinite values")
+    if phase.reflection is None and phase.transmission is not None:
+        raise AllocationError("transmission needs a reflection beside it, if only of zeros")
+    *band, _, antennas = beams
+    shapes = {
+        "beams": beams,
+        "split": (users,),
+        "tones": (*band, antennas),
+        "energy_covariance": (*band, antennas, antennas),
+        "reflection": (elements,),
+        "transmission": (elements,),
+    }
+    for name, shape in shapes.items():
+        values = getattr(phase, name)
+        if values is not None and values.shape != shape:
+            raise AllocationError(f"{name} has shape {values.shape}; expected {shape}")
+        if values is not None and not np.isfinite(values).all():
+            raise AllocationError(f"{name} holds NaN or infinite values")
+
+
+def _check_values(phase: Allocation, allowance: float) -> None:
+    """`allowance` is in watts, for rounding."""
+    if ((phase.split < 0) | (phase.split > 1)).any():
+        raise AllocationError(f"split is {phase.split}; expected shares in [0, 1]")
+    if phase.status not in STATUSES:
+        raise AllocationError(f"status is {phase.status!r}; expected one of {', '.join(STATUSES)}")
+    covariance = phase.energy_covariance
+    if np.abs(covariance - covariance.conj().swapaxes(-1, -2)).max() > allowance:
+        raise AllocationError("energy_covariance is not Hermitian")
+    if covariance.any() and np.linalg.eigvalsh(covariance).min() < -allowance:
+        raise AllocationError("energy_covariance is not positive semidefinite")
 
 
 def _phase(given: Any) -> Allocation:

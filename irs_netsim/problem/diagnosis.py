@@ -1,10 +1,15 @@
 """Who fell short of which target, and by how much."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
-from ..physics.link import TOLERANCE
+from ..physics.link import TOLERANCE, Reals, falls_short
 from ..units import decibels, readable
+from . import bounds
+from .allocation import Allocation
+from .block import Block
+from .evaluation import steady_rf_power
 
 Target = Literal["sinr", "rf_power", "limit"]
 
@@ -47,3 +52,22 @@ class Shortfall:
         if self.target == "rf_power":
             return readable(value, "W")
         return f"{decibels(value):.2f} dB" if value > 0 else "no signal"
+
+
+def diagnose(block: Block, allocation: Allocation) -> list[Shortfall]:
+    """Every target that `allocation` misses, user by user; then the limits."""
+    found, users, reach = block.measure(allocation), block.users, bounds.reach(block)
+    targets: dict[Target, tuple[Reals, Reals, Reals]] = {
+        "sinr": (users.min_sinr * users.decoding, found.sinr, bounds.best_sinr(block, reach)),
+        "rf_power": (users.min_rf_power, steady_rf_power(block, found), bounds.best_rf_power(block, reach)),
+    }
+    shortfalls = []
+    for user, name in enumerate(block.view.user_names):
+        for target, arrays in targets.items():
+            wanted, delivered, bound = (values[user] for values in arrays)
+            if falls_short(delivered, wanted):
+                shortfalls.append(Shortfall(name, target, float(wanted), float(delivered), float(bound)))
+    for limit in block.limits:
+        if not limit.allows(limit.slack(found)):
+            shortfalls.append(Shortfall(repr(limit), "limit", limit.limit, limit.value(found), math.inf))
+    return shortfalls

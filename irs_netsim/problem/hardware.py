@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from numbers import Number
 from typing import Any
 
@@ -61,12 +61,9 @@ class Hardware:
         """(elements,): the largest magnitude that each element's coefficient can have."""
         return np.array([1.0 if states is None else np.abs(states).max() for states in self.kinds])[self.kind]
 
-    @cached_property
-    def twice(self) -> "Hardware":
-        """The elements of two phases, one after the other."""
-        return Hardware(
-            self.kinds, np.tile(self.kind, 2), np.append(self.leader, self.leader + len(self.kind))
-        )
+    def repeated(self, times: int) -> "Hardware":
+        """The elements of so many phases, one after the other."""
+        return self if times == 1 else _repeated(self, times)
 
     def realise(self, wanted: Complexes | None) -> Complexes | None:
         """What the elements produce when asked for `wanted`. A group follows its first element."""
@@ -82,6 +79,12 @@ class Hardware:
 
 
 _RECENT: deque[tuple[object, Hardware]] = deque(maxlen=32)
+
+
+@lru_cache(maxsize=32)
+def _repeated(hardware: Hardware, times: int) -> Hardware:
+    offsets = len(hardware.kind) * np.arange(times)[:, None]
+    return Hardware(hardware.kinds, np.tile(hardware.kind, times), (hardware.leader + offsets).ravel())
 
 
 def _fingerprint(values: Any) -> object:

@@ -1,6 +1,6 @@
 """Reading a problem's arguments: checked, read-only copies, or an error that names the cause."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from math import inf
 from typing import Any
@@ -10,53 +10,31 @@ from numpy.typing import ArrayLike
 
 from ..choices import choose
 from ..errors import InputError
-from ..physics.harvesters import HARVESTERS, Harvester
+from ..physics.harvesters import HARVESTERS, Harvester, Harvesters
 from ..physics.link import Complexes, Flags, Reals
 from ..physics.streams import MOST_ANTENNAS, Counts
 from ..physics.uplink import UPLINKS, Uplink
 from .frames.frame import Frame
 from .frames.kinds import FRAMES
 
-# The rows of `Problem.table`, as the fast allocator's kernel reads them.
-TABLE = (
-    "decoder_noise",
-    "circuit_power",
-    "antenna_noise",
-    "interference",
-    "min_sinr",
-    "min_rf_power",
-    "rf_threshold",
-    "weights",
-)
 _FLOAT = np.dtype(float)
 
 
-def table_of(given: list[Any], users: int) -> tuple[Reals, bool, bool]:
-    """The table; whether no decoder noise or circuit power is 0; and whether every weight is 1.
+def per_user(given: Mapping[str, Any], users: int) -> Reals:
+    """(len(given), users), from one number or as many for each name.
 
-    Checking all rows at once is several times faster than one by one.
+    Checking all rows at once is several times faster than one by one, which would add a tenth to a solve.
     """
     table = np.empty((len(given), users))
-    for row, values in enumerate(given):
-        plain = isinstance(values, float) or (
-            type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == (users,)
-        )
-        if not plain:
-            if TABLE[row] == "weights" and _are_unset(values):
-                values = given[row] = 1.0  # the search for a bad row, below, reads `given` again
-            values = numbers(TABLE[row], values, (users,))
-        table[row] = values
+    for row, (name, values) in enumerate(given.items()):
+        is_array = type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == (users,)
+        table[row] = values if is_array or isinstance(values, float) else numbers(name, values, (users,))
     flat = table.ravel().tolist()
     if not (flat and sum(flat) < inf and min(flat) >= 0):
-        for name, values in zip(TABLE, given, strict=True):
+        for name, values in given.items():
             numbers(name, values, (users,))
     table.setflags(write=False)
-    return table, min(flat[: 2 * users], default=1) > 0, flat[len(flat) - users :].count(1.0) == users
-
-
-def _are_unset(weights: Any) -> bool:
-    """Whether they are another problem's ones, as when `dataclasses.replace` changes the number of users."""
-    return type(weights) is np.ndarray and not weights.flags.writeable and bool((weights == 1).all())
+    return table
 
 
 def numbers(
@@ -74,7 +52,7 @@ def numbers(
         for value in values.ravel().tolist()
     ):
         bound = "above 0" if positive else "of at least 0"
-        raise InputError(f"{name} is {values}; expected {'finite ' * finite}values {bound}")
+        raise InputError(f"{name} is {values}; expected {'finite values' if finite else 'values'} {bound}")
     filled = np.empty(shape)
     filled[...] = values
     filled.setflags(write=False)
@@ -83,30 +61,30 @@ def numbers(
 
 def watts(name: str, given: Any) -> float:
     """One number above 0."""
-    is_plain = isinstance(given, float) and 0 < given < inf
-    return float(given if is_plain else numbers(name, given, (), positive=True))
+    is_valid = isinstance(given, float) and 0 < given < inf
+    return float(given if is_valid else numbers(name, given, (), positive=True))
 
 
-def joint_budget(watts_in_all: Any, efficiency: Any) -> tuple[float | None, float]:
-    share = watts("amplifier_efficiency", efficiency)
+def efficiency(name: str, given: Any) -> float:
+    share = watts(name, given)
     if share > 1:
-        raise InputError(f"amplifier_efficiency is {share}; expected a share above 0 and at most 1")
-    return None if watts_in_all is None else watts("max_total_power", watts_in_all), share
+        raise InputError(f"{name} is {share}; expected a share above 0 and at most 1")
+    return share
 
 
-class _Checked(tuple[Harvester, ...]):
-    """A problem's own harvesters."""
+def flags(name: str, given: Any, users: int) -> Flags:
+    """(users,), from one truth value or as many."""
+    if given is True:
+        return _everybody(users)
+    values = numbers(name, given, (users,)) > 0
+    values.setflags(write=False)
+    return values
 
 
-def harvesters_of(given: Any, users: int, needed: bool) -> tuple[Harvester, ...] | None:
-    """One for each user, from one for all or from as many. Each is an object or a name.
-
-    Unless they are `needed`, those that `dataclasses.replace` brings from other users are dropped.
-    """
-    if type(given) is _Checked and (len(given) == users or not needed):
-        return given if len(given) == users else None
-    if type(given) is list and len(given) == users and all(isinstance(one, Harvester) for one in given):
-        return _Checked(given)  # as in every block of a run
+def harvesters_of(given: Any, users: int) -> Harvesters:
+    """One for each user, from one for all or from as many. Each is an object or a name."""
+    if isinstance(given, Harvesters) and len(given) == users:
+        return given
     several = isinstance(given, Iterable) and not isinstance(given, Harvester | str | dict)
     entries = list(given) if several else [given]
     if several and len(entries) != users:
@@ -117,11 +95,10 @@ def harvesters_of(given: Any, users: int, needed: bool) -> tuple[Harvester, ...]
         chosen = tuple(choose(entry, Harvester, HARVESTERS) for entry in entries)
     except InputError as error:
         raise InputError("invalid Problem", error.under("harvesters")) from None
-    return _Checked(chosen if several else chosen * users)
+    return Harvesters(chosen if several else chosen * users)
 
 
-def antenna_counts(given: Any, rows: int) -> Counts | None:
-    """`None` if every user has one."""
+def antenna_counts(given: Any, rows: int) -> Counts:
     counts = np.asarray(given)
     if (
         counts.ndim != 1
@@ -133,7 +110,7 @@ def antenna_counts(given: Any, rows: int) -> Counts | None:
         )
     if counts.sum() != rows:
         raise InputError(f"user_antennas has {counts.sum()} antennas in all; the channels have {rows} rows")
-    return None if len(counts) == rows else tuple(counts.tolist())
+    return tuple(counts.tolist())
 
 
 def frame_of(given: Any) -> Frame:
@@ -168,7 +145,7 @@ def steering_rows(given: ArrayLike, antennas: int) -> Complexes:
 
 
 @lru_cache(maxsize=64)
-def everybody(users: int) -> Flags:
+def _everybody(users: int) -> Flags:
     flags = np.ones(users, dtype=bool)
     flags.setflags(write=False)
     return flags

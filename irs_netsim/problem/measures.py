@@ -1,62 +1,19 @@
 """What an allocation gives to each user. Objectives and limits are functions of it."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
-
-import numpy as np
 
 from ..display import fields_repr
 from ..errors import InputError
 from ..names import full_name, suggest_member
 from ..physics import link
-from ..physics.envelope import EnvelopeHarvester, Rectifiers
-from ..physics.harvesters import Harvester
-from ..physics.link import Reals, Tensor
-from ..physics.streams import Counts, Streams, rows_of
-
-NO_AMPLIFIERS = np.zeros(0)
-
-Harvest = Callable[[Tensor], Tensor]  # each user's harvested watts, from each one's RF watts
-
-
-class Receivers(NamedTuple):
-    """A cell's users, as the link needs them. Arrays are (users,), with the meanings of `Problem`.
-
-    `noise` is all that disturbs a decoder before the splitter, and `foreign_power` the watts of other
-    cells that reach an antenna. `uncancelled` marks who hears the energy signal, if anybody does.
-    `coloured` is a further noise, as `physics.streams` takes it.
-    """
-
-    noise: Tensor
-    decoder_noise: Tensor
-    circuit_power: Tensor
-    min_rf_power: Tensor
-    decoding: Tensor
-    weights: Tensor
-    foreign_power: Tensor = 0.0
-    uncancelled: Tensor | None = None
-    coloured: Tensor | None = None
-
-    def with_noise(self, noise: Tensor) -> "Receivers":
-        """With that of amplifiers: white, or coloured."""
-        if np.ndim(noise) < 2:
-            return self._replace(noise=self.noise + noise)
-        return self._replace(coloured=noise if self.coloured is None else self.coloured + noise)
-
-
-class Waveform(NamedTuple):
-    """What a link has beyond a narrow band, single antennas and harvest from the mean power.
-
-    `counts` has each user's antennas, if the link needs `physics.streams`. `tones` is (S, antennas).
-    """
-
-    counts: Counts | None = None
-    rectifiers: Rectifiers | None = None
-    tones: Tensor | None = None
-
-
-PLAIN = Waveform()
+from ..physics.link import Tensor
+from ..physics.phase import Phase
+from ..physics.power_limits import NO_OUTPUTS
+from ..physics.propagate import Paths
+from ..physics.receive import receive
+from ..physics.streams import Streams
+from ..physics.users import Users
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -98,7 +55,7 @@ class Measures:
     beams: Tensor
     energy_covariance: Tensor
     reflection: Tensor
-    surface_power: Tensor = field(default_factory=NO_AMPLIFIERS.copy)
+    surface_power: Tensor = field(default_factory=NO_OUTPUTS.copy)
     decoding: Tensor
     weights: Tensor
     circuit_power: Tensor
@@ -129,104 +86,48 @@ class Measures:
         return self.user_names.index(name)
 
 
+class View(NamedTuple):
+    """How a cell's `Measures` look to a user's function.
+
+    Beams and covariances have an axis of subcarriers only where the cell `has_band`, as its `Channels` do.
+    """
+
+    user_names: tuple[str, ...]
+    has_band: bool
+
+    def of(self, values: Tensor) -> Tensor:
+        """The public form of an array whose first axis is that of the subcarriers."""
+        return values if self.has_band else values[0]
+
+
 def measure(
-    channel: Tensor,
+    paths: Paths,
+    phase: Phase,
+    users: Users,
+    streams: Streams,
+    view: View,
     reflection: Tensor,
-    beams: Tensor,
-    energy_covariance: Tensor,
-    split: Tensor,
-    receivers: Receivers,
-    harvest: Harvest,
-    user_names: tuple[str, ...] = (),
-    surface_power: Tensor = NO_AMPLIFIERS,
-    waveform: Waveform = PLAIN,
+    surface_power: Tensor = NO_OUTPUTS,
 ) -> Measures:
-    """Send through the effective `channel`, (users, antennas), which holds the `reflection` already."""
-    reception = reception_of(channel, beams, energy_covariance, receivers, waveform.counts)
-    sinr = reception.sinr(split, receivers.noise, receivers.decoder_noise)
-    rf_power = reception.rf_power(split) + (1 - split) * receivers.foreign_power
-    harvested = harvest(rf_power)
-    if waveform.rectifiers is not None:
-        shaped = _of_envelope(channel, beams, energy_covariance, 1 - split, receivers.foreign_power, waveform)
-        harvested = link.namespace(channel).where(waveform.rectifiers.is_shaped, shaped, harvested)
-    beams = beams if beams.shape[-2] else link.namespace(channel).zeros_like(channel)
-    beam_power = link.beam_powers(beams)
+    """What one phase gives while it lasts. `reflection` and `surface_power` are only shown."""
+    received = receive(paths, phase, users, streams)
+    beams = phase.beams if phase.beams.shape[1] else link.namespace(paths.channel).zeros_like(paths.channel)
     return Measures(
-        sinr=sinr,
-        rate=link.spectral_efficiency(sinr),
-        received_power=reception.total + receivers.foreign_power,
-        rf_power=rf_power,
-        harvested_power=harvested,
-        beam_power=beam_power if waveform.counts is None else rows_of(waveform.counts).total(beam_power),
-        gain=reception.gain,
-        transmit_power=link.transmit_power(beams, energy_covariance),
-        beams=beams,
-        energy_covariance=energy_covariance,
+        sinr=received.sinr,
+        rate=link.spectral_efficiency(received.sinr),
+        received_power=received.received_power,
+        rf_power=received.rf_power,
+        harvested_power=received.harvested_power,
+        beam_power=streams.beams.total(link.beam_powers(beams)),
+        gain=received.gain,
+        transmit_power=link.transmit_power(beams, phase.energy_covariance),
+        beams=view.of(beams),
+        energy_covariance=view.of(phase.energy_covariance),
         reflection=reflection,
         surface_power=surface_power,
-        decoding=receivers.decoding,
-        weights=receivers.weights,
-        circuit_power=receivers.circuit_power,
-        min_rf_power=receivers.min_rf_power,
-        user_names=user_names,
+        decoding=users.decoding,
+        weights=users.weights,
+        circuit_power=users.circuit_power,
+        min_rf_power=users.min_rf_power,
+        user_names=view.user_names,
     )
-
-
-def reception_of(
-    channel: Tensor, beams: Tensor, energy_covariance: Tensor, receivers: Receivers, counts: Counts | None
-) -> link.Reception | Streams:
-    if counts is None:
-        return link.Reception.of(channel, beams, energy_covariance, receivers.uncancelled)
-    return Streams.of(
-        channel, beams, energy_covariance, rows_of(counts), receivers.uncancelled, receivers.coloured
-    )
-
-
-def _of_envelope(
-    channel: Tensor, beams: Tensor, covariance: Tensor, kept: Tensor, foreign: Tensor, waveform: Waveform
-) -> Tensor:
-    counts, rectifiers, tones = waveform
-    assert rectifiers is not None
-    if tones is None:
-        assert counts is not None
-        return rectifiers.of_antennas(channel, beams, covariance, rows_of(counts), kept, foreign)
-    first = slice(None) if counts is None else rows_of(counts).slots[:, 0]
-    channel = channel[..., first, :]
-    gaussian = link.received_power(channel, beams, 0 * covariance) + foreign
-    has_none = not (gaussian.any() if isinstance(gaussian, np.ndarray) else beams.size)
-    return rectifiers.with_tones(channel, tones, kept, None if has_none else gaussian)
-
-
-def harvest_with(harvesters: Sequence[Harvester] | None) -> Harvest:
-    """Each user's own curve, on NumPy arrays. With none, the RF power counts as it is."""
-
-    def harvest(rf_power: Reals) -> Reals:
-        if harvesters is None:
-            return rf_power
-        if rf_power.ndim > 1:
-            columns = zip(harvesters, rf_power.reshape(-1, len(harvesters)).T, strict=True)
-            return np.transpose([curve(watts) for curve, watts in columns]).reshape(rf_power.shape)
-        return np.array(
-            [curve(watts) for curve, watts in zip(harvesters, rf_power.tolist(), strict=True)], float
-        )
-
-    return harvest
-
-
-def rectifiers_of(
-    harvesters: Sequence[Harvester] | None, counts: Counts | None, tones: bool
-) -> Rectifiers | None:
-    """`None` if the mean RF power tells every user's harvest."""
-    if not harvesters or not (tones or counts):
-        return None
-    pairs = zip(harvesters, counts or [1] * len(harvesters), strict=True)
-    is_shaped = np.array(
-        [isinstance(one, EnvelopeHarvester) and (tones or count > 1) for one, count in pairs]
-    )
-    curves = instant_curves(harvesters)
-    thresholds = np.array([curve.threshold for curve in curves])
-    return Rectifiers(harvest_with(curves), thresholds, is_shaped) if is_shaped.any() else None
-
-
-def instant_curves(harvesters: Sequence[Harvester]) -> list[Harvester]:
-    return [one.curve if isinstance(one, EnvelopeHarvester) else one for one in harvesters]

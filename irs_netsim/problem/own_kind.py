@@ -11,10 +11,8 @@ import numpy as np
 from ..errors import InputError
 from ..physics.elements import ideal_reflection
 from ..physics.link import TOLERANCE
-from ..physics.surfaces.active import ActiveSurface
-from ..physics.surfaces.architecture import Architecture, Response
+from ..physics.surfaces.architecture import Architecture, Response, silent
 from ..runtime.threads import importing
-from .frames.frame import Frame
 
 
 def is_built_in(kind: object) -> bool:
@@ -22,14 +20,11 @@ def is_built_in(kind: object) -> bool:
     return type(kind).__module__.startswith("irs_netsim.")
 
 
-def signature_of(kind: Architecture | Frame) -> Hashable:
+def signature_of(kind: Architecture) -> Hashable:
     """A built-in kind itself. Of a user's kind, only what decides which variables a solver has."""
     if is_built_in(kind):
         return kind
-    if isinstance(kind, Frame):
-        return kind.has_energy_phase, kind.has_turns, kind.is_divided
-    amplifies = isinstance(kind, ActiveSurface)
-    return kind.shifters, kind.controls, kind.block_size, kind.transmits, amplifies
+    return kind.shifters, kind.controls, kind.block_size, kind.transmits
 
 
 def check_kind(kind: Architecture, elements: int) -> None:
@@ -47,14 +42,16 @@ def check_kind(kind: Architecture, elements: int) -> None:
             found = jax.tree.map(np.asarray, kind.response(jnp.asarray(phases), jnp.asarray(controls), True))
     except jax.errors.JAXTypeError:
         raise _error(kind, "JAX cannot trace its response; use jax.numpy, and no if on an array") from None
-    expected = jax.tree.map(np.shape, kind.silent(elements))
+    expected = jax.tree.map(np.shape, silent(kind, elements))
     if not isinstance(found, Response) or jax.tree.map(np.shape, found) != expected:
         raise _error(kind, f"its response must give a {expected} of these shapes")
     reflected = np.abs(found.reflection) if size == 1 else np.linalg.norm(found.reflection, 2, axis=(1, 2))
     largest = np.hypot(reflected, np.abs(found.transmission) if kind.transmits else 0.0).max()
     if not largest <= kind.largest_amplitude * (1 + TOLERANCE):
         raise _error(
-            kind, f"its response has the magnitude {largest:.4g}; one that amplifies is an ActiveSurface"
+            kind,
+            f"its response has the magnitude {largest:.4g}; "
+            "one that amplifies states its largest_amplitude and its amplifier",
         )
     kept = kind.nearest(found, ideal_reflection)
     if not all(

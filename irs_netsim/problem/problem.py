@@ -1,43 +1,60 @@
 """The problem of one coherence block."""
 
-import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..choices import choice_name
 from ..display import counted
-from ..errors import AllocationError, InputError, ModelWarning
-from ..physics import link, radiation
-from ..physics.channels import Channels
+from ..errors import InputError
+from ..physics.channels import Channels, links_of
 from ..physics.dispersion import Band
 from ..physics.envelope import Rectifiers
-from ..physics.harvesters import Harvester, rf_needed
+from ..physics.harvesters import Harvester
 from ..physics.link import Complexes, Flags, Reals
-from ..physics.streams import Counts, rows_of
-from ..physics.surfaces.answers import Coefficients
+from ..physics.power_limits import PowerLimit, power_limits_of
+from ..physics.streams import Partition, Streams, private_streams
 from ..physics.surfaces.kinds import PASSIVE
-from ..physics.uplink import NO_AMPLIFIED_UPLINK, Sender, Uplink
+from ..physics.uplink import Sender, Uplink
+from ..physics.users import Users
 from ..units import readable
-from . import inputs, power_limits, refusals
-from .allocation import Allocation, tones_of
-from .diagnosis import Shortfall, Target
-from .evaluation import Evaluation
-from .frames.frame import Frame, Phases
-from .frames.kinds import FRAMES, POWER_SPLITTING
-from .frames.turns import Turns
+from . import bounds, inputs
+from .allocation import Allocation
+from .block import Block
+from .diagnosis import Shortfall, diagnose
+from .evaluation import Evaluation, evaluate
+from .features import check_solvable
+from .frames.frame import Frame
+from .frames.kinds import POWER_SPLITTING, frame_name
+from .frames.turns import UplinkSide
 from .hardware import Hardware, States
 from .limits import Limit, limits_of
-from .measures import NO_AMPLIFIERS, Measures, Receivers, Waveform, harvest_with, measure, rectifiers_of
-from .objectives import DEFAULT_OBJECTIVE, EFFICIENCY, SUM_HARVEST, Objective, objective_of
-from .surfaces import Architectures, Responses, Surfaces, with_responses
+from .measures import Measures, View
+from .objectives import DEFAULT_OBJECTIVE, objective_of
+from .surfaces import Architectures, Responses, Surfaces, surfaces_of
 
 _STREAM_ON_FIRST_USE: Any = cached_property(lambda _: np.random.default_rng(0))  # seeding takes a while
+_PER_USER = (
+    *("decoder_noise", "circuit_power", "antenna_noise", "interference"),
+    *("min_sinr", "min_rf_power", "rf_threshold", "weights"),
+)
+
+
+class KnownSurfaces(NamedTuple):
+    """What a run knows of a cell's surfaces beyond the public arguments of a `Problem`.
+
+    Attributes:
+        bands: the elements that follow the frequency.
+        held: the responses between two updates, which the channels' `direct` holds already.
+        noise: of held amplifiers, as `Users.disturbance`, where it is not white.
+    """
+
+    bands: Sequence[Band] = ()
+    held: Responses = ()
+    noise: Complexes | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,328 +152,41 @@ class Problem:
     stored_energy: Reals | None = None
     queued_bits: Reals | None = None
     rng: np.random.Generator = field(default=_STREAM_ON_FIRST_USE, repr=False)
-    # Internal, for the built-in allocators.
-    _frozen: Complexes | None = field(default=None, repr=False)  # a reflection that `direct` holds already
-    _held: Responses | None = field(default=None, repr=False)  # the same, of amplifiers, which draw power
-    _turns: tuple[Allocation, ...] = field(default=(), repr=False)  # uplink turns, if settled already
-    _bands: Sequence[Band] = field(default=(), repr=False)  # elements that follow the frequency
-    _coloured: Complexes | None = field(default=None, repr=False)  # noise of amplifiers that are held
-    users: int = field(init=False, repr=False)
-    counts: Counts | None = field(init=False, repr=False)  # `user_antennas`; `None` for the narrow link
-    rectifiers: Rectifiers | None = field(init=False, repr=False)  # where the waveform matters
-    criterion: Objective = field(init=False, repr=False)  # what `objective` stands for
-    hardware: Hardware = field(init=False, repr=False)  # `states` and `groups`, sorted by kind
-    table: Reals = field(init=False, repr=False)  # the per-user noises, powers and targets
-    has_zeros: bool = field(init=False, repr=False)  # among the decoder noises and circuit powers
-    is_plain: bool = field(init=False, repr=False)  # passive surfaces with no coupling, and nobody behind
-    is_usual: bool = field(init=False, repr=False)  # the paper's problem, with no weights
+    _known: KnownSurfaces = field(default=KnownSurfaces(), repr=False)
+    _block: Block = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        vars(self)["_block"] = _read(self)
+        check_solvable(self._block)
 
     def __repr__(self) -> str:
         sizes = {"user": self.users, "antenna": self.channels.antennas, "element": self.channels.elements}
         words = [*(counted(count, noun) for noun, count in sizes.items()), readable(self.max_power, "W")]
-        return f"<Problem of {self.criterion.name}: {', '.join(words)}>"
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.channels, Channels):
-            raise InputError("channels must be a Channels(direct=..., bs_irs=..., irs_user=...)")
-        fields = vars(self)
-        shape = self.channels.direct.shape
-        fields["users"], fields["counts"], fields["rectifiers"] = shape[-2], None, None
-        is_wide = self.user_antennas is not None or len(shape) == 3 or self.energy_signal != "gaussian"
-        is_wide = is_wide and self._read_waveform()
-        users = self.users
-        table, positive, unweighted = inputs.table_of([fields[name] for name in inputs.TABLE], users)
-        fields.update(zip(inputs.TABLE, table, strict=False), table=table, has_zeros=not positive)
-        if fields["decoding"] is True:
-            fields["decoding"] = inputs.everybody(users)
-        else:
-            fields["decoding"] = inputs.numbers("decoding", self.decoding, (users,)) > 0
-            self.decoding.setflags(write=False)
-        fields["max_power"] = inputs.watts("max_power", self.max_power)
-        if self.max_antenna_power is not None:
-            fields["max_antenna_power"] = inputs.watts("max_antenna_power", self.max_antenna_power)
-        if self.max_eirp is not None:
-            fields["max_eirp"] = inputs.watts("max_eirp", self.max_eirp)
-        if self.steering is not None:
-            fields["steering"] = inputs.steering_rows(self.steering, self.channels.antennas)
-        elif self.max_eirp is not None:
-            raise InputError("max_eirp needs steering: a row for each direction in which it must hold")
-        if self.stored_energy is not None:
-            fields["stored_energy"] = inputs.numbers("stored_energy", self.stored_energy, (users,))
-        if self.queued_bits is not None:
-            fields["queued_bits"] = inputs.numbers("queued_bits", self.queued_bits, (users,), finite=False)
-        if self.limits != ():
-            fields["limits"] = limits_of(self.limits)
-        fields["user_names"] = tuple(self.user_names) or inputs.default_names(users)
-        if len(self.user_names) != users:
-            raise InputError(f"user_names has {len(self.user_names)} entries; expected {users}")
-        if self.rng is _STREAM_ON_FIRST_USE:
-            del fields["rng"]
-        fields["criterion"] = (
-            EFFICIENCY if self.objective is DEFAULT_OBJECTIVE else objective_of(self.objective)
-        )
-        is_divided = self.frame is not POWER_SPLITTING and self._read_frame()
-        if self.cancels_energy_signal is not True:
-            cancels = inputs.numbers("cancels_energy_signal", self.cancels_energy_signal, (users,)) > 0
-            fields["cancels_energy_signal"] = bool(cancels.all()) or cancels
-        if self.harvesters is not None:
-            needed = self.criterion.is_own or self.criterion is SUM_HARVEST or bool(self.limits)
-            fields["harvesters"] = inputs.harvesters_of(self.harvesters, users, needed or is_divided)
-            if is_wide:
-                fields["rectifiers"] = rectifiers_of(self.harvesters, self.counts, self.has_tones)
-        fields["hardware"] = Hardware.of(self.states, self.groups, self.channels.elements)
-        if self.max_total_power is not None or self.amplifier_efficiency != 1:
-            fields["max_total_power"], fields["amplifier_efficiency"] = inputs.joint_budget(
-                self.max_total_power, self.amplifier_efficiency
-            )
-        is_passive = (
-            self.architecture == "passive" if type(self.architecture) is str else self.architecture is PASSIVE
-        )
-        is_bare = is_passive and self.behind is None and self.channels.coupling is None
-        fields["is_plain"] = is_bare or not self.surfaces.features
-        further = (
-            self.limits or self.max_antenna_power or self.max_eirp or self.has_zeros or not self.is_plain
-        )
-        further = further or is_wide or is_divided or self.cancels_energy_signal is not True
-        fields["is_usual"] = self.criterion is EFFICIENCY and unweighted and not further
-        if self.has_zeros:
-            refusals.check_optimum_exists(self)
-        if self.frame.has_turns and self.surfaces.amplifiers:
-            raise InputError(f"the frame {self.frame_name} {NO_AMPLIFIED_UPLINK}")
-        if is_wide:
-            refusals.check_waveform(self)
-
-    def _read_waveform(self) -> bool:
-        """Returns whether it has subcarriers, several antennas or tones."""
-        fields, rows = vars(self), self.channels.users
-        if self.energy_signal not in ("gaussian", "tones"):
-            raise InputError(f"energy_signal is {self.energy_signal!r}; expected gaussian or tones")
-        counts = None if self.user_antennas is None else inputs.antenna_counts(self.user_antennas, rows)
-        fields.update(user_antennas=counts, users=len(counts) if counts else rows)
-        fields["counts"] = counts or ((1,) * rows if self.channels.direct.ndim == 3 else None)
-        return self.counts is not None or self.has_tones
+        return f"<Problem of {self._block.objective.name}: {', '.join(words)}>"
 
     @property
-    def has_tones(self) -> bool:
-        """Internal: whether its energy signal is made of tones."""
-        return self.energy_signal != "gaussian"
-
-    @property
-    def plans_harvest(self) -> bool:
-        """Internal: whether demands are on the harvest, because the mean RF power does not tell it."""
-        return self.frame.is_divided or self.rectifiers is not None
-
-    def _read_frame(self) -> bool:
-        """Returns whether it divides the block."""
-        users, fields = self.users, vars(self)
-        fields["frame"] = frame = inputs.frame_of(self.frame)
-        if frame.has_turns:
-            fields["uplinks"] = inputs.uplinks_of(self.uplinks or "none", users)
-            fields["upkeep"] = inputs.numbers("upkeep", self.upkeep, (users,))
-            fields["uplink_noise"] = inputs.watts("uplink_noise", self.uplink_noise)
-            fields["self_interference"] = float(
-                inputs.numbers("self_interference", self.self_interference, ())
-            )
-            for name, decodes, uplink in zip(self.user_names, self.decoding, self.uplinks, strict=True):
-                if decodes and not isinstance(uplink, Sender):
-                    raise InputError(
-                        f"{name} has no uplink, so the frame {self.frame_name} has no turn for it"
-                    )
-        return frame.is_divided
-
-    @property
-    def frame_name(self) -> str:
-        """Internal: for messages."""
-        return choice_name(self.frame, FRAMES)
-
-    @cached_property
-    def surfaces(self) -> Surfaces:
-        """Internal: `architecture` and `behind`, with the channels and the elements."""
-        return Surfaces.of(
-            self.channels, self.hardware, self.architecture, self.behind, self._held, self.counts, self._bands
-        )
-
-    @property
-    def budget(self) -> float:
-        """Internal: the most watts that both budgets let the base station send."""
-        return min(self.max_power, (self.max_total_power or math.inf) * self.amplifier_efficiency)
-
-    @property
-    def shifters(self) -> Hardware:
-        """Internal: all phase shifters, of which some kinds have several in each element.
-
-        Those of an energy phase follow those of the allocation's own phase.
-        """
-        shifters = self.hardware if self.is_plain else self.surfaces.shifters
-        return shifters.twice if self.frame.has_energy_phase else shifters
-
-    def shifters_for(self, reflection: Complexes) -> Complexes:
-        """Internal: coefficients of the `shifters` that start a search near this reflection."""
-        return np.tile(self.surfaces.shifters_for(reflection), 1 + self.frame.has_energy_phase)
-
-    def first_controls(self) -> list[Reals]:
-        """Internal: of each section. Amplifiers start with half of a joint budget."""
-        return self.surfaces.first_controls(self.budget, (self.max_total_power or math.inf) / 2)
-
-    @cached_property
-    def probes(self) -> Complexes:
-        """Internal: the rows of `physics.radiation` for the limits that can bind within the budget."""
-        rows = radiation.probes_of(
-            self.channels.antennas, self.max_antenna_power, self.max_eirp, self.steering
-        )
-        binding: Complexes = rows[self.max_power * link.beam_powers(rows) > 1]
-        return binding
-
-    @property
-    def receivers(self) -> Receivers:
-        """Internal: its users, as the link needs them."""
-        noise = self.antenna_noise + self.interference
-        of_users = self.decoder_noise, self.circuit_power, self.min_rf_power, self.decoding, self.weights
-        cancels = self.cancels_energy_signal
-        uncancelled = None if cancels is True else np.logical_not(cancels)
-        return Receivers(noise, *of_users, 0.0, uncancelled, self._coloured)
-
-    @property
-    def frozen(self) -> Complexes:
-        """Internal: the reflection that measures show when an allocation has none."""
-        return np.zeros(self.channels.elements, complex) if self._frozen is None else self._frozen
-
-    def beyond_the_paper(self, *also: Objective, zeros: bool = True) -> list[str]:
-        """Internal: what it has that the paper's problem lacks, in words, but for the objectives `also`.
-
-        `zeros` says whether a noise or a circuit power of 0 counts.
-        """
-        usual = self.criterion is EFFICIENCY or self.criterion in also
-        features = [] if usual else [f"the objective {self.criterion.name}"]
-        features += [f"the limit {limit}" for limit in self.limits]
-        if (self.max_antenna_power or self.max_eirp) and len(self.probes):
-            features += [name for name in ("max_antenna_power", "max_eirp") if getattr(self, name)]
-        features += refusals.waveform_features(self)
-        features += [] if self.is_plain else self.surfaces.features
-        features += [f"the frame {self.frame_name}"] if self.frame.is_divided else []
-        features += ["cancels_energy_signal = false"] * (self.cancels_energy_signal is not True)
-        features += ["max_total_power"] * (self.budget < self.max_power)
-        if self.has_zeros and zeros:
-            features += [f"a {name} of 0" for name in inputs.TABLE[:2] if not getattr(self, name).all()]
-        return features
-
-    def warn_of_idle_weights(self, read: bool | None = None) -> None:
-        """Internal: `read` says whether its own functions read them, where that is known."""
-        used = read if self.criterion.is_own else self.criterion.weighted or (read if self.limits else False)
-        if used is False and set(self.weights.tolist()) - {1.0}:
-            message = f"the objective {self.criterion.name} does not use the users' weights"
-            warnings.warn(message, ModelWarning, stacklevel=1)  # from one place, so that it is shown once
-
-    def with_surfaces_at(self, responses: Responses | None) -> "Problem":
-        """Internal: the problem of the beams alone. What the surfaces pass on joins the direct path.
-
-        Amplifiers still limit the beams, so their elements stay, with no path to the users.
-        """
-        channels, (direct, noise) = self.channels, self.surfaces.cascade(responses)
-        changes: dict[str, Any] = {"_bands": ()}
-        changes |= {"antenna_noise": self.antenna_noise + noise} if np.ndim(noise) < 2 else {}
-        changes |= {"_coloured": self.receivers.with_noise(noise).coloured}
-        if responses and self.surfaces.amplifiers:
-            left = Channels(direct, channels.bs_irs, np.zeros(channels.irs_user.shape), channels.coupling)
-            return replace(self, channels=left, _held=responses, **changes)
-        changes |= {"states": None, "groups": None, "architecture": PASSIVE, "behind": None, "_held": None}
-        frozen = Coefficients.of(responses).reflection if responses else self.frozen
-        return replace(self, channels=Channels(direct), _frozen=frozen, **changes)
+    def users(self) -> int:
+        """How many there are."""
+        return len(self.user_names)
 
     def silence(self) -> Allocation:
         """The allocation that sends and reflects nothing."""
-        return Allocation(np.zeros(self.channels.direct.shape), None, np.zeros(self.users))
-
-    def check_answer(self, allocation: Allocation) -> None:
-        """Internal: raise an `AllocationError` unless `allocation` has the form of an answer."""
-        allocation.check(self.channels, self.max_power, self.users)
-        for phase in allocation.phases:
-            if (phase.tones is None) == self.has_tones and phase.energy_covariance.any():
-                expected = "tones" if self.has_tones else "an energy_covariance, and no tones"
-                raise AllocationError(f"the energy_signal is {self.energy_signal}; expected {expected}")
-        if self.frame.is_divided or len(allocation.shares) > 1:
-            self.frame.check_answer(allocation, self.frame_name)
+        return self._block.silence()
 
     def measure(self, allocation: Allocation) -> Measures:
         """What `allocation` gives on these channels, as an objective or a limit sees it."""
-        self.check_answer(allocation)
-        energy = self._measure_phase(allocation.energy_phase) if allocation.energy_phase else None
-        turns = self.turns_of(allocation.turns) if allocation.turns else None
-        return self.frame.overall(Phases(self._measure_phase(allocation), energy, allocation.shares), turns)
-
-    def channel_of(self, phase: Allocation) -> tuple[Complexes, Complexes | None, Responses | None, Any]:
-        """Internal: a phase's effective channel, its reflection, the responses, and the amplifiers' noise."""
-        if self.is_plain and not self._bands:
-            reflection = self.hardware.realise(phase.reflection)
-            return self.channels.effective(reflection), reflection, None, 0.0
-        responses = self.surfaces.realise(phase)
-        channel, noise = self.surfaces.cascade(responses)
-        return channel, None if responses is None else Coefficients.of(responses).reflection, responses, noise
-
-    def turns_of(self, turns: Sequence[Allocation]) -> Turns:
-        """Internal: what one such phase for each user gives."""
-        carriers = np.array([turn.energy_covariance for turn in turns])
-        noise = self.uplink_noise + self.self_interference * np.array(list(map(link.energy_power, carriers)))
-        channels = [self.channel_of(turn)[0] for turn in turns]
-        return Turns.of(channels, carriers, self.uplinks, self.upkeep, noise, self.harvesters, self.counts)
-
-    def _measure_phase(self, phase: Allocation) -> Measures:
-        (channel, reflection, responses, noise), receivers = self.channel_of(phase), self.receivers
-        return measure(
-            channel,
-            reflection if reflection is not None and len(reflection) else self.frozen,
-            phase.beams,
-            phase.energy_covariance,
-            phase.split * self.decoding,
-            receivers.with_noise(noise),
-            harvest_with(self.harvesters),
-            self.user_names,
-            NO_AMPLIFIERS if self.is_plain else self.surfaces.outputs(responses, phase),
-            Waveform(self.counts, self.rectifiers, tones_of(phase) if self.has_tones else None),
-        )
+        self._block.check(allocation)
+        return self._block.measure(allocation)
 
     def realise(self, allocation: Allocation) -> Allocation:
         """`allocation` as the hardware applies it: the nearest response, and splits for decoders only."""
-        self.check_answer(allocation)
-        applied = replace(allocation, split=allocation.split * self.decoding)
-        return applied.in_each_phase(lambda phase: with_responses(phase, self.surfaces.realise(phase)))
-
-    def _steady_rf_power(self, found: Measures) -> Reals:
-        """(users,): the RF watts that would give the same harvest if they came all the time."""
-        if not self.plans_harvest or self.harvesters is None:
-            return np.asarray(found.rf_power)
-        steady = np.array(list(map(rf_needed, self.harvesters, found.harvested_power.tolist())))
-        met = found.harvested_power >= harvest_with(self.harvesters)(self.min_rf_power)
-        # On a flat part of the curve, less RF power than the demand's is no miss.
-        return np.asarray(np.maximum(steady, met * self.min_rf_power))
+        self._block.check(allocation)
+        return self._block.realise(allocation)
 
     def evaluate(self, allocation: Allocation) -> Evaluation:
         """Apply `allocation` to these channels, with its surface moved to what the hardware can do."""
-        found, target = self.measure(allocation), self.min_sinr * self.decoding
-        steady = self._steady_rf_power(found)
-        missed = link.falls_short(found.sinr, target) | link.falls_short(steady, self.min_rf_power)
-        slacks = tuple(limit.slack(found) for limit in self.limits)
-        efficiency = np.where(self.decoding, found.energy_efficiency, np.nan)
-        power = float(found.transmit_power)
-        return Evaluation(
-            value=self.criterion.value(found),
-            sinr=found.sinr,
-            rf_power=found.rf_power,
-            energy_efficiency=efficiency,
-            min_ee=float(np.fmin.reduce(efficiency, initial=np.nan)),
-            transmit_power=power,
-            eirp=max(power_limits.eirp(self, phase) for phase in allocation.phases),
-            sinr_slack=found.sinr - target,
-            rf_power_slack=steady - self.min_rf_power,
-            power_slack=self.max_power - power,
-            limit_slack=slacks,
-            feasible=not (missed.any() or self.excess(allocation))
-            and all(limit.allows(slack) for limit, slack in zip(self.limits, slacks, strict=True)),
-        )
-
-    def excess(self, allocation: Allocation) -> str:
-        """Internal: how `allocation` goes beyond the budget or a limit on radiation; empty if it does not."""
-        return next(filter(None, (power_limits.excess(self, phase) for phase in allocation.phases)), "")
+        self._block.check(allocation)
+        return evaluate(self._block, allocation, self.steering)
 
     def reach(self) -> Reals:
         """(users,): watts that no allocation can exceed at each user's antenna, by the triangle inequality.
@@ -465,47 +195,138 @@ class Problem:
         largest[n] is the element's largest amplitude, and power the most that the limits let out.
         Other kinds of surface have bounds of their own.
         """
-        channels, power = self.channels, power_limits.most_sent(self)
-        if not self.is_plain or self.counts is not None:
-            direct = np.sqrt(power * link.beam_powers(channels.direct))
-            bound: Reals = (direct + self.surfaces.bound(power)) ** 2
-            if self.counts is not None:  # all the power may go to its best subcarrier
-                bound = np.atleast_2d(bound @ rows_of(self.counts).member.T).max(axis=0)
-            return bound
-        paths = self.hardware.largest_amplitudes * np.sqrt(link.beam_powers(channels.bs_irs))
-        norms = np.sqrt(link.beam_powers(channels.direct)) + np.abs(channels.irs_user) @ paths
-        reach: Reals = power * norms**2
-        return reach
-
-    def best_sinr(self, reach: Reals, split: float = 1.0) -> Reals:
-        """Internal: (users,), a bound on each one's SINR at this `split`, from its `reach`."""
-        if not self.frame.has_turns:
-            noise = self.antenna_noise + self.interference + self.decoder_noise / split
-            streams = np.minimum(self.user_antennas or 1, self.channels.antennas)
-            snr = link.ratio(reach, noise)
-            return np.asarray(np.expm1(streams * np.log1p(snr / streams)) if self.user_antennas else snr)
-        pairs = zip(self.uplinks, reach.tolist(), strict=True)
-        radiated = [one.radiated(one.draw, watts) if isinstance(one, Sender) else 0.0 for one, watts in pairs]
-        return np.asarray(radiated * reach / (power_limits.most_sent(self) * self.uplink_noise))
-
-    def best_rf_power(self, reach: Reals) -> Reals:
-        """Internal: (users,), a bound on what counts towards each demand. Peaks can count for any power."""
-        return reach if self.rectifiers is None else np.where(self.rectifiers.is_shaped, np.inf, reach)
+        return bounds.reach(self._block)
 
     def diagnose(self, allocation: Allocation) -> list[Shortfall]:
         """Every target that `allocation` misses on these channels, user by user; then the limits."""
-        found, reach = self.measure(allocation), self.reach()
-        targets: dict[Target, tuple[Reals, Reals, Reals]] = {
-            "sinr": (self.min_sinr * self.decoding, found.sinr, self.best_sinr(reach)),
-            "rf_power": (self.min_rf_power, self._steady_rf_power(found), self.best_rf_power(reach)),
-        }
-        return [
-            Shortfall(name, target, float(wanted[k]), float(delivered[k]), float(bound[k]))
-            for k, name in enumerate(self.user_names)
-            for target, (wanted, delivered, bound) in targets.items()
-            if link.falls_short(delivered[k], wanted[k])
-        ] + [
-            Shortfall(repr(limit), "limit", limit.limit, limit.value(found), math.inf)
-            for limit in self.limits
-            if not limit.allows(limit.slack(found))
-        ]
+        self._block.check(allocation)
+        return diagnose(self._block, allocation)
+
+
+def block_of(problem: Problem) -> Block:
+    """The problem in the records of the core."""
+    return problem._block
+
+
+def _read(problem: Problem) -> Block:
+    """Check the arguments, put their read-only copies in their place, and make the block of them."""
+    fields, channels = vars(problem), problem.channels
+    if not isinstance(channels, Channels):
+        raise InputError("channels must be a Channels(direct=..., bs_irs=..., irs_user=...)")
+    if problem.energy_signal not in ("gaussian", "tones"):
+        raise InputError(f"energy_signal is {problem.energy_signal!r}; expected gaussian or tones")
+    if problem.rng is _STREAM_ON_FIRST_USE:
+        del fields["rng"]
+    if problem.limits != ():
+        fields["limits"] = limits_of(problem.limits)
+    streams = _read_streams(problem)
+    users = _read_users(problem, streams.antennas)
+    hardware = Hardware.of(problem.states, problem.groups, channels.elements)
+    surfaces, behind = surfaces_of(
+        problem.architecture, problem.behind, hardware, channels.coupling, len(users.noise)
+    )
+    if (known := problem._known).bands or known.held:
+        surfaces = replace(surfaces, bands=known.bands, held=known.held if surfaces.amplifiers else ())
+    uplink = _read_frame(problem)
+    return Block(
+        links=links_of(channels, None if behind is None else streams.antennas.spread(behind)),
+        users=users,
+        streams=streams,
+        surfaces=surfaces,
+        power_limits=_read_power_limits(problem, surfaces),
+        objective=objective_of(problem.objective),
+        limits=fields["limits"],
+        frame=problem.frame,
+        view=View(problem.user_names, has_band=channels.direct.ndim == 3),
+        uplink=uplink,
+        has_tones=problem.energy_signal == "tones",
+        previous=problem.previous,
+    )
+
+
+def _read_streams(problem: Problem) -> Streams:
+    rows = problem.channels.users
+    if problem.user_antennas is None:
+        return private_streams((1,) * rows)
+    counts = inputs.antenna_counts(problem.user_antennas, rows)
+    vars(problem)["user_antennas"] = counts if len(counts) < rows else None
+    return private_streams(counts)
+
+
+def _read_users(problem: Problem, antennas: Partition) -> Users:
+    fields, count = vars(problem), len(antennas.counts)
+    fields.update(
+        zip(_PER_USER, inputs.per_user({name: fields[name] for name in _PER_USER}, count), strict=True)
+    )
+    fields["decoding"] = inputs.flags("decoding", problem.decoding, count)
+    if problem.stored_energy is not None:
+        fields["stored_energy"] = inputs.numbers("stored_energy", problem.stored_energy, (count,))
+    if problem.queued_bits is not None:
+        fields["queued_bits"] = inputs.numbers("queued_bits", problem.queued_bits, (count,), finite=False)
+    fields["user_names"] = tuple(problem.user_names) or inputs.default_names(count)
+    if len(problem.user_names) != count:
+        raise InputError(f"user_names has {len(problem.user_names)} entries; expected {count}")
+    harvesters = rectifiers = uncancelled = None
+    if problem.harvesters is not None:
+        fields["harvesters"] = harvesters = inputs.harvesters_of(problem.harvesters, count)
+        rectifiers = Rectifiers.of(harvesters, antennas, problem.energy_signal == "tones")
+    if problem.cancels_energy_signal is not True:
+        cancels = inputs.flags("cancels_energy_signal", problem.cancels_energy_signal, count)
+        fields["cancels_energy_signal"] = True if cancels.all() else cancels
+        uncancelled = None if cancels.all() else ~cancels
+    return Users(
+        decoder_noise=problem.decoder_noise,
+        circuit_power=problem.circuit_power,
+        noise=problem.antenna_noise + problem.interference,
+        min_sinr=problem.min_sinr,
+        min_rf_power=problem.min_rf_power,
+        rf_threshold=problem.rf_threshold,
+        weights=problem.weights,
+        decoding=problem.decoding,
+        harvest=harvesters,
+        rectifiers=rectifiers,
+        uncancelled=uncancelled,
+        disturbance=problem._known.noise,
+    )
+
+
+def _read_power_limits(problem: Problem, surfaces: Surfaces) -> tuple[PowerLimit, ...]:
+    fields = vars(problem)
+    fields["max_power"] = inputs.watts("max_power", problem.max_power)
+    for name in ("max_antenna_power", "max_eirp", "max_total_power"):
+        if fields[name] is not None:
+            fields[name] = inputs.watts(name, fields[name])
+    if problem.steering is not None:
+        fields["steering"] = inputs.steering_rows(problem.steering, problem.channels.antennas)
+    elif problem.max_eirp is not None:
+        raise InputError("max_eirp needs steering: a row for each direction in which it must hold")
+    fields["amplifier_efficiency"] = inputs.efficiency("amplifier_efficiency", problem.amplifier_efficiency)
+    return power_limits_of(
+        problem.max_power,
+        max_antenna_power=problem.max_antenna_power,
+        max_eirp=problem.max_eirp,
+        steering=problem.steering,
+        max_total_power=problem.max_total_power,
+        amplifier_efficiency=problem.amplifier_efficiency,
+        amplifiers=surfaces.amplifiers,
+    )
+
+
+def _read_frame(problem: Problem) -> UplinkSide | None:
+    """Returns what its turns need, if it has any."""
+    fields, count = vars(problem), problem.users
+    if problem.frame is POWER_SPLITTING:
+        return None
+    fields["frame"] = inputs.frame_of(problem.frame)
+    if not problem.frame.has_turns:
+        return None
+    fields["uplinks"] = uplinks = inputs.uplinks_of(problem.uplinks or "none", count)
+    fields["upkeep"] = inputs.numbers("upkeep", problem.upkeep, (count,))
+    fields["uplink_noise"] = inputs.watts("uplink_noise", problem.uplink_noise)
+    fields["self_interference"] = float(inputs.numbers("self_interference", problem.self_interference, ()))
+    for name, sends, uplink in zip(problem.user_names, problem.decoding, uplinks, strict=True):
+        if sends and not isinstance(uplink, Sender):
+            raise InputError(
+                f"{name} has no uplink, so the frame {frame_name(problem.frame)} has no turn for it"
+            )
+    return UplinkSide(uplinks, problem.upkeep, problem.uplink_noise, problem.self_interference)

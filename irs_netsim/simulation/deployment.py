@@ -13,11 +13,10 @@ from ..control.cell import Cell
 from ..control.reuse import radio_channels
 from ..control.rules import Rules
 from ..control.statistical import StatisticalSurfaces
-from ..network.base_station import BaseStation
 from ..network.irs import IRS
 from ..network.network import Network
-from ..physics.link import Reals
-from ..physics.surfaces.active import ActiveSurface
+from ..physics.channels import in_band
+from ..physics.link import Complexes, Reals
 from ..randomness import stream
 from .settings import SimulationSettings
 
@@ -26,7 +25,7 @@ class Deployment:
     """Surfaces and radio channels are shared out once. Users are, whenever a mean gain may have changed.
 
     Attributes:
-        amplifiers: the active surfaces.
+        amplifiers: the surfaces that amplify.
         supplies: the state of each surface's own supply, by its position in the network's list.
         home: (users,), the cell that serves each. One that none serves counts against the nearest.
         throughput: (users,), the mean bit/s of the last block.
@@ -76,7 +75,7 @@ class Deployment:
             Cell(station, tuple(owned[station.name]), stream(seed, "allocator", station.name))
             for station in network.base_stations
         ]
-        self.amplifiers = [irs for irs in network.surfaces if isinstance(irs.architecture, ActiveSurface)]
+        self.amplifiers = [irs for irs in network.surfaces if irs.architecture.amplifier]
         self.supplies = {
             index: irs.supply_state for index, irs in enumerate(network.surfaces) if irs.supply_state
         }
@@ -110,12 +109,18 @@ class Deployment:
         self._delivered = np.array([user.delivered_bits for user in self.network.users])
         self.throughput = (self._delivered - before) / self.rules.block_duration
 
-    def lighting(self, surface: IRS) -> list[BaseStation]:
-        """The base stations that it reflects: all in reach on its radio channel, whoever controls it."""
+    def lighting(self, surface: IRS) -> dict[int, Complexes]:
+        """By the number of each cell that it reflects, the link to it, (carriers, elements, antennas).
+
+        Those are all in reach on its radio channel, whoever controls it.
+        """
         to_surface = self.truth.snapshot().to_surface
         channel = self.network.graph.nodes[surface.name]["radio_channel"]
-        stations = (cell.base_station for cell in self.cells if cell.radio_channel == channel)
-        return [station for station in stations if surface.name in to_surface[station.name]]
+        return {
+            number: in_band(to_surface[cell.base_station.name][surface.name])
+            for number, cell in enumerate(self.cells)
+            if cell.radio_channel == channel and surface.name in to_surface[cell.base_station.name]
+        }
 
     def hear(self, interference: Reals, foreign_rf_power: Reals) -> None:
         """Keep what the users will report to the next block."""

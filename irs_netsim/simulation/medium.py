@@ -8,15 +8,17 @@ import numpy as np
 from ..control.access import AlohaAccess, TurnsAccess
 from ..network.reports import Outbox, Reports
 from ..network.user import User
-from ..physics.link import Reals
+from ..physics.link import Reals, transmit_power
 from ..physics.uplink import packet_error
 from ..problem.allocation import Allocation
-from ..solvers.fast.allocator import FastOptions, solve_turn
+from ..problem.problem import block_of
+from ..solvers.fast.allocator import solve_turn
+from ..solvers.fast.options import FastOptions
 from ..solvers.fast.turns import carrier, turn_of
+from .block.air import Air, air_of
 from .block.downlink import downlink
-from .block.phases import in_phases
 from .block.plan import BlockPlan
-from .block.uplink import Arrival, Signal
+from .block.uplink import Arrival, UplinkSignal
 from .deployment import Deployment
 
 SLACK = 1e-9  # of a slot or a cost, for rounding
@@ -50,7 +52,7 @@ class Transmission:
     made: float
     start: float
     end: float
-    signal: Signal
+    signal: UplinkSignal
     carrier: Carrier
     overlapping: list["Transmission"] = field(default_factory=list)
 
@@ -59,7 +61,7 @@ class Window(NamedTuple):
     """The start of each slot under ALOHA, in which a base station listens. `length` is in slots."""
 
     length: float
-    phase: Allocation
+    air: Air
     carrier: Carrier
 
 
@@ -102,7 +104,7 @@ class Medium:
         self._free_from = [0.0] * len(deployment.cells)
         self._last_turn = dict.fromkeys((one.position for one in self.reporters), -1.0)
         self._phases: dict[int, Allocation] = {}
-        self._ways: dict[int, tuple[Signal, Carrier]] = {}
+        self._routes: dict[int, tuple[UplinkSignal, Carrier]] = {}
         self._windows: dict[int, Window] = {}
 
     def begin(self, plan: BlockPlan) -> None:
@@ -115,7 +117,7 @@ class Medium:
 
     def forget(self) -> None:
         """The channels or the hardware may have changed."""
-        self._ways, self._windows = {}, {}
+        self._routes, self._windows = {}, {}
 
     def run(self, slot: int) -> Listening:
         """Before the users live this slot."""
@@ -183,7 +185,7 @@ class Medium:
         if outbox.waiting is None:
             self._make(reporter, slot * self._duration)
         self._slot.energy[index] += user.take(user.uplink.draw * airtime)
-        new = Transmission(reporter, outbox.send(), start, end, *self._way(index))
+        new = Transmission(reporter, outbox.send(), start, end, *self._route(index))
         for other in (one for one in self._on_air if one.end > start + SLACK and one.start < end - SLACK):
             other.overlapping.append(new)
             new.overlapping.append(other)
@@ -214,59 +216,65 @@ class Medium:
         self._slot.bits[index] += arrived * reports.size
         one.overlapping.clear()  # or each would keep all before it alive
 
-    def _way(self, index: int) -> tuple[Signal, Carrier]:
+    def _route(self, index: int) -> tuple[UplinkSignal, Carrier]:
         """What the base stations get of this user, and what its own sends meanwhile."""
-        if index not in self._ways:
+        if index not in self._routes:
             deployment, number = self._deployment, int(self._deployment.home[index])
-            is_aloha = isinstance(self._access, AlohaAccess)
-            phase = self._window(number).phase if is_aloha else self._turn(number, index)
-            with in_phases(deployment, [(deployment.cells[number], phase)], self._sets_surface):
-                sent = self._window(number).carrier if is_aloha else self._carrier(number)
-                self._ways[index] = Signal.of(deployment, Arrival.of(deployment, index)), sent
-        return self._ways[index]
+            if isinstance(self._access, AlohaAccess):
+                _, air, sent = self._window(number)
+            else:
+                air = self._air(number, self._turn(number, index), self._sets_surface)
+                sent = self._carrier(number, air)
+            self._routes[index] = UplinkSignal.of(deployment, Arrival.of(deployment, index, air)), sent
+        return self._routes[index]
 
     @property
     def _sets_surface(self) -> bool:
         wanted = isinstance(self._access, TurnsAccess) and self._access.surface == "each_turn"
         return wanted and self._plan.sets_surface and self._deployment.rules.tunes_surface
 
+    def _air(self, number: int, phase: Allocation, sets_surface: bool) -> Air:
+        """The air while this cell listens in this phase. Nobody decodes there."""
+        return air_of(self._deployment, np.zeros(len(self._plan.here)), {number: phase}, sets_surface)
+
     def _turn(self, number: int, index: int) -> Allocation:
         """The surface and the carrier for one sender, from what its base station believes."""
         if index not in self._phases:
-            problem, answer = self._plan.problems[number], self._plan.answers[number]
+            block, answer = block_of(self._plan.problems[number]), self._plan.answers[number]
             user = int(self._plan.cells[number].members.searchsorted(index))
-            self._phases[index] = (
-                solve_turn(problem, user, FastOptions())
-                if self._sets_surface
-                else turn_of(problem, user, lambda _: answer)
-            )
+            reflects = self._deployment.network.users[index].uplink.reflected_share > 0
+            if self._sets_surface:
+                self._phases[index] = solve_turn(block, user, FastOptions(), reflects)
+            else:
+                self._phases[index] = turn_of(block, user, lambda _: answer, reflects)
         return self._phases[index]
 
     def _window(self, number: int) -> Window:
         """Nobody knows who will send in it, so a carrier goes in all directions."""
         if number not in self._windows:
-            deployment, problem = self._deployment, self._plan.problems[number]
-            own = [one for one in self.reporters if one.user in deployment.cells[number].users]
-            phase = problem.silence()
-            if any(one.user.uplink.reflected_share for one in own):
-                phase = replace(phase, energy_covariance=carrier(None, problem.budget, problem.probes))
-            with in_phases(deployment, [(deployment.cells[number], phase)], False):
-                length = max(map(self._length, own), default=0.0)
-                self._windows[number] = Window(length, phase, self._carrier(number))
+            block = block_of(self._plan.problems[number])
+            reporters = [one for one in self.reporters if one.user in self._deployment.cells[number].users]
+            phase = block.silence()
+            if any(one.user.uplink.reflected_share for one in reporters):
+                phase = replace(
+                    phase, energy_covariance=carrier(block, np.eye(block.links.antennas, dtype=complex))
+                )
+            air, length = self._air(number, phase, False), max(map(self._length, reporters), default=0.0)
+            self._windows[number] = Window(length, air, self._carrier(number, air))
         return self._windows[number]
 
-    def _carrier(self, number: int) -> Carrier:
-        """Of the hardware as it is set now."""
-        deployment, cell = self._deployment, self._deployment.cells[number]
+    def _carrier(self, number: int, air: Air) -> Carrier:
+        deployment, cell, phase = self._deployment, self._deployment.cells[number], air.phases[number]
         harvested, reflecting = np.zeros((2, len(self._plan.here)))
-        station, at_surfaces = cell.base_station, np.zeros(len(deployment.network.surfaces))
-        if station.transmit_power or len(deployment.cells) > 1:
-            heard = downlink(deployment, self._plan, np.zeros(len(harvested)))
+        at_surfaces = np.zeros(len(deployment.network.surfaces))
+        watts = float(transmit_power(phase.beams, phase.energy_covariance))
+        if watts or len(deployment.cells) > 1:
+            heard = downlink(deployment, self._plan, air)
             found, at_surfaces = heard.cells[number], heard.surface_harvest
             harvested[cell.members] = found.harvested_power
             reflecting[cell.members] = [
-                user.true_harvester((1 - user.uplink.reflected_share) * watts)
-                for user, watts in zip(cell.users, found.rf_power.tolist(), strict=True)
+                user.true_harvester((1 - user.uplink.reflected_share) * rf_power)
+                for user, rf_power in zip(cell.users, found.rf_power.tolist(), strict=True)
             ]
-        eirp = station.eirp(deployment.network.wavelength)
-        return Carrier(station.transmit_power, eirp, harvested, reflecting, at_surfaces)
+        eirp = cell.base_station.eirp(deployment.network.wavelength, (phase.beams, phase.energy_covariance))
+        return Carrier(watts, eirp, harvested, reflecting, at_surfaces)

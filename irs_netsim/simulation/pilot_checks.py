@@ -9,7 +9,6 @@ from ..channels.links.sounding import Patterns
 from ..control.cell import Cell
 from ..errors import InputError, Mistake
 from ..parameters import as_table, show
-from ..physics.uplink import Backscatter
 from ..units import readable
 from .deployment import Deployment
 
@@ -20,7 +19,7 @@ def check_pilots(deployment: Deployment, slot_duration: float) -> None:
     knowledge = deployment.rules.knowledge
     values = as_table(knowledge)
     mistakes = [
-        Mistake(f"knowledge.{key}", problem, show(values[key])) for key, problem in _conflicts(deployment)
+        Mistake(f"knowledge.{key}", problem, show(values[key])) for key, problem in _beyond_limits(deployment)
     ]
     if mistakes:
         raise InputError("this knowledge does not suit the run", list(dict.fromkeys(mistakes)))
@@ -30,42 +29,18 @@ def check_pilots(deployment: Deployment, slot_duration: float) -> None:
             _check_rank(deployment, cell)
 
 
-def _conflicts(deployment: Deployment) -> Iterator[tuple[str, str]]:
+def _beyond_limits(deployment: Deployment) -> Iterator[tuple[str, str]]:
     """Each key that cannot hold here, and why."""
     rules, network, knowledge = deployment.rules, deployment.network, deployment.rules.knowledge
-    trace, mmse = network.settings.trace, knowledge.estimator == "mmse"
-    for key in ["surface"] * knowledge.from_statistics + ["estimator"] * mmse:
-        if trace is not None and trace.holds == "channels":
-            yield key, f"it needs the links' means and variances, and {trace.file.name} holds whole channels"
-        if rules.reflects and not rules.tunes_surface and network.surfaces:
-            yield key, "it does not work with an allocator that picks phases blindly, such as random_phases"
-    if knowledge.patterns and rules.reflects and not rules.tunes_surface:
-        yield "patterns", "an allocator that picks phases blindly, such as random_phases, sounds no surface"
-    sounds = knowledge.pilot_power is not None and rules.tunes_surface and not knowledge.from_statistics
-    for cell in deployment.cells if sounds or mmse or knowledge.from_statistics else ():
+    needs_matrix = rules.sounds_surfaces or knowledge.estimator == "mmse" or knowledge.from_statistics
+    for cell in deployment.cells if needs_matrix else ():
         if (count := sum(surface.elements for surface in cell.surfaces)) > MOST_ELEMENTS:
             problem = f"it needs a matrix over all {count:,} elements of {cell.base_station.name}"
             key = "surface" if knowledge.from_statistics else "pilot_power"
             yield key, f"{problem}, and the limit is {MOST_ELEMENTS:,} elements"
-    if knowledge.pilot_power is None:
-        return
-    if (symbols := knowledge.pilot_time * network.bandwidth) < 1 - 1e-9:
+    if knowledge.pilot_power is not None and (symbols := knowledge.pilot_time * network.bandwidth) < 1 - 1e-9:
         problem = f"that is {symbols:.3g} symbols in a band of {readable(network.bandwidth, 'Hz')}"
         yield "pilot_time", f"{problem}; a pilot needs at least {readable(1 / network.bandwidth, 's')}"
-    if user := next((user for user in network.users if isinstance(user.uplink, Backscatter)), None):
-        problem = f"the uplink of {user.name} is backscatter, which has no power of its own for a pilot"
-        yield "pilot_power", f"{problem}; use estimation_error and pilot_energy"
-    for surface in network.surfaces:
-        name, kind = surface.name, surface.architecture
-        if surface in deployment.amplifiers:
-            yield "pilot_power", f"{name} is active, and its amplifiers' noise in a pilot is not modelled"
-        elif sounds and surface.stuck and kind.controls:
-            yield "pilot_power", f"the stuck elements of {name} cannot be sounded, since it is {kind.title}"
-        if sounds and surface.ports is not None:
-            problem = f"the patterns that sound {name} leave out its coupling"
-            yield "pilot_power", f'{problem}; use estimation_error, or surface = "statistics"'
-        if mmse and surface.when_off == "mirror":
-            yield "estimator", f'its statistics leave out the plate of {name}, which has when_off = "mirror"'
 
 
 def _check_cost(deployment: Deployment, cell: Cell, slot_duration: float) -> None:

@@ -4,7 +4,7 @@ import itertools
 import logging
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from ..channels.models.fading import COHERENT_CYCLES
 from ..control.association import gain, strengths_at
@@ -13,13 +13,14 @@ from ..files.memory import available_memory
 from ..network.motion import Waypoints
 from ..network.network import Network
 from ..units import readable
-from . import panels, senders, waveforms
+from . import panels, senders
 from .deployment import Deployment
 from .events import Event, Rehearsal
 from .recorder import Recorder
 from .settings import SimulationSettings
 
 LONG_BLOCK = 2.0  # coherence times
+SHORTEST_PREFIX = 2.0  # delay spreads; a shorter cyclic prefix gets a warning
 LONG_RUN = 3600.0  # seconds of solving
 COPIES = 3  # of the log: the rows, the result, and what saving it needs
 MOST_NAMED = 8  # users or routes, in warnings of one kind
@@ -48,10 +49,25 @@ def warn(deployment: Deployment, settings: SimulationSettings) -> None:
         *_late_routes(network, settings.duration),
         *panels.notes(network),
         *senders.notes(deployment),
-        *waveforms.notes(deployment),
+        *_of_wide_band(deployment),
     ]
     for note in notes:
         warnings.warn(note, ModelWarning, stacklevel=3)
+
+
+def _of_wide_band(deployment: Deployment) -> Iterator[str]:
+    network = deployment.network
+    spread = deployment.truth.delay_spread() if network.subcarriers > 1 else 0.0
+    prefix = network.cyclic_prefix
+    if prefix < SHORTEST_PREFIX * spread * (1 - 1e-9):
+        yield (
+            f"the delay spread of {readable(spread, 's')} reaches beyond the cyclic prefix of "
+            f"{readable(prefix, 's')}, and the interference between symbols is not modelled; lengthen "
+            "network.cyclic_prefix, or use more subcarriers"
+        )
+    for surface in network.surfaces:
+        if not surface.dispersion_known and surface.band is None:
+            yield f"dispersion_known has no effect, since the elements of {surface.name} are flat here"
 
 
 def _long_blocks(network: Network, block: float) -> list[str]:

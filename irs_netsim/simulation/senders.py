@@ -4,30 +4,30 @@ from collections.abc import Iterator
 
 from ..control.access import AlohaAccess, TurnsAccess
 from ..errors import InputError, Mistake
-from ..network.traffic import FullBuffer
 from ..network.user import User
-from ..physics.uplink import NO_AMPLIFIED_UPLINK, Sender
+from ..physics.uplink import Sender
+from ..problem.frames.kinds import frame_name
 from ..units import readable
 from .deployment import Deployment
 
 MOST_NAMED = 3  # users with the same kind of mistake
-TURNS = "the frame harvest_then_transmit"
-_OF_DECODERS = ("decoding_load", "energy_per_bit", "max_rate", "rates")
 
 
 def check(deployment: Deployment, slot_duration: float) -> None:
-    """Raise an `InputError` for reports that could never be sent, and for what cannot work together."""
-    users, has_turns = deployment.network.users, deployment.rules.frame.has_turns
+    """Raise an `InputError` for reports that could never be sent, and for turns that nobody could take."""
+    users, frame = deployment.network.users, deployment.rules.frame
     found: dict[str, list[Mistake]] = {}
     for user in users:
-        for key, problem in _with_turns(user) if has_turns else _of_reports(user, deployment, slot_duration):
+        for key, problem in _of_reports(user, deployment, slot_duration):
             found.setdefault(key, []).append(Mistake(f"users.{user.name}.{key}", problem))
+        if frame.has_turns and not (user.harvest_only or isinstance(user.uplink, Sender)):
+            problem = f"missing, and the frame {frame_name(frame)} sends no data to a user"
+            problem += "; give it one, or set harvest_only"
+            found.setdefault("uplink", []).append(Mistake(f"users.{user.name}.uplink", problem))
     mistakes = [mistake for each in found.values() for mistake in each[:MOST_NAMED]]
-    if has_turns and not any(isinstance(user.uplink, Sender) for user in users):
-        mistakes = [Mistake("frame", f'no user has an uplink for {TURNS}; give them uplink = "radio"')]
-    if deployment.amplifiers and (has_turns or any(user.reports for user in users)):
-        subject = TURNS if has_turns else "an uplink with reports"
-        mistakes.append(Mistake(deployment.amplifiers[0].name, f"{subject} {NO_AMPLIFIED_UPLINK}"))
+    if frame.has_turns and not any(isinstance(user.uplink, Sender) for user in users):
+        problem = f'no user has an uplink for the frame {frame_name(frame)}; give them uplink = "radio"'
+        mistakes = [Mistake("frame", problem)]
     if mistakes:
         raise InputError("the uplink cannot work", mistakes)
 
@@ -38,27 +38,16 @@ def notes(deployment: Deployment) -> Iterator[str]:
     sending = [user for user in network.users if user.reports or rules.frame.has_turns]
     idle = [user.name for user in network.users if isinstance(user.uplink, Sender) and user not in sending]
     if idle and not rules.knowledge.pilot_power:
-        yield f"the uplink of {idle[0]} has nothing to send: give it reports, or use {TURNS}"
+        yield (
+            f"the uplink of {idle[0]} has nothing to send: give it reports, "
+            "or use the frame harvest_then_transmit"
+        )
     if rules.access != TurnsAccess() and not any(user.reports for user in network.users):
         yield "access has no effect, since no user has reports"
     if not any(user.uplink.reflected_share for user in network.users):
         names = [station.name for station in network.base_stations if station.self_interference]
         if names:
             yield f"the self_interference of {names[0]} has no effect, since no user has backscatter"
-
-
-def _with_turns(user: User) -> Iterator[tuple[str, str]]:
-    if user.reports:
-        yield "reports", f"reports cannot work with {TURNS}, in which a user always has data; leave them out"
-    if not (user.harvest_only or isinstance(user.uplink, Sender)):
-        yield "uplink", f"missing, and {TURNS} sends no data to a user; give it one, or set harvest_only"
-    unused = [key for key in _OF_DECODERS if getattr(user, key)]
-    if not isinstance(user.traffic, FullBuffer):
-        unused.append("traffic")
-    if not (user.cancels_energy_signal or user.harvest_only):
-        unused.append("cancels_energy_signal")
-    for key in unused:
-        yield key, f"it cannot work with {TURNS}, in which no user decodes; leave it out"
 
 
 def _of_reports(user: User, deployment: Deployment, slot: float) -> Iterator[tuple[str, str]]:
@@ -69,7 +58,7 @@ def _of_reports(user: User, deployment: Deployment, slot: float) -> Iterator[tup
     kept = reports.reserve + (user.load + user.store.leakage) * slot
     if cost + kept > user.capacity * (1 + 1e-9):
         parts = f"{readable(reports.energy, 'J')} to make and {readable(cost - reports.energy, 'J')} to send"
-        left = f", and must leave {readable(kept, 'J')} for the reserve and the slot" * (kept > 0)
+        left = f", and must leave {readable(kept, 'J')} for the reserve and the slot" if kept else ""
         problem = f"a report costs {readable(cost, 'J')} ({parts}){left}"
         yield "reports.energy", f"{problem}; the store holds at most {readable(user.capacity, 'J')}"
     is_aloha = isinstance(rules.access, AlohaAccess)

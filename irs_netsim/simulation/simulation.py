@@ -31,7 +31,7 @@ from ..runtime.progress import shown
 from ..solvers.allocator import ResourceAllocator
 from ..solvers.baselines import NoIrsAllocator
 from ..solvers.registry import ALLOCATORS
-from . import preflight, senders, waveforms
+from . import preflight, senders
 from .block.apply import accept, apply
 from .block.moves import warn_of_moves
 from .block.plan import BlockPlan, per_user
@@ -40,6 +40,7 @@ from .checkpoints import Checkpoints
 from .clock import Clock
 from .deployment import Deployment
 from .events import Event
+from .features import check_features
 from .input_files import InputFiles
 from .interrupts import Interrupts
 from .pilot_checks import check_pilots
@@ -116,7 +117,7 @@ class Simulation:
             simpy.Process(self.env, self._fire(event))
         self._deployment = Deployment(network, self.settings, rules, settings_of(association, Association))
         self._solvers = Solvers(chosen, self._deployment)
-        waveforms.check(self._deployment, self.settings)
+        check_features(network, rules, self.settings)
         senders.check(self._deployment, duration)
         check_pilots(self._deployment, duration)
         preflight.warn(self._deployment, self.settings)

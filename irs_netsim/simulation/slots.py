@@ -14,6 +14,7 @@ from ..network.user import User
 from ..physics.link import Reals
 from ..physics.storage import Ledger
 from ..units import readable
+from .block.apply import lower_gains
 from .block.judge import Judgement, Verdict, calibrate, judge
 from .block.plan import BlockPlan
 from .chunk import UplinkUse
@@ -36,6 +37,7 @@ class Slots:
 
     _plan: BlockPlan
     _verdict: Verdict
+    _surface_harvest: Reals
     _sent: list[float]  # each base station's watts, over the whole slot
 
     def __init__(self, deployment: Deployment, recorder: Recorder, settings: SimulationSettings) -> None:
@@ -178,7 +180,10 @@ class Slots:
     def _judge(self) -> list[Duty]:
         deployment, plan, users = self._deployment, self._plan, self._network.users
         plan.here &= np.array([user.present for user in users], dtype=bool)
-        verdict, attainments, _, self._surface_harvest = judgement = judge(deployment, plan)
+        judgement = judge(deployment, plan)
+        verdict, attainments = judgement.verdict, judgement.attainments
+        self._surface_harvest = judgement.surface_harvest
+        lower_gains(deployment, judgement.main)
         self._recorder.add_judgement(judgement)
         self._sent = (plan.airtime * [attainment.sent for attainment in attainments]).tolist()
         if self._medium:

@@ -9,19 +9,22 @@ import numpy as np
 from pydantic import Field
 
 from ..parameters import Number, Settings
+from ..physics.channels import Channels
 from ..problem.allocation import Allocation
+from ..problem.block import Block
 from ..problem.objectives import DEFAULT_OBJECTIVE
 from ..problem.problem import Problem
 from .allocator import ResourceAllocator
 from .fast.allocator import (
     FastAllocator,
-    FastOptions,
     check,
+    posed,
     prepare_general,
     solve,
     solve_beams,
     workers_for,
 )
+from .fast.options import FastOptions
 from .many import Workers, share_streams
 from .paper import allocators as paper
 from .paper.allocators import PenaltyAllocator, check_is_papers, random_reflection
@@ -67,13 +70,19 @@ class Baseline(ResourceAllocator):
             PenaltyAllocator().prepare()
 
     def prepare_for(self, problem: Problem) -> None:
-        left = self._left_of(problem)
-        if self.options.solver == "conic" or not prepare_general(left, self.options.compiled):
+        options = self.options.compiled
+        if self.options.solver == "conic" or not prepare_general(
+            self._left_of(posed(problem, options)), options
+        ):
             self.prepare()
 
     def check(self, problem: Problem) -> None:
         if self.options.solver == "compiled":
-            check(problem, self.options.compiled, getattr(self.options, "split", None))
+            check(
+                posed(problem, self.options.compiled),
+                self.options.compiled,
+                getattr(self.options, "split", None),
+            )
         else:
             self._check_conic(problem)
 
@@ -87,9 +96,9 @@ class Baseline(ResourceAllocator):
         check_is_papers(problem)
         Cost.of_beams(problem).check(self.options.conic.max_gigabytes)
 
-    def _left_of(self, problem: Problem) -> Problem:
-        """A problem like those that its solver gets."""
-        return problem
+    def _left_of(self, block: Block) -> Block:
+        """A block like those that its compiled solver gets."""
+        return block
 
 
 class RandomPhasesAllocator(Baseline):
@@ -101,12 +110,11 @@ class RandomPhasesAllocator(Baseline):
         reflection = random_reflection(problem)
         if self.options.solver == "conic":
             return paper.solve_beams(problem, self.options.conic, reflection)
-        responses = problem.surfaces.with_phases(reflection, problem.first_controls())
-        return solve_beams(problem, self.options.compiled, responses)
+        block = posed(problem, self.options.compiled)
+        return solve_beams(block, self.options.compiled, block.with_phases(reflection))
 
-    def _left_of(self, problem: Problem) -> Problem:
-        ones = np.ones(problem.channels.elements, complex)
-        return problem.with_surfaces_at(problem.surfaces.with_phases(ones, problem.first_controls()))
+    def _left_of(self, block: Block) -> Block:
+        return block.with_surfaces_at(block.with_phases(np.ones(block.links.elements, complex)))
 
 
 class NoIrsAllocator(Baseline):
@@ -116,12 +124,16 @@ class NoIrsAllocator(Baseline):
 
     def allocate(self, problem: Problem) -> Allocation:
         if self.options.solver == "compiled":
-            return solve_beams(problem, self.options.compiled, None)
-        found = paper.solve_beams(self._left_of(problem), self.options.conic, np.empty(0, dtype=complex))
+            return solve_beams(posed(problem, self.options.compiled), self.options.compiled, ())
+        direct = Channels(problem.channels.direct)
+        bare = replace(
+            problem, channels=direct, states=None, groups=None, architecture="passive", behind=None
+        )
+        found = paper.solve_beams(bare, self.options.conic, np.empty(0, dtype=complex))
         return replace(found, reflection=None)
 
-    def _left_of(self, problem: Problem) -> Problem:
-        return problem.with_surfaces_at(None)
+    def _left_of(self, block: Block) -> Block:
+        return block.with_surfaces_at(())
 
 
 class FixedSplitAllocator(Baseline):

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..physics import link
 from ..physics.link import Flags, Reals
-from ..problem.problem import Problem
+from ..problem import bounds
+from ..problem.block import Block
 
 NEAR = 0.4  # the share of a target from which another start might well reach it
 
@@ -44,7 +45,7 @@ Found = TypeVar("Found", bound=Attempt)
 
 
 def give_way(
-    problem: Problem,
+    block: Block,
     asked: Requirements,
     attempt: Callable[[Requirements], Found | None],
     *,
@@ -67,7 +68,7 @@ def give_way(
         split: of every decoder; 0 where the splits are free.
     """
     decoding, wanted, missed, without = asked
-    margins = snr_over_target(problem, reach, split)
+    margins = snr_over_target(block, reach, split)
     while True:
         demand = wanted * (reach * (1 - split * decoding) > useful)
         whole = decoding is asked.decoding and demand.tolist() == asked.demand.tolist()
@@ -87,9 +88,9 @@ def give_way(
         missed = kept if reached > NEAR else None
 
 
-def snr_over_target(problem: Problem, reach: Reals, split: float) -> Reals:
+def snr_over_target(block: Block, reach: Reals, split: float) -> Reals:
     """(users,): if each received its whole `reach`; infinite for a user with no target."""
-    best, target = problem.best_sinr(reach, split or 1.0), problem.min_sinr
+    best, target = bounds.best_sinr(block, reach, split or 1.0), block.users.min_sinr
     margins: Reals = np.divide(best, target, np.full(len(reach), np.inf), where=target > 0)
     return margins
 

@@ -6,11 +6,13 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from ..errors import InputError
+from ..features import Feature, named, refuse_conflicts
 from ..files.arrays import stored_arrays
 from ..files.draws import OWN_PRESET, SUBCARRIER, DrawFile, Layout, Stated
 from ..parameters import Settings
 from ..problem.allocation import Allocation
-from ..problem.problem import Problem
+from ..problem.features import features_of_frame
+from ..problem.problem import Problem, block_of
 from ..units import SHARE, to_si
 from .allocator import ResourceAllocator
 
@@ -108,10 +110,7 @@ class ReplayAllocator(ResourceAllocator):
     def check(self, problem: Problem) -> None:
         options, channels = self.options, problem.channels
         antennas = channels.antennas
-        if problem.frame.is_divided:
-            raise InputError(
-                f"replay holds one phase of a block, so it cannot serve the frame {problem.frame_name}"
-            )
+        refuse_conflicts(named(Feature.REPLAY) | features_of_frame(problem.frame))
         options.check_sizes(antenna=antennas, other_antenna=antennas, element=channels.elements)
         if options.opened().sizes.get("user", channels.users) < channels.users:  # more may be absent
             options.check_sizes(user=channels.users)
@@ -171,7 +170,10 @@ class ReplayAllocator(ResourceAllocator):
         if "scattering" in stored:
             blocks = _blocks(stored["scattering"], problem, where)
             reflection = np.concatenate([part.diagonal(0, 1, 2).ravel() for part in blocks])
-        if np.abs(reflection).max(initial=0.0) > _LARGEST_REFLECTION and not problem.surfaces.amplifiers:
+        if (
+            np.abs(reflection).max(initial=0.0) > _LARGEST_REFLECTION
+            and not block_of(problem).surfaces.amplifiers
+        ):
             raise InputError(f"{where}: a reflection is above 1 in magnitude; give radians as phases")
         if not (reflection.any() or any(stored[role].any() for role in _OF_KINDS if role in stored)):
             return {"reflection": None}
@@ -182,7 +184,7 @@ def _blocks(rows: Any, problem: Problem, where: str) -> list[Any]:
     """From the whole matrix, or from each element's row of its block."""
     if rows.shape[1] == len(rows):
         return [rows[None]]
-    sections = problem.surfaces.sections
+    sections = block_of(problem).surfaces.sections
     if rows.shape[1] != (width := max((section.kind.block_size for section in sections), default=1)):
         raise InputError(
             f"{where}: scattering has {rows.shape[1]} along its group_member axis; expected the largest "

@@ -23,8 +23,7 @@ from ..physics.link import Flags, Reals
 from ..physics.single_user import least_received
 from ..problem.allocation import Allocation
 from ..problem.frames.frame import Frame
-from ..problem.frames.power_splitting import PowerSplitting
-from ..problem.frames.time_switching import TimeSwitching
+from ..problem.frames.kinds import PowerSplitting, TimeSwitching
 from ..problem.problem import Problem
 from ..scenario.scenario import Scenario
 from ..simulation.panels import crossings

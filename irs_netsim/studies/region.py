@@ -20,13 +20,14 @@ from ..physics.link import Reals
 from ..physics.uplink import Sender
 from ..problem.frames.frame import Frame
 from ..problem.frames.kinds import FRAMES
-from ..problem.problem import Problem
+from ..problem.problem import Problem, block_of
 from ..problem.surfaces import Responses
 from ..results.wording import scaled
 from ..runtime.progress import Report, as_progress
 from ..runtime.threads import importing
 from ..scenario.scenario import Scenario
-from ..solvers.fast.allocator import FastAllocator, FastOptions, solve_beams
+from ..solvers.fast.allocator import FastAllocator, posed, solve_beams
+from ..solvers.fast.options import FastOptions
 from .link_budget import common_harvest
 from .sweeps.statistics import Estimate, estimate
 from .sweeps.tables import as_text, interval
@@ -155,7 +156,9 @@ def _boundaries(scenario: Scenario, seed: int, frames: list[Frame], shares: Real
     only_energy = replace(free, frame=choose("power_splitting", Frame, FRAMES), decoding=nobody)
     only_energy = replace(only_energy, objective="max_harvest")
     harvests = shares * common_harvest(only_energy, users, ~nobody)
-    richest = problem.surfaces.realise(FastAllocator().allocate(_asking(only_energy, harvests[-1])))
+    richest = (
+        block_of(problem).phase_of(FastAllocator().allocate(_asking(only_energy, harvests[-1]))).responses
+    )
     rates = np.zeros((len(frames), len(shares)))
     for row, frame in zip(rates, frames, strict=True):
         decoding = np.array(
@@ -164,8 +167,8 @@ def _boundaries(scenario: Scenario, seed: int, frames: list[Frame], shares: Real
         if not decoding.any():
             lacking = "an uplink" if frame.has_turns else "data to decode: all are harvest_only"
             raise InputError(f"there is no rate to trade, since no user of {problem.cell} has {lacking}")
-        posed = replace(free, frame=frame, objective="sum_rate", decoding=decoding)
-        row[:] = [_sum_rate(_asking(posed, watts), richest) for watts in harvests.tolist()]
+        of_frame = replace(free, frame=frame, objective="sum_rate", decoding=decoding)
+        row[:] = [_sum_rate(_asking(of_frame, watts), richest) for watts in harvests.tolist()]
     # What gives more harvest also gives less.
     return harvests, simulation.network.symbol_rate * np.maximum.accumulate(rates[:, ::-1], axis=1)[:, ::-1]
 
@@ -176,9 +179,9 @@ def _asking(problem: Problem, harvest: float) -> Problem:
     return replace(problem, min_rf_power=demands, upkeep=np.full(len(demands), harvest))
 
 
-def _sum_rate(problem: Problem, richest: Responses | None) -> float:
+def _sum_rate(problem: Problem, richest: Responses) -> float:
     """In bit/s/Hz. Near the largest harvest a solver may miss the few surfaces that give it, as `richest`."""
     found = problem.evaluate(FastAllocator().allocate(problem))
     if not found.feasible:
-        found = problem.evaluate(solve_beams(problem, FastOptions(), richest))
+        found = problem.evaluate(solve_beams(posed(problem, FastOptions()), FastOptions(), richest))
     return found.value if found.feasible else 0.0

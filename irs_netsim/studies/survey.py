@@ -29,11 +29,10 @@ from ..physics.harvesters import rf_needed
 from ..physics.link import Flags, Reals
 from ..physics.receivers import decoded_rate
 from ..physics.single_user import Shifters, SingleUsers
-from ..physics.surfaces.cascade import Section
+from ..physics.surfaces.architecture import Section
 from ..physics.surfaces.coupling import NoCoupling
 from ..physics.surfaces.kinds import ARCHITECTURES, PASSIVE
-from ..problem.frames.power_splitting import PowerSplitting
-from ..problem.frames.time_switching import TimeSwitching
+from ..problem.frames.kinds import PowerSplitting, TimeSwitching
 from ..problem.objectives import OBJECTIVES
 from ..randomness import complex_normal, stream
 from ..scenario.scenario import Scenario

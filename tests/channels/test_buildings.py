@@ -42,7 +42,7 @@ def test_without_rays_a_material_gives_a_wall_its_loss():
         ({"network.channel.floor": "concret"}, "did you mean 'concrete'"),
         (
             {"walls.a": {"start": [1, 0], "end": [1, 5], "loss": "3 dB"}},
-            "has a loss.*traced; give a material",
+            "the loss of.*traced; give a material",
         ),
         ({"walls.a": {"start": [1, 0], "end": [1, 5]}}, "either a loss.*or a material"),
         ({"walls.a": {"start": [1, 0], "end": [1, 5], "loss": 2, "material": "wood"}}, "either a loss"),

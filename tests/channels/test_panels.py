@@ -7,6 +7,7 @@ import pytest
 from support import MatchedBeams, gaussian, seen_channels
 
 import irs_netsim as ns
+from irs_netsim.problem.problem import block_of
 from irs_netsim.studies.link_budget import link_budget
 
 WAVELENGTH = 299_792_458 / 915e6
@@ -86,7 +87,9 @@ def test_no_passive_kind_makes_energy(kind, pitch):
         answer = ns.Allocation(
             np.ones((500, 1)), None, np.zeros(500), scattering=matrix, transmission=steered
         )
-        scattered = problem.surfaces.cascade(problem.surfaces.realise(answer))[0] - bare
+        scattered = (
+            block_of(problem).propagate(block_of(problem).phase_of(answer).responses).channel[0] - bare
+        )
         radiated = (np.abs(scattered) ** 2).mean() * (4 * np.pi * 200 / WAVELENGTH) ** 2
         if kind == "dipoles":  # they catch more than their area: by the optical theorem, at most this
             falling = np.exp(2j * np.pi * pitch * np.sin(slant) * (np.arange(16) // 4))
@@ -222,7 +225,7 @@ def test_a_surfaces_eirp_is_the_peak_of_what_it_scatters(surface):
     (own,) = simulation.begin_block()
     answer = own.realise(ns.Allocation([beam], None, [0.5], np.outer(energy, energy.conj()), **matrices))
     simulation.finish_block([answer])
-    scattered = problem.surfaces.cascade(own.surfaces.realise(answer))[0] - bare
+    scattered = block_of(problem).propagate(block_of(own).phase_of(answer).responses).channel[0] - bare
     peak = (np.abs(scattered @ np.transpose([beam, energy])) ** 2).sum(axis=1).max() * (
         4 * np.pi * 2000 / WAVELENGTH
     ) ** 2

@@ -7,7 +7,6 @@ from support import gaussian
 
 import irs_netsim as ns
 from irs_netsim.parameters import as_table
-from irs_netsim.physics import link
 from irs_netsim.physics.elements import (
     DiscreteElement,
     PhaseDependentElement,
@@ -143,23 +142,6 @@ def test_capacitor_counts_the_energy_above_its_cut_off():
     )
     with pytest.raises(ns.InputError, match=r"restart_voltage.*at most max_voltage"):
         ns.Capacitor(capacitance="10 uF", restart_voltage="5 V", max_voltage="4 V")
-
-
-def test_link_matches_a_simulated_waveform():
-    rng = np.random.default_rng(1)
-    channel, beams, energy_beam = gaussian(rng, 3, 4), gaussian(rng, 3, 4), gaussian(rng, 4)
-    symbols, energy_symbol = gaussian(rng, 3, 200_000), gaussian(rng, 200_000)
-    split, antenna_noise, decoder_noise = np.array([0.2, 0.5, 0.9]), 2.0, 3.0
-    data = channel @ beams.T @ symbols
-    wanted = np.sqrt(split)[:, None] * np.einsum("km,km->k", channel, beams)[:, None] * symbols
-    decoded = np.sqrt(split)[:, None] * (data + np.sqrt(antenna_noise) * gaussian(rng, 3, 200_000))
-    decoded += np.sqrt(decoder_noise) * gaussian(rng, 3, 200_000)
-    harvested = np.sqrt(1 - split)[:, None] * (data + np.outer(channel @ energy_beam, energy_symbol))
-
-    reception = link.Reception.of(channel, beams, np.outer(energy_beam, energy_beam.conj()))
-    sinr = wanted.var(axis=1) / (decoded - wanted).var(axis=1)
-    assert_allclose(reception.sinr(split, antenna_noise, decoder_noise), sinr, rtol=0.015)
-    assert_allclose(reception.rf_power(split), harvested.var(axis=1), rtol=0.015)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Limits on radiation, against patterns that are sampled densely."""
 
-import cvxpy as cp
 import numpy as np
 import pytest
 from support import densest_eirp, gaussian
@@ -35,19 +34,3 @@ def test_the_steering_rows_bound_the_peak_within_two_percent(antennas, spacing):
     for beams, covariance in signals(antennas):
         seen = ((rows @ (beams.T @ beams.conj() + covariance)) * rows.conj()).real.sum(axis=1).max()
         assert 0.98 * seen < 2 * densest_eirp(beams, covariance, spacing) <= seen * (1 + 1e-12)
-
-
-def test_the_best_beam_under_a_limit_on_each_antenna_has_equal_amplitudes():
-    channels = gaussian(np.random.default_rng(0), 5, 4)
-    found = radiation.best_received(channels, 10.0, radiation.probes_of(4, 0.1, None, None))
-    assert found == pytest.approx(0.1 * np.abs(channels).sum(axis=1) ** 2, rel=5e-3)
-
-
-def test_the_best_beam_under_an_eirp_limit_is_close_to_the_convex_optimum():
-    channels, beam = gaussian(np.random.default_rng(0), 10, 8), cp.Variable(8, complex=True)
-    probes = radiation.probes_of(8, None, 2.0, radiation.steering_of(8, 0.5, 1.0))
-    limits = [cp.abs(probes @ beam) <= 1, cp.norm(beam) <= 1.5**0.5]
-    best = [cp.Problem(cp.Maximize(cp.real(row @ beam)), limits).solve(solver="CLARABEL") for row in channels]
-    shares = radiation.best_received(channels, 1.5, probes) / np.square(best)
-    assert shares.mean() > 0.95
-    assert shares.max() < 1 + 1e-6

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from irs_netsim.physics import power_limits, radiation, single_user
-from irs_netsim.physics.surfaces.cascade import Section
+from irs_netsim.physics.surfaces.architecture import Section
 from irs_netsim.physics.surfaces.kinds import PASSIVE
 from irs_netsim.randomness import complex_normal
 

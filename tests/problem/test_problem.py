@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from support import random_problem
 
 import irs_netsim as ns
+from irs_netsim.problem.problem import block_of
 
 
 def two_users(**changes):
@@ -104,10 +107,10 @@ def test_the_default_random_stream_is_each_problems_own():
 def test_states_that_change_in_place_are_noticed(each):
     states = np.array([1, -1], dtype=complex)
     given = [states] * 12 if each else states
-    first = random_problem(states=given).hardware
-    assert random_problem(states=given).hardware is first
+    first = block_of(random_problem(states=given)).shifters
+    assert block_of(random_problem(states=given)).shifters is first
     states *= 0.5
-    assert random_problem(states=given).hardware.realise(np.ones(12)).tolist() == [0.5] * 12
+    assert block_of(random_problem(states=given)).shifters.realise(np.ones(12)).tolist() == [0.5] * 12
     assert first.realise(np.ones(12)).tolist() == [1] * 12
 
 
@@ -133,3 +136,17 @@ def test_the_diagnosis_says_who_falls_short_and_what_is_out_of_reach():
     assert str(rf_power) == (
         "far needs 18 W of RF power and gets 4.5 W (25 %); out of reach: even alone it could get at most 12 W"
     )
+
+
+def test_a_problem_with_fewer_users_does_not_lose_its_harvesters_in_silence():
+    whole = random_problem(harvesters="linear")
+    part = {
+        name: values[:2]
+        for name, values in vars(whole).items()
+        if name[0] != "_" and np.shape(values) == (3,)
+    }
+    part["channels"] = ns.Channels(whole.channels.direct[:2])
+    assert len(replace(whole, **part).harvesters) == 2
+    del part["harvesters"]
+    with pytest.raises(ns.InputError, match="harvesters has 3 entries"):
+        replace(whole, **part)

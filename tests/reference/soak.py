@@ -21,7 +21,9 @@ import varied
 import irs_netsim as ns
 from irs_netsim.physics.radiation import steering_of
 from irs_netsim.problem.objectives import OBJECTIVES
-from irs_netsim.solvers.fast.allocator import FastOptions, solve
+from irs_netsim.problem.problem import block_of
+from irs_netsim.solvers.fast.allocator import solve
+from irs_netsim.solvers.fast.options import FastOptions
 
 LOSSY = ns.VaractorElement(resistance=6.0, dac_bits=6).states(915e6)
 STATES = [None, None, None, varied.VARACTOR, LOSSY, [1, -1], [0, 1], 1j ** np.arange(4), [0.5j]]
@@ -155,7 +157,7 @@ def odd_options(rng, problem):
 def fault(problem, allocation):
     """What is wrong with an answer, or None. `evaluate` raises for a NaN or a wrong shape."""
     found, reflection = problem.evaluate(allocation), allocation.reflection
-    if found.transmit_power > problem.max_power * (1 + 1e-9) or problem.excess(allocation):
+    if found.transmit_power > problem.max_power * (1 + 1e-9) or block_of(problem).excess(allocation):
         return "over the budget, or a limit on radiation"
     if found.feasible != (allocation.status in ("converged", "iteration_limit")):
         return f"untrue status {allocation.status}"
@@ -180,7 +182,7 @@ def blocks(first, count, general=False):
             problem = replace(problem, channels=ns.Channels(*links))
         problem = replace(problem, previous=previous)
         options, keywords = odd_options(rng, problem)
-        if is_general or problem.criterion.name != "efficiency":
+        if is_general or block_of(problem).objective.name != "efficiency":
             options = FastOptions(**dict(options) | {"objective": "efficiency"})
         if is_general:  # without the options that would need programs of their own
             options = FastOptions(**dict(options) | {"design_for": "real", "engine": "general"})

@@ -7,7 +7,6 @@ from scipy.special import j0
 from support import gaussian, ledger_error
 
 import irs_netsim as ns
-from irs_netsim.studies.link_budget import link_budget
 
 pytestmark = pytest.mark.slow
 
@@ -270,7 +269,6 @@ def test_fast_designs_for_the_elements_across_the_band_and_a_flat_design_pays(tm
     assert over_demand.max() < 1.02  # the objective hardly feels a little more
     assert not flat.data["feasible"].any()
     ns.write_report(known, tmp_path / "run.html")
-    assert any("middle subcarrier" in note for note in link_budget(room).warnings)
 
 
 def test_a_turn_spreads_its_harvest_over_the_band_and_along_the_strongest_direction():

@@ -85,9 +85,11 @@ def test_combining_matches_the_matrix_formula_and_nulls_a_strong_sender():
     signal, *others = rng.normal(size=(3, 4)) + 1j * rng.normal(size=(3, 4))
     others = np.array(others)
     expected = signal.conj() @ np.linalg.solve(0.3 * np.eye(4) + others.T @ others.conj(), signal)
-    assert combined_sinr(signal, others, 0.3) == pytest.approx(expected.real)
+    assert combined_sinr(signal[None], others[:, None], 0.3).item() == pytest.approx(expected.real)
     left = signal - others.T @ np.linalg.lstsq(others.T, signal)[0]
-    assert combined_sinr(signal, others, 1e-20) == pytest.approx(np.vdot(left, left).real / 1e-20)
+    assert combined_sinr(signal[None], others[:, None], 1e-20).item() == pytest.approx(
+        np.vdot(left, left).real / 1e-20
+    )
     assert packet_error(0.0, 8, 1e6) == 1
 
 

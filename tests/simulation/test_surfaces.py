@@ -8,6 +8,7 @@ import pytest
 from support import MatchedBeams, gaussian, small_network
 
 import irs_netsim as ns
+from irs_netsim.problem.problem import block_of
 
 pytestmark = pytest.mark.slow
 
@@ -40,7 +41,7 @@ class Arbitrary(ns.ResourceAllocator):
         beams = gaussian(rng, *problem.channels.direct.shape)
         beams *= np.sqrt(problem.max_power / 2) / np.linalg.norm(beams)
         surface = {"transmission": gaussian(rng, elements), "scattering": gaussian(rng, elements, elements)}
-        if problem.surfaces.amplifiers:
+        if block_of(problem).surfaces.amplifiers:
             surface["scattering"] *= 50
         return problem.realise(ns.Allocation(beams, None, np.full(len(beams), 0.5), **surface))
 

@@ -27,7 +27,7 @@ class Restless(MatchedBeams):
         beams = super().allocate(problem).beams * rng.uniform(0.1, 1)
         self.changes = {"beams": beams, "status": str(rng.choice(["converged", "solver_error"]))}
         answer = super().allocate(problem)
-        if not problem.frame.has_energy_phase:
+        if not isinstance(problem.frame, ns.TimeSwitching):
             return answer
         share = rng.uniform(0.1, 0.9)
         energy = replace(problem.silence(), energy_covariance=beams.T @ beams.conj())

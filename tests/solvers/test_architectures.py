@@ -9,6 +9,7 @@ import pytest
 from support import gaussian, random_problem
 
 import irs_netsim as ns
+from irs_netsim.problem.problem import block_of
 
 pytestmark = pytest.mark.slow
 
@@ -175,7 +176,7 @@ def test_an_active_surface_reaches_the_best_gains_and_the_best_division_of_a_bud
         assert found.transmit_power / 0.8 + problem.measure(answer).surface_power[0] / 0.5 == pytest.approx(
             total, rel=1e-3
         )
-        assert "joint budget" in problem.excess(replace(answer, beams=1.01 * answer.beams))
+        assert "joint budget" in block_of(problem).excess(replace(answer, beams=1.01 * answer.beams))
 
 
 @pytest.mark.parametrize("name", ["star", "star_coupled"])

@@ -14,9 +14,10 @@ from numpy.testing import assert_allclose
 from support import gaussian, random_problem
 
 import irs_netsim as ns
-from irs_netsim.solvers.fast.allocator import FastOptions
+from irs_netsim.problem.problem import block_of
 from irs_netsim.solvers.fast.allocator import solve as solve_with
 from irs_netsim.solvers.fast.kernel.solve import solve_once
+from irs_netsim.solvers.fast.options import FastOptions
 
 VARACTOR = ns.VaractorElement().states(915e6)
 
@@ -71,7 +72,7 @@ def test_designing_on_the_varactor_curve_beats_moving_an_ideal_design_to_it():
     gains = []
     for seed in range(5):
         real = random_problem(seed, elements=64, states=VARACTOR)
-        moved = real.hardware.realise(solve(replace(real, states=None))[0].reflection)
+        moved = block_of(real).shifters.realise(solve(replace(real, states=None))[0].reflection)
         allocation, found = solve(real)
         assert np.isin(allocation.reflection, VARACTOR).all()
         gains.append(found.min_ee / solve(replace(real, states=moved[:, None]))[1].min_ee)

@@ -13,6 +13,7 @@ import varied
 from support import random_problem
 
 import irs_netsim as ns
+from irs_netsim.problem.problem import block_of
 
 pytestmark = pytest.mark.slow
 
@@ -59,7 +60,9 @@ def test_the_two_engines_agree(case):
         missed = [[(one.user, one.target) for one in problem.diagnose(found)] for found in (ours, theirs)]
         assert missed[0] == missed[1]
         ratios.append(worth(case, general) / worth(case, kernel))
-        assert np.allclose(problem.hardware.realise(ours.reflection), ours.reflection, rtol=0, atol=1e-9)
+        assert np.allclose(
+            block_of(problem).shifters.realise(ours.reflection), ours.reflection, rtol=0, atol=1e-9
+        )
     assert ratios == pytest.approx([1] * 5, rel=0.02)
     assert np.median(ratios) == pytest.approx(1, rel=2e-3)
 

@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 from support import gaussian, random_problem
 
 import irs_netsim as ns
+from irs_netsim.problem.problem import block_of
 from irs_netsim.solvers.best_effort import Requirements
 from irs_netsim.solvers.fast.engine import (
     CONTINUOUS,
@@ -39,6 +40,7 @@ from irs_netsim.solvers.fast.kernel.model import (
     VALUE,
     Iterate,
 )
+from irs_netsim.solvers.fast.kernel.solve import TABLE
 from irs_netsim.solvers.fast.kernel.start import begin
 from irs_netsim.solvers.fast.strategy.search import Search
 from irs_netsim.solvers.fast.tuning import Wiring, tuning_of
@@ -89,8 +91,9 @@ def probe(block, wiring, request, start, offsets):
 def prober(problem, goal=OBJECTIVE, split=0.0, objective=EFFICIENCY):
     links = problem.channels.direct, problem.channels.bs_irs, problem.channels.irs_user
     of_users = problem.decoding, problem.decoding, problem.min_rf_power
-    block = *links, problem.table, problem.max_power, objective, *of_users
-    wiring = Wiring(*tuning_of(problem.hardware).arrays)
+    table = np.array([getattr(block_of(problem).users, name) for name in TABLE])
+    block = *links, table, problem.max_power, objective, *of_users
+    wiring = Wiring(*tuning_of(block_of(problem).shifters).arrays)
     request = Request(goal, CONTINUOUS, split, 0.0, 1e-5, 30.0, np.inf, -np.inf, 100)
     return lambda offsets: probe(block, wiring, request, Iterate(np.empty(0), *COLD), offsets)
 
@@ -143,7 +146,7 @@ def test_rows_match_the_link_equations(case):
 def test_the_curve_passes_through_every_state(resistance):
     states = ns.VaractorElement(resistance=resistance, dac_bits=7).states(915e6)
     problem = random_problem(elements=128, states=states)
-    angles = np.pad(tuning_of(problem.hardware).angles_of(states), (0, 100))
+    angles = np.pad(tuning_of(block_of(problem).shifters).angles_of(states), (0, 100))
     assert_allclose(joined(prober(problem)(angles)[4], 128), states, atol=3e-3)
 
 
@@ -161,11 +164,13 @@ def test_matrix_products_are_right_and_use_vector_instructions():
 def test_the_loop_allocates_nothing():
     problem = random_problem(states=[1, -1])
     targets, counts = Requirements(problem.decoding, problem.min_rf_power), {}
-    tuning = tuning_of(problem.hardware)
+    tuning = tuning_of(block_of(problem).shifters)
     ns.make_allocator("fast").prepare()
     _nrt_python.memsys_enable_stats()
     for mode, limit in ((CONTINUOUS, 10), (CONTINUOUS, 1000), (DISCRETE, 1000)):
-        solver = Search(problem, tuning, KernelEngine(problem, tuning), 1e-8, limit, mode=mode)
+        solver = Search(
+            block_of(problem), tuning, KernelEngine(block_of(problem), tuning), 1e-8, limit, mode=mode
+        )
         before = rtsys.get_allocation_stats().alloc
         design = solver.solve(OBJECTIVE, targets, ColdStart(np.ones(12)))
         counts[design.evaluations] = rtsys.get_allocation_stats().alloc - before

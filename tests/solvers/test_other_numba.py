@@ -18,6 +18,10 @@ del numba.core.event
 sys.modules["numba.core.event"] = None
 del cpu.CPUTargetOptions.__mro__[1]._nrt
 """,
+    "it is newer": """
+numba.version_info = numba.version_info._replace(short=(9, 9))
+numba.core.compiler.Compiler.__init_subclass__ = classmethod(lambda _: os.abort())
+""",
     "a method is renamed": """
 def load_overload(self, signature, context):
     context.refresh()
@@ -30,6 +34,7 @@ caching.Cache.load_overload = load_overload
 """,
 }
 PROGRAM = """
+import os
 import sys
 import numba
 import numpy as np

@@ -13,7 +13,7 @@ from support import gaussian, random_problem
 import irs_netsim as ns
 from irs_netsim.errors import InputError
 from irs_netsim.solvers.paper import beams, conic
-from irs_netsim.solvers.paper.block import Block, Goal, Point
+from irs_netsim.solvers.paper.block import Goal, Point, ScaledProblem
 from irs_netsim.solvers.paper.elements import Elements
 from irs_netsim.solvers.paper.joint import joint_numbers
 from irs_netsim.solvers.paper.rows import Rows, rate_bound
@@ -39,7 +39,7 @@ def random_point(rng, near=None, distance=1.0):
     """Any point, for three decoders and a user that only harvests."""
     if near is None:
         problem = random_problem(users=4, antennas=3, elements=5, decoding=[1, 0, 1, 1], min_rf_power=1e-8)
-        block = Block.of(problem, Elements(problem).cascade())
+        block = ScaledProblem.of(problem, Elements(problem).cascade())
         near = Point(block, np.ones(6), np.zeros((4, 3)), np.zeros((3, 3)))
     energy = 0.1 * distance * gaussian(rng, 3, 3)
     return Point(

@@ -12,8 +12,9 @@ import pytest
 from support import gaussian
 
 import irs_netsim as ns
-from irs_netsim.problem.frames.time_switching import TimeSwitching
+from irs_netsim.problem.problem import block_of
 from irs_netsim.problem.trial import check_own_kinds
+from irs_netsim.solvers.fast import allocator
 from irs_netsim.solvers.fast.general import compiled
 from irs_netsim.solvers.fast.general.packing import pack
 from irs_netsim.solvers.fast.general.tracing import TracedFunction
@@ -49,13 +50,14 @@ class Tapered(ns.Architecture):
 
 
 class Humming(ns.ActiveSurface):
-    def noise_at(self, scattered, coloured=False):
-        return STATE["factor"] * super().noise_at(scattered, coloured)
+    @property
+    def amplifier(self):
+        return super().amplifier._replace(noise=STATE["factor"] * self.noise)
 
 
-class Guarded(TimeSwitching):
-    def overall(self, phases, turns, smooth=False):
-        measures = super().overall(phases, turns, smooth)
+class Guarded(ns.TimeSwitching):
+    def combine(self, main, parts, shares):
+        measures = super().combine(main, parts, shares)
         return replace(measures, harvested_power=STATE["factor"] * measures.harvested_power)
 
 
@@ -134,7 +136,7 @@ def test_a_repeated_block_is_solved_again_if_its_harvester_is_a_users():
     def after(harvester):
         settings = UNIT_NOISE | {"min_rf_power": 0.2, "objective": "sum_rate", "harvesters": [harvester]}
         problem = ns.Problem(ns.Channels([[1.0]]), frame="time_switching", **settings)
-        return last_answer(replace(problem, previous=FAST.allocate(problem)), FastOptions(), 0.0)
+        return last_answer(block_of(replace(problem, previous=FAST.allocate(problem))), FastOptions(), 0.0)
 
     assert after(ns.LinearHarvester(efficiency=0.5)) is not None
     assert after(Ageing()) is None
@@ -153,10 +155,10 @@ def test_a_repeated_block_is_solved_again_if_an_array_has_changed_in_place():
 def test_a_kind_that_was_right_once_is_checked_again():
     channels = ns.Channels([[0.0]], [[1.0]], [[1.0]])
     problem = ns.Problem(channels, architecture=Tapered(taper=np.ones(1)), **UNIT_NOISE)
-    check_own_kinds(problem)
+    check_own_kinds(block_of(problem))
     STATE["factor"] = 2.0
     with pytest.raises(ns.InputError, match="its response has the magnitude 2"):
-        check_own_kinds(problem)
+        check_own_kinds(block_of(problem))
 
 
 def with_slope(array):
@@ -228,3 +230,24 @@ def test_our_cache_can_be_deleted_while_jax_keeps_its_own(tmp_path):
     (file,) = (tmp_path / "ours").glob("*.bin")
     file.unlink()
     assert [compiles(), compiles()] == [True, False]
+
+
+@pytest.mark.slow
+def test_a_warm_start_goes_on_from_a_surface_with_another_array():
+    channels, previous = ns.Channels([[0.0]], np.ones((2, 1)), np.ones((1, 2))), None
+    for taper in np.ones(2), np.full(2, 0.5):
+        kind = Tapered(taper=taper)
+        problem = ns.Problem(
+            channels, architecture=kind, objective="sum_rate", previous=previous, **UNIT_NOISE
+        )
+        previous = FAST.allocate(problem)
+        assert problem.evaluate(previous).value == pytest.approx(np.log2(1 + taper.sum() ** 2), rel=5e-3)
+
+
+@pytest.mark.slow
+def test_the_general_engine_serves_if_numba_cannot_be_imported(monkeypatch, caplog):
+    monkeypatch.setitem(sys.modules, "irs_netsim.solvers.fast.kernel", None)
+    monkeypatch.setattr(allocator, "_kernel", allocator._kernel.__wrapped__)
+    problem = ns.Problem(ns.Channels([[1.0]]), objective="sum_rate", **UNIT_NOISE)
+    assert solved(problem).value == pytest.approx(1.0, rel=5e-3)
+    assert "the general engine takes its place" in caplog.text

@@ -4,7 +4,7 @@ Here a user is one antenna, known by its position among those of all the network
 channels have a leading axis of subcarriers.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,11 +12,11 @@ import numpy as np
 
 from ...network.base_station import BaseStation
 from ...network.irs import IRS
-from ...physics.channels import Channels, check_coupled_size
+from ...physics.channels import Channels, check_coupled_size, in_band
 from ...physics.dispersion import falling_on
 from ...physics.link import Complexes, Flags, Indices, effective_channel
-from ...physics.surfaces.architecture import Response
-from ...physics.surfaces.cascade import Section, cascade
+from ...physics.propagate import Links, propagate
+from ...physics.surfaces.architecture import Response, Section, silent
 
 MIRROR = -1j  # metal reflects by -1, and a sum over an aperture lags its wave by a quarter turn
 
@@ -106,39 +106,52 @@ class Snapshot:
         irs_user = switched(self.to_users(surfaces, users), surfaces)
         return Channels(self.to_users(stations, users), bs_irs, irs_user)
 
-    def heard(self, station: BaseStation, surfaces: Sequence[IRS], own: Indices) -> tuple[Indices, Complexes]:
-        """Its `own` users and all others that hear `station`, and their channels through `surfaces`."""
+    def heard(
+        self, station: BaseStation, surfaces: Sequence[IRS], responses: Mapping[str, Response], own: Indices
+    ) -> UserChannels:
+        """The effective channels, (carriers, users, antennas), to its `own` users and all others in reach.
+
+        `responses` has those of the `surfaces` that reflect, by their names.
+        """
         direct = self.to_user[station.name]
-        lit = [(irs, self.to_user[irs.name]) for irs in surfaces if irs.is_on and (irs.response or irs.ports)]
-        users = np.unique(np.concatenate([own, direct.users, *(reach.users for _, reach in lit)]))
-        channel = direct.of(users)
-        for irs, reach in lit:
-            rows = users.searchsorted(reach.users)
-            across = self.across(irs, station.name, reach.users)
-            channel[..., rows, :] = self.through(irs, station, channel[..., rows, :], reach.rows, across)
-        return users, channel
+        lit = [irs for irs in surfaces if irs.name in responses or (irs.is_on and irs.ports)]
+        users = np.unique(np.concatenate([own, direct.users, *(self.to_user[irs.name].users for irs in lit)]))
+        channel = in_band(direct.of(users))
+        for irs in lit:
+            reach, response = self.to_user[irs.name], responses.get(irs.name)
+            rows, across = users.searchsorted(reach.users), self.across(irs, station.name, reach.users)
+            channel[:, rows] = self.through(
+                irs, response, station, channel[:, rows], in_band(reach.rows), across
+            )
+        return UserChannels(users, channel)
 
     def through(
-        self, surface: IRS, station: BaseStation, direct: Complexes, rows: Complexes, across: Flags | None
+        self,
+        surface: IRS,
+        response: Response | None,
+        station: BaseStation,
+        direct: Complexes,
+        rows: Complexes,
+        across: Flags | None,
     ) -> Complexes:
-        """`direct`, and the path from `station` through the surface as it is set to where `rows` lead.
+        """`direct`, and the path from `station` through the surface at `response` to where `rows` lead.
 
-        Coupled elements that are not set have matched loads.
+        All have an axis of subcarriers. Coupled elements with no response have matched loads.
         """
-        feed, ports = self.to_surface[station.name][surface.name], surface.ports
-        response = surface.response or surface.architecture.silent(surface.elements)
+        feed, ports = in_band(self.to_surface[station.name][surface.name]), surface.ports
+        response = response or silent(surface.architecture, surface.elements)
         if surface.band is not None:
             feed = falling_on(feed, [surface.band], response.diagonal)
-        arrays = direct, feed, rows
         if surface.name in self.sides and station.name in self.sides[surface.name].stations:
             response = response.from_behind()
-        channel: Complexes = cascade(
-            *(arrays if ports is None else ports.channels(*arrays)),
-            None if ports is None else ports.scattering,
-            [Section(surface.architecture, 0, surface.elements)],
-            [response],
-            None if across is None else across[:, None],
-        )[0]
+        behind = None if across is None else across[:, None]
+        if ports is None:
+            links = Links(direct, feed, rows, None, behind)
+        else:
+            links = Links(*ports.channels(direct, feed, rows), ports.scattering, behind)
+        channel: Complexes = propagate(
+            links, [Section(surface.architecture, 0, surface.elements)], [response]
+        ).channel
         return channel
 
 

@@ -199,11 +199,11 @@ def reflected(
     seen: Snapshot, station: BaseStation, surfaces: Sequence[IRS], members: Indices, irs_user: Complexes
 ) -> Complexes:
     """(users, antennas): the paths through the surfaces as they are set, for these rows from the elements."""
-    total = np.zeros((len(members), station.antennas), complex)
+    total = np.zeros((1, len(members), station.antennas), complex)
     for surface, span in _in_the_way(seen, station, surfaces):
         across = seen.across(surface, station.name, members)
-        total = seen.through(surface, station, total, irs_user[:, span], across)
-    return total
+        total = seen.through(surface, surface.response, station, total, irs_user[None, :, span], across)
+    return np.asarray(total[0])
 
 
 def _each_path(seen: Snapshot, station: BaseStation, surfaces: Sequence[IRS], members: Indices) -> Complexes:
@@ -211,11 +211,13 @@ def _each_path(seen: Snapshot, station: BaseStation, surfaces: Sequence[IRS], me
     paths = np.zeros((len(members), sum(surface.elements for surface in surfaces), station.antennas), complex)
     for surface, span in _in_the_way(seen, station, surfaces):
         across, count = seen.across(surface, station.name, members), surface.elements
-        nothing, each = np.zeros((count, station.antennas), complex), np.eye(count, dtype=complex)
+        nothing, each = np.zeros((1, count, station.antennas), complex), np.eye(count, dtype=complex)[None]
         sides: Flags = np.zeros(len(members), bool) if across is None else across
         for side in set(sides.tolist()):
             behind = None if across is None else np.full(count, side)
-            paths[sides == side, span] = seen.through(surface, station, nothing, each, behind)
+            paths[sides == side, span] = seen.through(
+                surface, surface.response, station, nothing, each, behind
+            )[0]
     return paths
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
+from ...features import Feature, named, refuse_conflicts
 from ...files.digests import digest
 from ...physics.link import Reals
 from ..models.materials import Material
@@ -52,9 +53,10 @@ class Building:
         self._own = []
         for wall in walls:
             if wall.material is None:
-                raise InputError(
-                    f"{title_of(wall)} has a loss, which does not work with the model traced; give a material"
+                refuse_conflicts(
+                    named(Feature.RAY_TRACING) | {Feature.WALL_LOSS: f"the loss of {title_of(wall)}"}
                 )
+            assert wall.material is not None
             side = np.subtract(wall.end, wall.start) * [1, 1, 0]
             triangles = meshes.rectangle((*wall.start[:2], 0), side, (0, 0, model.height))
             self._own.append(Sheet(triangles, material_named(wall.material), wall.depth))

@@ -3,6 +3,7 @@
 from pydantic import Field, ValidationInfo, field_validator
 
 from ...errors import InputError
+from ...features import Feature, named, refuse_conflicts
 from ...files.reading import InputFile
 from ...parameters import Length, Name, Whole
 from ..models.arrays import Array
@@ -51,4 +52,4 @@ class RayTracing(ChannelModel):
 def check_traceable(link: Propagation) -> None:
     for key in ("exponent", "reference_loss", "path_loss"):
         if getattr(link, key) is not None:
-            raise InputError(f"its {key} does not work with the model traced, whose rays give the loss")
+            refuse_conflicts(named(Feature.RAY_TRACING) | {Feature.PATH_LOSS_KEY: f"its {key}"})

@@ -1,12 +1,13 @@
 """A surface that amplifies."""
 
+from typing import ClassVar
+
 import numpy as np
 from pydantic import Field
 
 from ...parameters import Number, Power, Share
 from .. import link
 from ..link import Reals, Tensor, namespace
-from ..streams import in_band
 from .amplifier import Amplifier
 from .architecture import Architecture, Project, Response, strongest
 
@@ -30,6 +31,8 @@ class ActiveSurface(Architecture):
     max_power: Power = Field(default=0.01, ge=1e-15, description="the most output of all elements together")
     efficiency: Share = Field(default=1.0, ge=1e-6, le=1, description="output over supplied power")
 
+    arguments: ClassVar = ("max_amplitude", "noise", "max_power", "efficiency")
+
     @property
     def controls(self) -> int:
         return 1
@@ -51,17 +54,9 @@ class ActiveSurface(Architecture):
         gain = link.ratio(np.abs(wanted.reflection), np.abs(states))
         return Response(np.minimum(gain, self.max_amplitude) * states)
 
+    def with_max_power(self, watts: float) -> "ActiveSurface":
+        return self.model_copy(update={"max_power": min(self.max_power, watts)})
+
     def first_controls(self, incident: Reals, share_behind: float) -> Reals:
         share = FIRST_SHARE * self.even_amplitude(incident.sum(), len(incident)) / self.max_amplitude
         return np.full((len(incident), 1), np.log(share / (1 - share)) / PACE)
-
-    def output(self, response: Response, incident: Tensor) -> Tensor:
-        """Internal: the watts that it sends out, for `incident` watts at each element."""
-        return (link.power(response.reflection) * (incident + self.noise)).sum()
-
-    def noise_at(self, scattered: Tensor, coloured: bool = False) -> Tensor:
-        """Internal: (users,) watts, from their rows times the response; if `coloured`, their covariance."""
-        if coloured:
-            scattered = in_band(scattered)
-            return self.noise / len(scattered) * (scattered @ scattered.conj().swapaxes(1, 2))
-        return self.noise * link.beam_powers(scattered)

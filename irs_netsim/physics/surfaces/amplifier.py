@@ -24,6 +24,13 @@ class Amplifier(NamedTuple):
         """Watts sent out: the sum over the elements of power_gain (incident + noise)."""
         return (power_gain * (incident + self.noise)).sum()
 
+    def noise_at(self, scattered: Tensor) -> Tensor:
+        """Square-root watts of each element's noise on each subcarrier, at some antennas.
+
+        `scattered` is the link to them times the response. Both are (carriers, rows, elements).
+        """
+        return scattered * (self.noise / len(scattered)) ** 0.5
+
     def allowed_share(self, output: float) -> float:
         """The share of this output that keeps `max_power`. All gains go down together to reach it."""
         return 1.0 if output <= self.max_power * (1 + TOLERANCE) else float(self.max_power / output)

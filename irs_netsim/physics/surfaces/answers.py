@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..link import Complexes
-from .architecture import Response
+from .architecture import Response, Section
 from .blocks import regrouped
-from .cascade import Section
 
 
 class Coefficients(NamedTuple):

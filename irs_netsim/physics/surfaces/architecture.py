@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ...errors import InputError
+from ...features import SURFACE_CONFLICTS, Feature, Features, named, refuse_conflicts
 from ...parameters import Settings
 from ..link import Complexes, Indices, Reals, Tensor, namespace, power
 from .amplifier import Amplifier
@@ -35,7 +36,7 @@ class Response(NamedTuple):
 
     @property
     def power_gain(self) -> Tensor:
-        """(elements,): the watts that each sends to both sides, for each watt that falls on itself."""
+        """The watts that each element sends to both sides, for each watt that falls on itself."""
         reflected = power(self.diagonal)
         return reflected if self.transmission is None else reflected + power(self.transmission)
 
@@ -79,11 +80,14 @@ class Architecture(Settings):
         transmits: whether it also serves its far side.
         includes_passive: whether it can do all that a passive surface does. `fast` then starts from one.
         needs_free_elements: whether it refuses elements that have states, share a group or are stuck.
+        arguments: its real parameters that `fast` passes to a compiled program, so that new values need no
+            new program. `response` must then treat them as arrays of JAX.
     """
 
     transmits: ClassVar[bool] = False
     includes_passive: ClassVar[bool] = False
     needs_free_elements: ClassVar[bool] = False
+    arguments: ClassVar[tuple[str, ...]] = ()
 
     @property
     def title(self) -> str:
@@ -152,50 +156,9 @@ class Architecture(Settings):
         """
         return np.zeros((len(incident), self.controls))
 
-    def silent(self, elements: int) -> Response:
-        """Internal: zeros, in the form of its response."""
-        size = self.block_size
-        zeros = np.zeros(elements if size == 1 else (elements // size, size, size), complex)
-        return Response(zeros, np.zeros(elements, complex) if self.transmits else None)
-
-    def check(self, elements: int, free: bool) -> None:
-        """Internal: raise an `InputError` unless it can be built of so many elements.
-
-        They are `free` if they are ideal, with none stuck and none in a group.
-        """
-        if elements % self.block_size:
-            fitting = [size for size in range(1, min(elements, 2**11) + 1) if not elements % size]
-            nearest = sorted(sorted(fitting, key=lambda size: abs(size - self.block_size))[:2])
-            raise InputError(
-                f"a group_size of {self.block_size} does not divide the {elements} elements; "
-                f"try {' or '.join(map(str, nearest))}"
-            )
-        if elements * self.block_size > MOST_ENTRIES:
-            raise InputError(
-                f"{elements:,} elements with a group_size of {self.block_size:,} have "
-                f"{elements * self.block_size:,} entries in their scattering matrix, and the limit is "
-                f"{MOST_ENTRIES:,}; use smaller groups"
-            )
-        if self.amplifier and self.block_size > 1:
-            raise InputError(
-                f"the architecture {self.title} amplifies, so it cannot have a block_size over 1"
-            )
-        if self.needs_free_elements and not free:
-            raise InputError(
-                f"the architecture {self.title} is a network of ideal impedances, so it cannot have an "
-                "element with states, a group_shape or stuck elements"
-            )
-
-    def check_coupling(self) -> None:
-        """Internal: raise an `InputError` if a matrix between its elements' ports has no meaning."""
-        if self.amplifier:
-            raise InputError(
-                f"coupling does not work with the architecture {self.title}: its amplifiers could oscillate"
-            )
-        if self.transmits:
-            raise InputError(
-                f"coupling does not work with the architecture {self.title}: its far side has no ports"
-            )
+    def with_max_power(self, watts: float) -> "Architecture":
+        """Internal: the kind with an output of at most these watts, as far as its `first_controls` care."""
+        return self
 
     def shifters_for(self, reflection: Complexes) -> Complexes:
         """Internal: the shifters' coefficients with which its first controls about give this reflection."""
@@ -215,6 +178,55 @@ class Architecture(Settings):
         size = self.even_amplitude(power(incident).sum(axis=1, keepdims=True), rows.shape[1])
         aligned: Complexes = size * np.abs(rows) * np.exp(-1j * np.angle(incident))
         return aligned
+
+
+class Section(NamedTuple):
+    """Consecutive elements of one kind, such as one surface of a cell."""
+
+    kind: Architecture
+    first: int
+    elements: int
+
+    @property
+    def span(self) -> slice:
+        return slice(self.first, self.first + self.elements)
+
+
+def silent(kind: Architecture, elements: int) -> Response:
+    """Zeros, in the form of this kind's response."""
+    size = kind.block_size
+    zeros = np.zeros(elements if size == 1 else (elements // size, size, size), complex)
+    return Response(zeros, np.zeros(elements, complex) if kind.transmits else None)
+
+
+def features_of_kind(kind: Architecture) -> dict[Feature, str]:
+    """Those that decide what else a surface of this kind can have."""
+    applies = {
+        Feature.AMPLIFIER: kind.amplifier is not None,
+        Feature.TWO_SIDES: kind.transmits,
+        Feature.SEVERAL_SHIFTERS: kind.shifters > 1,
+        Feature.IMPEDANCE_NETWORK: kind.needs_free_elements,
+    }
+    features = {feature: f"the architecture {kind.title}" for feature in applies if applies[feature]}
+    return features | named(Feature.BLOCKS) if kind.block_size > 1 else features
+
+
+def check_surface(kind: Architecture, features: Features, elements: int = 0) -> None:
+    """Raise an `InputError` unless a surface of this kind can have these `features`, and so many elements."""
+    size = kind.block_size
+    if elements % size:
+        fitting = [other for other in range(1, min(elements, 2**11) + 1) if not elements % other]
+        nearest = sorted(sorted(fitting, key=lambda other: abs(other - size))[:2])
+        raise InputError(
+            f"a group_size of {size} does not divide the {elements} elements; "
+            f"try {' or '.join(map(str, nearest))}"
+        )
+    if elements * size > MOST_ENTRIES:
+        raise InputError(
+            f"{elements:,} elements with a group_size of {size:,} have {elements * size:,} entries in their "
+            f"scattering matrix, and the limit is {MOST_ENTRIES:,}; use smaller groups"
+        )
+    refuse_conflicts({**features_of_kind(kind), **features}, SURFACE_CONFLICTS)
 
 
 def strongest(project: Project, wanted: Complexes) -> Complexes:

@@ -1,1 +1,1 @@
-"""How a block is divided into phases. Each frame is one file, and a line in `kinds`."""
+"""How a block is divided into phases. A frame is a tuple of kinds of phase."""

@@ -5,15 +5,19 @@ A user sends one stream along its strongest direction, evenly over the band.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...physics import link
-from ...physics.harvesters import Harvester
 from ...physics.link import Complexes, Reals, Tensor, namespace
-from ...physics.streams import Counts, in_band, rows_of
-from ...physics.uplink import Sender, Uplink
+from ...physics.streams import Partition
+from ...physics.uplink import Sender, Uplink, combined_sinr, uplink_channel
+from ...physics.users import Users
+from ..allocation import Allocation
+from ..measures import Measures
+from .frame import with_rate
 
 LEAST_AMPLIFIER = 0.02  # of the circuit's watts; with less for its amplifier, a radio shortens its turn
 SHARPNESS = 64  # of a smooth corner, which then lies 1 % under the true one
@@ -48,6 +52,16 @@ class Senders(NamedTuple):
         return shares * part, lesser(xp.maximum(draw - self.circuit, self.least), self.most)
 
 
+class UplinkSide(NamedTuple):
+    """The arguments of a `Problem` that only its turns need; and the `turns`, once they are settled."""
+
+    uplinks: tuple[Uplink, ...]
+    upkeep: Reals
+    noise: float
+    self_interference: float
+    turns: tuple[Allocation, ...] = ()
+
+
 class Turns(NamedTuple):
     """A turn for each user, with its surface and its carrier settled.
 
@@ -55,7 +69,7 @@ class Turns(NamedTuple):
         sinr: (K, S) at the base station, of what a sender reflects.
         sinr_per_watt: (K, S), the same for each watt that its amplifier draws.
         received_power: (K turns, K users), of the carrier; likewise `rf_power` and `harvested_power`.
-        energy_covariance: (K, M, M) or (K, S, M, M), of the carrier.
+        energy_covariance: (K, S, M, M), of the carrier.
     """
 
     senders: Senders
@@ -71,27 +85,41 @@ class Turns(NamedTuple):
         cls,
         channels: Sequence[Complexes],
         carriers: Complexes,
-        uplinks: Sequence[Uplink],
-        upkeep: Reals,
-        noise: Reals,
-        harvesters: Sequence[Harvester] | None,
-        counts: Counts | None = None,
+        side: UplinkSide,
+        users: Users,
+        antennas: Partition,
     ) -> "Turns":
-        """Each turn has effective `channels`, (K, M), a carrier's covariance, and watts of `noise`."""
-        senders, count, silence = Senders.of(uplinks, upkeep), len(uplinks), carriers[0, ..., :0, :]
-        rows, received = rows_of(counts or (1,) * count), np.zeros((count, count))
-        sinr, per_watt = np.zeros((2, count, len(in_band(silence))))
-        for user, (channel, uplink) in enumerate(zip(channels, uplinks, strict=True)):
-            received[user] = rows.total(link.received_power(channel, silence, carriers[user]))
+        """Each turn has an effective channel, (S, rows, M), and the covariance of its carrier, (S, M, M)."""
+        count = len(side.uplinks)
+        received = np.zeros((count, count))
+        sinr, per_watt = np.zeros((2, count, carriers.shape[1]))
+        for user, (channel, carrier, uplink) in enumerate(zip(channels, carriers, side.uplinks, strict=True)):
+            received[user] = antennas.total(link.energy_received(channel, carrier))
             if isinstance(uplink, Sender):
-                strongest = np.linalg.norm(in_band(channel)[:, rows.owner == user], 2, axis=(1, 2))
-                gain, incident = strongest**2 / noise[user], received[user, user]
-                sinr[user] = gain * uplink.radiated(uplink.circuit_power, incident)
+                rows = channel[:, antennas.owner == user]
+                noise = side.noise + side.self_interference * link.energy_power(carrier)
+                gain = combined_sinr(uplink_channel(rows, rows), [], noise)
+                sinr[user] = gain * uplink.radiated(uplink.circuit_power, received[user, user])
                 per_watt[user] = gain * uplink.radiated(uplink.circuit_power + 1, 0.0)
-        harvested = rf_power = received * (1 - np.diag([one.reflected_share for one in uplinks]))
-        if harvesters is not None and count:
-            harvested = np.transpose([curve(own) for curve, own in zip(harvesters, rf_power.T, strict=True)])
-        return cls(senders, sinr, per_watt, received, rf_power, harvested, carriers)
+        rf_power = received * (1 - np.diag([uplink.reflected_share for uplink in side.uplinks]))
+        senders = Senders.of(side.uplinks, side.upkeep)
+        return cls(senders, sinr, per_watt, received, rf_power, users.harvested(rf_power), carriers)
+
+    def after(self, downlink: Measures, shares: Tensor, smooth: bool = False) -> Measures:
+        """The whole block, from its `downlink` and the turns' `shares`. A solver gets it `smooth`."""
+        covariance = namespace(shares).tensordot(shares, self.energy_covariance, axes=1)
+        whole = replace(
+            downlink,
+            received_power=downlink.received_power + shares @ self.received_power,
+            rf_power=downlink.rf_power + shares @ self.rf_power,
+            harvested_power=downlink.harvested_power + shares @ self.harvested_power,
+            transmit_power=downlink.transmit_power + link.energy_power(covariance),
+            energy_covariance=downlink.energy_covariance
+            + covariance.reshape(downlink.energy_covariance.shape),
+        )
+        used, amplifier = self.senders.spending(whole.harvested_power, shares, smooth)
+        sinr = self.sinr + self.sinr_per_watt * amplifier[:, None]
+        return with_rate(whole, downlink.decoding * used * link.spectral_efficiency(sinr).mean(axis=1))
 
 
 def _smooth_minimum(first: Tensor, second: Tensor) -> Tensor:

@@ -1,86 +1,78 @@
-"""Active surfaces on the true channels: the gain that their limits leave, and the noise that they spread."""
+"""Amplifying surfaces on the true channels: the gain that their limits leave, and their noise."""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from ...channels.links.snapshot import UserChannels
 from ...control.cell import Cell
 from ...control.problems import signal_budget
 from ...network.irs import IRS
 from ...physics import link
-from ...physics.link import Complexes, Flags, Reals, Tensor
-from ...physics.surfaces.active import ActiveSurface
+from ...physics.channels import in_band
+from ...physics.link import Reals
+from ...physics.phase import Phase
+from ...physics.surfaces.architecture import Response
 from ..deployment import Deployment
 
 
-def limit_gains(deployment: Deployment) -> None:
-    """Lower the gains of a surface that gets more than was planned, as from another cell."""
-    for cell in deployment.cells:
-        station, drawn = cell.base_station, 0.0
-        outputs = {}  # each one's watts at the gains that were set, and the share that its own limit allows
+class Backoff(NamedTuple):
+    """A surface's amplitudes are `amplitude` times those that were set, and it sends out `output` watts."""
+
+    amplitude: float
+    output: float
+
+
+def backoffs_of(
+    deployment: Deployment, signals: Sequence[Phase], responses: Mapping[str, Response]
+) -> dict[str, Backoff]:
+    """By their names. A surface lowers its gains if it gets more than was planned, as from another cell."""
+    backoffs = {}
+    for cell, signal in zip(deployment.cells, signals, strict=True):
+        wanted, shares, drawn = {}, {}, 0.0
         for surface in cell.surfaces:
-            if isinstance(kind := surface.architecture, ActiveSurface):
-                wanted = _output(deployment, surface, kind)
-                own_share = _within(wanted, kind.max_power)
-                outputs[surface] = wanted, own_share
-                drawn += wanted * own_share / kind.efficiency
-        budget = signal_budget(station, cell.surfaces) if drawn else None
-        share = 1.0  # of all outputs, that the base station's `max_supply_power` allows
-        if budget is not None:
-            sent = station.transmit_power / station.amplifier_efficiency
-            share = 1.0 if _within(sent + drawn, budget) == 1 else max(budget - sent, 0.0) / drawn
-        for surface, (wanted, own_share) in outputs.items():
-            surface.amplify(math.sqrt(share * own_share), share * own_share * wanted)
+            name, amplifier = surface.name, surface.architecture.amplifier
+            if amplifier is not None and name in responses:
+                incident = _incident(deployment, surface, signals)
+                wanted[name] = float(amplifier.output(responses[name].power_gain, incident))
+                shares[name] = amplifier.allowed_share(wanted[name])
+                drawn += wanted[name] * shares[name] / amplifier.efficiency
+        supplied = _supplied_share(cell, signal, drawn)
+        for name, share in shares.items():
+            backoffs[name] = Backoff(math.sqrt(supplied * share), supplied * share * wanted[name])
+    return backoffs
 
 
-def amplifier_noise(deployment: Deployment) -> tuple[Reals, Reals]:
-    """(users,) watts at each antenna: from its own cell's surfaces, and from others on its radio channel."""
-    antennas = np.array([user.antennas for user in deployment.network.users])
-    own, foreign = np.zeros((2, len(antennas)))
-    truth, tuned_to = deployment.truth.snapshot(), np.array([cell.radio_channel for cell in deployment.cells])
+def noise_sources(
+    deployment: Deployment, responses: Mapping[str, Response]
+) -> Iterator[tuple[int, UserChannels]]:
+    """For each amplifying surface: its cell's number, and `Amplifier.noise_at` the antennas in its reach."""
+    truth = deployment.truth.snapshot()
     for number, cell in enumerate(deployment.cells):
         for surface in cell.surfaces:
-            if isinstance(kind := surface.architecture, ActiveSurface) and surface.response:
+            amplifier = surface.architecture.amplifier
+            if amplifier is not None and surface.name in responses:
                 reach = truth.to_user[surface.name]
                 across = truth.across(surface, cell.base_station.name, reach.users)
-                users = deployment.truth.owners(reach.users)
-                watts = np.atleast_2d(kind.noise_at(_scattered(surface, reach.rows, across))).mean(axis=0)
-                watts, home = np.bincount(users, watts, len(antennas)) / antennas, deployment.home
-                own += watts * (home == number)
-                foreign += watts * ((home != number) & (tuned_to[home] == cell.radio_channel))
-    return own, foreign
+                scattered = responses[surface.name].scatter(in_band(reach.rows), across)
+                yield number, UserChannels(reach.users, amplifier.noise_at(scattered))
 
 
-def coloured_noise(deployment: Deployment, cell: Cell) -> Tensor:
-    """The noise of all amplifiers on its radio channel, as a covariance at this cell's users; or 0."""
-    truth, rows, noise = deployment.truth.snapshot(), deployment.truth.rows(cell.members), 0.0
-    for other in (other for other in deployment.cells if other.radio_channel == cell.radio_channel):
-        for surface in other.surfaces:
-            if isinstance(kind := surface.architecture, ActiveSurface) and surface.response:
-                across = truth.across(surface, other.base_station.name, rows)
-                scattered = _scattered(surface, truth.to_user[surface.name].of(rows), across)
-                noise += kind.noise_at(scattered, coloured=True)
-    return noise
+def _incident(deployment: Deployment, surface: IRS, signals: Sequence[Phase]) -> Reals:
+    """(elements,) watts."""
+    incident = np.zeros(surface.elements)
+    for number, feed in deployment.lighting(surface).items():
+        incident += link.received_power(feed, signals[number].beams, signals[number].energy_covariance)
+    return incident
 
 
-def _scattered(surface: IRS, rows: Complexes, across: Flags | None) -> Tensor:
-    assert surface.response is not None
-    return surface.response.scatter(rows, across)
-
-
-def _output(deployment: Deployment, surface: IRS, kind: ActiveSurface) -> float:
-    """The watts that it would send out at the gains that were set."""
-    surface.amplify(1.0, 0.0)
-    if surface.response is None:
-        return 0.0
-    feeds, incident = deployment.truth.snapshot().to_surface, np.zeros(surface.elements)
-    for station in deployment.lighting(surface):
-        incident += link.received_power(
-            feeds[station.name][surface.name], station.beams, station.energy_covariance
-        )
-    return float(kind.output(surface.response, incident))
-
-
-def _within(watts: float, limit: float) -> float:
-    """The share of `watts` that keeps the limit."""
-    return 1.0 if watts <= limit * (1 + link.TOLERANCE) else limit / watts
+def _supplied_share(cell: Cell, signal: Phase, drawn: float) -> float:
+    """The share of the watts `drawn` by its amplifiers that the base station's `max_supply_power` allows."""
+    station = cell.base_station
+    budget = signal_budget(station, cell.surfaces) if drawn else None
+    if budget is None:
+        return 1.0
+    sent = float(link.transmit_power(signal.beams, signal.energy_covariance)) / station.amplifier_efficiency
+    return 1.0 if sent + drawn <= budget * (1 + link.TOLERANCE) else max(budget - sent, 0.0) / drawn

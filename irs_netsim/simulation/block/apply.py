@@ -7,23 +7,24 @@ from itertools import compress
 
 from ...control.cell import Cell
 from ...errors import AllocationError
-from ...problem.allocation import Allocation
-from ...problem.problem import Problem
+from ...problem.allocation import Allocation, in_each_phase
+from ...problem.problem import Problem, block_of
 from ..deployment import Deployment
-from .phases import set_phase
+from .air import Air, wanted_responses
 from .plan import BlockPlan
 
 
 def accept(plan: BlockPlan, allocations: Sequence[Allocation], maker: str) -> list[Allocation]:
     """Checked copies, which their `maker` cannot change; or an `AllocationError` that names it."""
     checked = []
-    for cell, problem, allocation in zip(plan.cells, plan.problems, allocations, strict=True):
+    for number, (problem, allocation) in enumerate(zip(plan.problems, allocations, strict=True)):
         try:
             checked.append(_checked(problem, allocation))
         except AllocationError as error:
-            where = f"block {problem.block}" + f" of {problem.cell}" * (len(plan.cells) > 1)
-            raise AllocationError(f"{maker} gave an impossible answer in {where}: {error}") from None
-        cell.remember(allocation)
+            raise AllocationError(
+                f"{maker} gave an impossible answer in {plan.place(number)}: {error}"
+            ) from None
+        plan.cells[number].remember(allocation)
     return checked
 
 
@@ -51,18 +52,27 @@ def apply(
     return is_last
 
 
+def lower_gains(deployment: Deployment, air: Air) -> None:
+    """Have the amplifying surfaces show the gains and the outputs that their limits leave."""
+    for surface in deployment.amplifiers:
+        surface.amplify(*air.backoffs.get(surface.name, (1.0, 0.0)))
+
+
 def _checked(problem: Problem, given: Allocation) -> Allocation:
     if not isinstance(given, Allocation):
         raise AllocationError(f"expected an Allocation, found {type(given).__name__}")
-    allocation = given.in_each_phase(replace)
-    problem.check_answer(allocation)
-    if excess := problem.excess(allocation):
+    allocation = in_each_phase(given, replace)
+    block_of(problem).check(allocation)
+    if excess := block_of(problem).excess(allocation):
         raise AllocationError(excess)
     return allocation
 
 
 def _set_hardware(cell: Cell, plan: BlockPlan, allocation: Allocation) -> None:
-    set_phase(cell, allocation, plan.sets_surface)
+    cell.base_station.steer(allocation.beams, allocation.energy_covariance, allocation.tones)
+    if plan.sets_surface:
+        for surface, wanted in zip(cell.surfaces, wanted_responses(cell, allocation), strict=True):
+            surface.respond(wanted)
     plan.answers.append(allocation)
     decoding, pilot_energy = plan.decoding[cell.members], plan.pilot_energy[cell.members]
     settings = decoding.tolist(), (allocation.split * decoding).tolist(), pilot_energy.tolist()

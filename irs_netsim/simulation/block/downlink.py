@@ -1,4 +1,4 @@
-"""What the users receive on the true channels, with the hardware as it is set now."""
+"""What the users receive on the true channels, with every cell sending."""
 
 from collections.abc import Sequence
 from itertools import compress
@@ -8,14 +8,19 @@ import numpy as np
 
 from ...channels.links.snapshot import UserChannels
 from ...control.cell import Cell
-from ...control.surfaces import coefficients_of
 from ...physics import link
-from ...physics.link import Complexes, Indices, Reals, Tensor
-from ...physics.streams import Counts, covariance_at
-from ...problem.frames.frame import averaged
-from ...problem.measures import Measures, Receivers, Waveform, harvest_with, measure, rectifiers_of
+from ...physics.envelope import Rectifiers
+from ...physics.harvesters import Harvesters
+from ...physics.link import Complexes, Reals
+from ...physics.propagate import Paths
+from ...physics.receive import is_scalar
+from ...physics.surfaces.answers import Coefficients
+from ...physics.users import Users
+from ...problem.frames.frame import Frame
+from ...problem.measures import Measures, View, measure
 from ..deployment import Deployment
-from .amplifiers import amplifier_noise, coloured_noise
+from .air import Air
+from .amplifiers import noise_sources
 from .plan import BlockPlan
 
 
@@ -28,7 +33,7 @@ class Downlink(NamedTuple):
         foreign_rf_power: from all other cells, at its harvester.
         stray_harvest: of a user that no cell serves.
         supply_power: (cells,), drawn by base station and surfaces.
-        surface_power: (surfaces,), sent out by the active ones.
+        surface_power: (surfaces,), sent out by the amplifying ones.
         surface_harvest: (surfaces,), of those with a supply of their own.
     """
 
@@ -41,125 +46,164 @@ class Downlink(NamedTuple):
     surface_harvest: Reals
 
 
-def downlink(deployment: Deployment, plan: BlockPlan, split: Reals) -> Downlink:
+class _Surroundings:
+    """What reaches the network's users beside the signal of their own cell. Arrays are (users,) watts.
+
+    Attributes:
+        interference: other cells' signals and amplifiers' noise on the user's radio channel.
+        own_noise: of its own cell's amplifiers.
+        foreign: the signals of all other cells.
+        covariances: by the cell's number, of the first two together, where one number does not describe them.
+    """
+
+    def __init__(self, deployment: Deployment) -> None:
+        self._deployment, cells = deployment, deployment.cells
+        self.interference, self.own_noise, self.foreign = np.zeros((3, len(deployment.network.users)))
+        self._tuned_to = np.array([cell.radio_channel for cell in cells])[deployment.home]
+        carriers = deployment.network.subcarriers
+        self.covariances: dict[int, Complexes] = {}
+        for number, cell in enumerate(cells):
+            if not is_scalar(carriers, cell.streams):
+                users, slots = cell.streams.antennas.slots.shape
+                self.covariances[number] = np.zeros((carriers, users, slots, slots), complex)
+
+    def add_signal(self, number: int, heard: UserChannels, own: link.Indices, air: Air) -> None:
+        """Add the signal of this cell. `own` has the places of its own users in `heard`."""
+        phase, truth = air.phases[number], self._deployment.truth
+        watts = link.received_power(heard.rows, phase.beams, phase.energy_covariance)
+        watts[own] = 0.0
+        watts = np.bincount(truth.owners(heard.users), watts, len(self.foreign))
+        self.foreign += watts
+        self.interference += watts * (self._tuned_to == self._deployment.cells[number].radio_channel)
+        for other, cell in self._with_covariance(number):
+            if other != number:
+                sent = link.covariance_on_carriers(phase.beams, phase.energy_covariance)
+                channel = heard.of(truth.rows(cell.members))
+                self.covariances[other] += cell.streams.antennas.covariance_through(channel, sent)
+
+    def add_noise(self, number: int, noise: UserChannels) -> None:
+        """Add the noise of one surface of this cell. Its watts are those of one antenna."""
+        deployment, truth = self._deployment, self._deployment.truth
+        antennas = [user.antennas for user in deployment.network.users]
+        at_antennas = link.over_band(link.beam_powers(noise.rows))
+        watts = np.bincount(truth.owners(noise.users), at_antennas, len(antennas)) / antennas
+        is_own = deployment.home == number
+        self.own_noise += watts * is_own
+        self.interference += watts * (~is_own & (self._tuned_to == deployment.cells[number].radio_channel))
+        for other, cell in self._with_covariance(number):
+            self.covariances[other] += cell.streams.antennas.covariance(noise.of(truth.rows(cell.members)))
+
+    def _with_covariance(self, number: int) -> list[tuple[int, Cell]]:
+        """The cells among the `covariances` that share this one's radio channel."""
+        cells = self._deployment.cells
+        channel = cells[number].radio_channel
+        return [(other, cells[other]) for other in self.covariances if cells[other].radio_channel == channel]
+
+
+def downlink(deployment: Deployment, plan: BlockPlan, air: Air) -> Downlink:
     """Another cell's signal, its energy signal too, interferes if it is on the same radio channel.
 
     It always adds to the harvest.
     """
-    network, users = deployment.network, deployment.network.users
-    attributes = [
-        (user.antenna_noise, user.decoder_noise, user.circuit_power, user.weight, user.cancels_energy_signal)
-        for user in users
-    ]
-    antenna_noise, decoder_noise, circuit_power, weights, cancels = np.reshape(attributes, (-1, 5)).T
-    channels, interference, foreign, coloured = _channels(deployment)
-    noise = antenna_noise + interference
-    if deployment.amplifiers:
-        own_noise, foreign_noise = amplifier_noise(deployment)
-        noise, interference = noise + own_noise + foreign_noise, interference + foreign_noise
-    of_users = decoder_noise, circuit_power, plan.min_rf_power, plan.decoding, weights, foreign, 1 - cancels
-    stray, cells = np.zeros(len(users)), []
-    for index, user in compress(enumerate(users), ~plan.served):
-        stray[index] = user.true_harvester(float((1 - split[index]) * foreign[index]))
-    for cell, channel, of_others in zip(plan.cells, channels, coloured, strict=True):
-        own, counts = cell.members, cell.counts(network.subcarriers)
-        receivers = Receivers(
-            (noise if counts is None else antenna_noise)[own], *(values[own] for values in of_users)
-        )
-        if counts is not None:  # over a band or an array, these are not white
-            receivers = receivers.with_noise(of_others + coloured_noise(deployment, cell))
-        cells.append(_measured(deployment, cell, channel, split[own], receivers, counts))
-    supply = np.array(list(map(Cell.supply_power, plan.cells, plan.airtime.tolist())))
-    outputs = np.array([surface.output_power for surface in network.surfaces])
+    network, surroundings, channels = deployment.network, _Surroundings(deployment), []
+    for number, cell in enumerate(plan.cells):
+        heard = heard_from(deployment, cell, air)
+        own = heard.users.searchsorted(deployment.truth.rows(cell.members))
+        channels.append(heard.rows.take(own, axis=1))
+        if len(heard.users) > len(own):
+            surroundings.add_signal(number, heard, own, air)
+    for number, noise in noise_sources(deployment, air.responses) if deployment.amplifiers else ():
+        surroundings.add_noise(number, noise)
+    cells, supply_power = [], np.zeros(len(plan.cells))
+    for number, (cell, phase) in enumerate(zip(plan.cells, air.phases, strict=True)):
+        users = _true_users(plan, number, surroundings)
+        view = View(cell.user_names, has_band=network.subcarriers > 1)
+        reflection = Coefficients.of(phase.responses).reflection
+        outputs = np.array([air.output(irs.name) for irs in cell.surfaces if irs.architecture.amplifier])
+        cells.append(measure(Paths(channels[number]), phase, users, cell.streams, view, reflection, outputs))
+        supply_power[number] = _supply_power(cell, air, float(cells[-1].transmit_power), plan.airtime[number])
+    foreign, stray = (1 - air.split) * surroundings.foreign, np.zeros(len(network.users))
+    for index, user in compress(enumerate(network.users), ~plan.served):
+        stray[index] = user.true_harvester(float(foreign[index]))
     return Downlink(
-        cells, interference, (1 - split) * foreign, stray, supply, outputs, _surface_harvest(deployment)
+        cells=cells,
+        interference=surroundings.interference,
+        foreign_rf_power=foreign,
+        stray_harvest=stray,
+        supply_power=supply_power,
+        surface_power=np.array([air.output(surface.name) for surface in network.surfaces]),
+        surface_harvest=_surface_harvest(deployment, air),
     )
 
 
-def _measured(
-    deployment: Deployment,
-    cell: Cell,
-    channel: Complexes,
-    split: Reals,
-    receivers: Receivers,
-    counts: Counts | None,
-) -> Measures:
-    station, harvesters = cell.base_station, [user.true_harvester for user in cell.users]
-    tones = station.tones
-    if tones is None and station.energy_signal == "tones":
-        tones = np.zeros(station.energy_covariance.shape[:-1], complex)
-    return measure(
-        channel,
-        coefficients_of(cell.surfaces).reflection,
-        station.beams,
-        station.energy_covariance,
-        split,
-        receivers,
-        harvest_with(harvesters),
-        cell.user_names,
-        np.array([surface.output_power for surface in cell.surfaces if surface in deployment.amplifiers]),
-        Waveform(counts, rectifiers_of(harvesters, counts, tones is not None), tones),
-    )
-
-
-def _surface_harvest(deployment: Deployment) -> Reals:
-    """(surfaces,) watts that those with a supply harvest, from every base station in reach."""
-    network, watts = deployment.network, np.zeros(len(deployment.network.surfaces))
-    for index in deployment.supplies:
-        surface, feeds = network.surfaces[index], deployment.truth.snapshot().to_surface
-        incident = sum(
-            link.received_power(feeds[one.name][surface.name], one.beams, one.energy_covariance).sum()
-            for one in network.base_stations
-            if surface.name in feeds[one.name]
-        )
-        assert surface.supply is not None
-        watts[index] = surface.supply.harvest(float(incident), surface.response is not None)
-    return watts
-
-
-def mean_downlink(main: Downlink, each: Sequence[Downlink], shares: Reals) -> Downlink:
-    """Over the stretches of a block. Beams and reflection are those of `main`."""
+def combined(frame: Frame, main: Downlink, parts: Sequence[Downlink], shares: Reals) -> Downlink:
+    """The whole block, from its `parts`. Beams and reflection are those of `main`."""
     cells = [
-        averaged(own, [one.cells[index] for one in each], shares) for index, own in enumerate(main.cells)
+        frame.combine(measures, [part.cells[number] for part in parts], shares)
+        for number, measures in enumerate(main.cells)
     ]
-    return Downlink(cells, *(shares @ np.array(values) for values in list(zip(*each, strict=True))[1:]))
+    means = (shares @ np.array([getattr(part, name) for part in parts]) for name in Downlink._fields[1:])
+    return Downlink(cells, *means)
 
 
-def heard_by(deployment: Deployment, cell: Cell) -> tuple[Indices, Complexes]:
-    """The rows of the cell's own users and of all others in its reach, and their effective channels."""
+def heard_from(deployment: Deployment, cell: Cell, air: Air) -> UserChannels:
+    """The effective channels from this cell to its own users, and to all others in its reach."""
     truth, nodes = deployment.truth.snapshot(), deployment.network.graph.nodes
     # A surface reflects every base station on its radio channel, whoever controls it.
     near = [nodes[name] for name in truth.to_surface[cell.base_station.name]]
     surfaces = [node["entity"] for node in near if node["radio_channel"] == cell.radio_channel]
-    return truth.heard(cell.base_station, surfaces, deployment.truth.rows(cell.members))
+    return truth.heard(cell.base_station, surfaces, air.responses, deployment.truth.rows(cell.members))
 
 
-def _channels(deployment: Deployment) -> tuple[list[Complexes], Reals, Reals, list[Tensor]]:
-    """What the users get of their own cell, and of the others.
+def _true_users(plan: BlockPlan, number: int, surroundings: _Surroundings) -> Users:
+    """The users of one cell as they really are."""
+    cell = plan.cells[number]
+    members, disturbance = cell.members, surroundings.covariances.get(number)
+    each = [(user.antenna_noise, user.decoder_noise, user.circuit_power, user.weight) for user in cell.users]
+    noise, decoder_noise, circuit_power, weights = np.array(each, float).reshape(-1, 4).T
+    if disturbance is None:
+        noise = noise + surroundings.interference[members] + surroundings.own_noise[members]
+    harvesters = Harvesters(user.true_harvester for user in cell.users)
+    uncancelled = [not user.cancels_energy_signal for user in cell.users]
+    return Users(
+        decoder_noise=decoder_noise,
+        circuit_power=circuit_power,
+        noise=noise,
+        min_sinr=plan.min_sinr[members],
+        min_rf_power=plan.min_rf_power[members],
+        rf_threshold=np.array([harvester.threshold for harvester in harvesters]),
+        weights=weights,
+        decoding=plan.decoding[members],
+        harvest=harvesters,
+        rectifiers=Rectifiers.of(
+            harvesters, cell.streams.antennas, cell.base_station.energy_signal == "tones"
+        ),
+        uncancelled=np.array(uncancelled) if any(uncancelled) else None,
+        disturbance=disturbance,
+        foreign_power=surroundings.foreign[members],
+    )
 
-    Returns:
-        each cell's effective channel to its own users;
-        (users,) watts from other cells on the user's radio channel;
-        (users,) watts from all other cells;
-        for each cell that needs `physics.streams`, the covariance of the interference at its users.
-    """
-    network, truth, cells = deployment.network, deployment.truth, deployment.cells
-    channels, (interference, foreign) = [], np.zeros((2, len(network.users)))
-    tuned_to = np.array([cell.radio_channel for cell in cells])[deployment.home]
-    coloured: list[Tensor] = [0.0] * len(cells)
-    wide = [index for index, cell in enumerate(cells) if cell.counts(network.subcarriers)]
-    for cell in cells:
-        station, heard = cell.base_station, UserChannels(*heard_by(deployment, cell))
-        own = heard.users.searchsorted(truth.rows(cell.members))
-        sent = station.beams, station.energy_covariance
-        channels.append(heard.rows.take(own, axis=-2))
-        if len(heard.users) > len(own):
-            power = link.received_power(heard.rows, *sent)
-            power[own] = 0.0
-            power = np.bincount(truth.owners(heard.users), power, len(foreign))
-            foreign += power
-            interference += power * (tuned_to == cell.radio_channel)
-            for index in wide:
-                if cells[index] is not cell and cells[index].radio_channel == cell.radio_channel:
-                    coloured[index] += covariance_at(heard.of(truth.rows(cells[index].members)), *sent)
-    return channels, interference, foreign, coloured
+
+def _supply_power(cell: Cell, air: Air, transmit_power: float, airtime: float) -> float:
+    """Watts that a cell draws from the mains, if its base station sends for this share of the time."""
+    station, of_surfaces = cell.base_station, 0.0
+    for surface in cell.surfaces:
+        if surface.name in air.responses:
+            of_surfaces += surface.mains_power
+        if (amplifier := surface.architecture.amplifier) is not None:
+            of_surfaces += air.output(surface.name) * airtime / amplifier.efficiency
+    return transmit_power * airtime / station.amplifier_efficiency + station.circuit_power + of_surfaces
+
+
+def _surface_harvest(deployment: Deployment, air: Air) -> Reals:
+    """(surfaces,) watts that those with a supply harvest, from every base station in reach."""
+    watts = np.zeros(len(deployment.network.surfaces))
+    for index in deployment.supplies:
+        surface, incident = deployment.network.surfaces[index], 0.0
+        for cell, phase in zip(deployment.cells, air.phases, strict=True):
+            feed = deployment.truth.snapshot().to_surface[cell.base_station.name].get(surface.name)
+            if feed is not None:
+                incident += float(link.received_power(feed, phase.beams, phase.energy_covariance).sum())
+        assert surface.supply is not None
+        watts[index] = surface.supply.harvest(incident, surface.name in air.responses)
+    return watts

@@ -13,11 +13,13 @@ from ...physics import link
 from ...physics.link import Reals
 from ...physics.receivers import decoded_rate
 from ...problem.frames.frame import with_rate
+from ...problem.frames.kinds import PowerSplitting
 from ...problem.measures import Measures
 from ...problem.objectives import EFFICIENCY
+from ...problem.problem import block_of
 from ..deployment import Deployment
-from .downlink import Downlink, downlink, mean_downlink
-from .phases import stretches
+from .air import Air, Subblock, air_of, subblocks
+from .downlink import Downlink, combined, downlink
 from .plan import BlockPlan
 from .uplink import Arrival, turn_rates
 
@@ -68,12 +70,16 @@ class Attainment(NamedTuple):
 
 
 class Judgement(NamedTuple):
-    """All that `judge` finds. `surface_power` and `surface_harvest` are as in `Downlink`."""
+    """All that `judge` finds. `surface_power` and `surface_harvest` are as in `Downlink`.
+
+    `main` is what is on the air while every cell is in its main phase.
+    """
 
     verdict: Verdict
     attainments: list[Attainment]
     surface_power: Reals
     surface_harvest: Reals
+    main: Air
 
 
 def judge(deployment: Deployment, plan: BlockPlan) -> Judgement:
@@ -83,7 +89,8 @@ def judge(deployment: Deployment, plan: BlockPlan) -> Judgement:
     """
     users, rules = deployment.network.users, deployment.rules
     split, decoding = np.reshape([(user.split, user.decoding) for user in users], (-1, 2)).T
-    heard, turn_power = _over_phases(deployment, plan, split)
+    main = air_of(deployment, split, {}, plan.sets_surface)
+    heard, turn_power = _over_phases(deployment, plan, main)
     sinr, rate, efficiency, rate_outage = np.zeros((4, len(users)))
     rf_power, harvested, attainments = heard.foreign_rf_power.copy(), heard.stray_harvest, []
     for cell, answer, found, supplied in zip(
@@ -101,7 +108,7 @@ def judge(deployment: Deployment, plan: BlockPlan) -> Judgement:
         attainments.append(Attainment(*_goal_reached(rules, found, plan, own), received, sent, supplied))
     airtime, target = plan.airtime[deployment.home], plan.min_sinr * (decoding + plan.left_out)
     sinr_outage = link.falls_short(sinr, target)
-    if rules.frame.is_divided or any(one.rectifiers for one in plan.problems):
+    if any(block_of(problem).plans_harvest for problem in plan.problems):
         # The mean RF power does not tell the harvest.
         harvest_outage = link.falls_short(airtime * harvested, plan.min_harvest)
     else:
@@ -126,39 +133,48 @@ def judge(deployment: Deployment, plan: BlockPlan) -> Judgement:
         turn_power=airtime * turn_power,
     )
     verdict = verdict if plan.here.all() else Verdict(*np.where(plan.here, verdict, np.nan))
-    return Judgement(verdict, attainments, heard.surface_power, heard.surface_harvest)
+    return Judgement(verdict, attainments, heard.surface_power, heard.surface_harvest, main)
 
 
-def _over_phases(deployment: Deployment, plan: BlockPlan, split: Reals) -> tuple[Downlink, Reals | float]:
+def _over_phases(deployment: Deployment, plan: BlockPlan, main: Air) -> tuple[Downlink, Reals | float]:
     """The means over the block, with the rates of its frame; and the watts that each spends on its turn."""
-    network, frame = deployment.network, deployment.rules.frame
-    if not frame.is_divided:
-        # There is one stretch, and the amplifiers are limited on the way into it.
-        (heard,) = (downlink(deployment, plan, split) for _ in stretches(deployment, plan))
-        return heard, 0.0
-    each: dict[object, tuple[Downlink, float]] = {}
+    users, frame = deployment.network.users, deployment.rules.frame
+    in_main = downlink(deployment, plan, main)
+    if type(frame) is PowerSplitting:
+        return in_main, 0.0
+    parts: dict[object, tuple[Downlink, float]] = {}
     turns = []
-    for number, (share, is_main, senders) in enumerate(stretches(deployment, plan)):
-        sending = [user for user in senders.values() if network.users[user].decoding and plan.here[user]]
-        turns.append((share, [Arrival.of(deployment, user) for user in sending]))
-        # All the stretches in which no base station sends are alike.
-        is_distinct = frame.has_energy_phase or any(one.transmit_power for one in network.base_stations)
-        key = number if is_distinct else None
-        # The share that does not reach a harvester: the split in the main phase, or what a sender reflects.
-        kept = split * np.array(is_main)[deployment.home]
-        kept[sending] = [network.users[user].uplink.reflected_share for user in sending]
-        found, before = each.get(key) or (downlink(deployment, plan, kept), 0.0)
-        each[key] = found, before + share
-    parts, shares = zip(*each.values(), strict=True)
-    heard = mean_downlink(downlink(deployment, plan, split), parts, np.array(shares))
+    for number, subblock in enumerate(subblocks(plan)):
+        senders = [user for user in subblock.senders if users[user].decoding and plan.here[user]]
+        split = _split_in(deployment, subblock, main.split, senders)
+        air = air_of(deployment, split, subblock.phases, plan.sets_surface) if subblock.phases else main
+        turns.append((subblock.share, [Arrival.of(deployment, user, air) for user in senders]))
+        # All the turns in which no base station sends are alike.
+        is_silent = not any(phase.beams.any() or phase.energy_covariance.any() for phase in air.phases)
+        key = None if subblock.senders and is_silent else number
+        if key not in parts:
+            parts[key] = in_main if air is main else downlink(deployment, plan, air), 0.0
+        parts[key] = parts[key][0], parts[key][1] + subblock.share
+    found, shares = zip(*parts.values(), strict=True)
+    heard = combined(frame, in_main, found, np.array(shares))
     if not frame.has_turns:
         return heard, 0.0
-    harvested = np.zeros(len(split))
+    harvested = np.zeros(len(users))
     for cell, measures in zip(plan.cells, heard.cells, strict=True):
         harvested[cell.members] = measures.harvested_power
     rates, watts = turn_rates(deployment, plan, harvested, turns)
     cells = [with_rate(one, rates[cell.members]) for cell, one in zip(plan.cells, heard.cells, strict=True)]
     return heard._replace(cells=cells), watts
+
+
+def _split_in(deployment: Deployment, subblock: Subblock, in_main: Reals, senders: list[int]) -> Reals:
+    """(users,): the share that does not reach a harvester. It is decoded, or a sender reflects it."""
+    split = in_main.copy()
+    for number, phase in subblock.phases.items():
+        cell = deployment.cells[number]
+        split[cell.members] = phase.split * [user.decoding for user in cell.users]
+    split[senders] = [deployment.network.users[user].uplink.reflected_share for user in senders]
+    return split
 
 
 def _as_decoded(cell: Cell, found: Measures, share: float, bandwidth: float) -> Measures:

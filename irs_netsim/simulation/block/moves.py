@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import ModelWarning
 from ...physics.surfaces.blocks import distances
-from ...problem.allocation import Allocation
+from ...problem.allocation import Allocation, coefficients_of
 from .plan import BlockPlan
 
 ROUNDING = 1e-3  # of a coefficient, as from a file with four digits
@@ -17,7 +17,7 @@ def warn_of_moves(plan: BlockPlan, allocations: Sequence[Allocation], maker: str
     """Returns whether there was anything to warn of."""
     for index, allocation in enumerate(allocations):
         if moved := _described(plan, index, allocation):
-            where = f"block {plan.number}" + f" of {plan.problems[index].cell}" * (len(plan.cells) > 1)
+            where = plan.place(index)
             message = f"the answer of {maker} is changed in {where}: {moved}. Later changes are not reported"
             warnings.warn(message, ModelWarning, stacklevel=5)
             return True
@@ -27,8 +27,8 @@ def warn_of_moves(plan: BlockPlan, allocations: Sequence[Allocation], maker: str
 def _described(plan: BlockPlan, index: int, asked: Allocation) -> str:
     """How a cell's surfaces differ from what was `asked`, in words; empty if that is only rounding."""
     problem, cell = plan.problems[index], plan.cells[index]
-    wanted = asked.coefficients if plan.sets_surface else None
-    if wanted is None or (got := problem.realise(asked).coefficients) is None:
+    wanted = coefficients_of(asked) if plan.sets_surface else None
+    if wanted is None or (got := coefficients_of(problem.realise(asked))) is None:
         return ""
     in_use = np.repeat([irs.is_on for irs in cell.surfaces], [irs.elements for irs in cell.surfaces])
     count = len(in_use)
@@ -48,7 +48,9 @@ def _described(plan: BlockPlan, index: int, asked: Allocation) -> str:
     name = max(pairs, key=lambda name: abs(pairs[name][0] - pairs[name][1]))
     before, after = map(_shown, pairs[name])
     text = f"the hardware moves {moved.sum()} of {count} elements, by up to {apart[worst]:.3g}"
-    return text + f": the {name} of element {worst}, {before}, is applied as {after}" * (before != after)
+    if before == after:
+        return text
+    return f"{text}: the {name} of element {worst}, {before}, is applied as {after}"
 
 
 def _shown(coefficient: complex) -> str:

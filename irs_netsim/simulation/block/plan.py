@@ -1,6 +1,7 @@
 """The first step of a block: from the network's state to each cell's problem."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -14,13 +15,14 @@ from ...control.state import CellState
 from ...control.surfaces import coefficients_of
 from ...errors import InputError
 from ...physics import link
-from ...physics.channels import Channels
+from ...physics.channels import Channels, links_of
 from ...physics.harvesters import rf_needed
 from ...physics.link import Flags, Indices, Reals
+from ...problem import bounds
 from ...problem.allocation import Allocation
 from ...problem.hardware import Hardware
-from ...problem.problem import Problem
-from ...problem.surfaces import Surfaces
+from ...problem.problem import KnownSurfaces, Problem, block_of
+from ...problem.surfaces import surfaces_of
 from ..deployment import Deployment
 
 
@@ -72,10 +74,16 @@ class BlockPlan:
 
     def out_of_reach(self, index: int) -> Flags:
         """For a cell's users: where a bound on the believed channel proves that a target cannot be met."""
-        problem, own = self.problems[index], self.cells[index].members
-        reach = problem.reach()
-        too_weak = link.falls_short(problem.best_sinr(reach), self.min_sinr[own] * problem.decoding)
-        return too_weak | link.falls_short(problem.best_rf_power(reach), self.min_rf_power[own])
+        block, members = block_of(self.problems[index]), self.cells[index].members
+        reach, target = bounds.reach(block), self.min_sinr[members] * block.users.decoding
+        too_weak = link.falls_short(bounds.best_sinr(block, reach), target)
+        return too_weak | link.falls_short(bounds.best_rf_power(block, reach), self.min_rf_power[members])
+
+    def place(self, index: int) -> str:
+        """The block of this cell, as a message names it."""
+        if len(self.cells) == 1:
+            return f"block {self.number}"
+        return f"block {self.number} of {self.cells[index].base_station.name}"
 
     def upkeep(self, members: Indices) -> Reals:
         """These users' watts of load, leakage and pilots, over the time that the pilots leave."""
@@ -117,14 +125,13 @@ class BlockPlan:
 
     def _hold(self, cell: Cell, channels: Channels, behind: Flags | None) -> Channels:
         """Between their updates, what the surfaces pass on is a part of the direct path."""
-        hardware = Hardware.of(cell.states, cell.groups, channels.elements)
-        surfaces = Surfaces.of(
-            channels, hardware, cell.architecture, behind, None, cell.counts(channels.subcarriers), cell.bands
-        )
-        held = coefficients_of(cell.surfaces).of_sections(surfaces.sections)
-        direct, noise = surfaces.cascade(held)
-        noise_keyword = "surface_noise" if np.ndim(noise) < 2 else "_coloured"  # watts, or a covariance
-        self._of_surfaces[cell] |= {"_held": held, noise_keyword: noise}
+        hardware, antennas = Hardware.of(cell.states, cell.groups, channels.elements), cell.streams.antennas
+        surfaces, sides = surfaces_of(cell.architecture, behind, hardware, channels.coupling, len(cell.users))
+        held = tuple(coefficients_of(cell.surfaces).of_sections(surfaces.sections))
+        links = links_of(channels, None if sides is None else antennas.spread(sides))
+        paths = replace(surfaces, bands=cell.bands).propagate(links, held, antennas)
+        self._of_surfaces[cell]["known"] = KnownSurfaces(held=held, noise=paths.noise)
+        direct = paths.channel.reshape(channels.direct.shape)
         return Channels(direct, channels.bs_irs, np.zeros(channels.irs_user.shape), channels.coupling)
 
     def _note_unserved(self) -> None:

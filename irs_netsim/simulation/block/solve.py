@@ -7,8 +7,9 @@ from time import perf_counter
 
 from ...choices import choice_name
 from ...errors import InputError
+from ...features import Feature, named, refuse_conflicts
 from ...problem.allocation import Allocation
-from ...problem.problem import Problem
+from ...problem.problem import Problem, block_of
 from ...problem.trial import try_functions
 from ...solvers.allocator import ResourceAllocator
 from ...solvers.registry import ALLOCATORS
@@ -16,7 +17,7 @@ from ...solvers.replay import ReplayAllocator
 from ..deployment import Deployment
 from ..events import Event
 from ..preflight import announce_length
-from ..specimens import specimens
+from ..trial_problems import trial_problems
 
 SURELY_SLOW = 10.0  # seconds for a first block; a shorter one may be all start-up
 SAMPLED_BLOCKS = 3  # the quickest of them predicts the length of the run
@@ -42,16 +43,16 @@ class Solvers:
         deployment = self._deployment
         if isinstance(self.allocator, ReplayAllocator):
             if len(deployment.cells) > 1:
-                raise InputError("replay holds the decisions of one cell, and this network has several")
+                refuse_conflicts(named(Feature.REPLAY, Feature.SEVERAL_CELLS))
             self.allocator.options.check_length(blocks)
         if self._prepared:
             return
         last_start = (blocks - 1) * deployment.rules.block_duration
         events = [event for event in events if event.time <= last_start]
         for allocator, cell in zip(self._each, deployment.cells, strict=True):
-            for problem in specimens(deployment, cell, events):
+            for problem in trial_problems(deployment, cell, events):
                 allocator.check(problem)
-                try_functions(problem)  # the judge calls them under any allocator
+                try_functions(block_of(problem))  # the judge calls them under any allocator
 
     def solve(self, problems: Sequence[Problem], blocks_left: int) -> tuple[list[Allocation], list[float]]:
         """Each cell's answer, and the seconds that it took. A cell with no users is silent."""

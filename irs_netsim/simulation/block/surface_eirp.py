@@ -3,50 +3,51 @@
 import numpy as np
 
 from ...channels.models.arrays import Array, Panel
-from ...network.base_station import BaseStation
 from ...network.irs import IRS
 from ...physics import link
 from ...physics.link import Complexes, Reals
-from ...physics.surfaces.active import ActiveSurface
-from ...physics.surfaces.architecture import Response
-from ...physics.surfaces.cascade import Section, arriving
+from ...physics.phase import Phase
+from ...physics.propagate import arriving
+from ...physics.surfaces.architecture import Response, Section
 from ..deployment import Deployment
+from .air import Air
 
 PER_LOBE = 3  # directions of the coarse grid across half a lobe
 REFINED = 8  # the best directions of that grid, around which a fine grid is searched
 FINE_POINTS = 21  # along each side of a fine grid
 
 
-def surface_eirp(deployment: Deployment, surface: IRS) -> float:
+def surface_eirp(deployment: Deployment, surface: IRS, air: Air) -> float:
     """Watts: the most, over directions u on either side, of
 
         element gain(u) (sum over signals of |sum over n of leaving[n] exp(j k u . place[n])|^2 + noise)
 
     where `leaving` is the wave from each element, and `noise` that of an active surface's amplifiers.
     """
-    response, kind = surface.response, surface.architecture
+    response, kind = air.responses.get(surface.name), surface.architecture
     if response is None or not surface.elements:
         return 0.0
     truth, wavelength = deployment.truth.snapshot(), deployment.network.wavelength
     stations_behind = truth.sides[surface.name].stations if kind.transmits else set()
     sides: list[list[Complexes]] = [[], []]  # front and back
-    for station in deployment.lighting(surface):
-        is_behind, falling = station.name in stations_behind, truth.to_surface[station.name][surface.name]
-        seen, falling = response.from_behind() if is_behind else response, falling @ _signals(station).T
+    for number, feed in deployment.lighting(surface).items():
+        is_behind = deployment.cells[number].base_station.name in stations_behind
+        seen = response.from_behind() if is_behind else response
+        falling = feed[0] @ _signals(air.phases[number]).T
         sides[is_behind].append(_leaving(surface, Response(seen.reflection), falling))
         if seen.transmission is not None:
             sides[not is_behind].append(seen.transmission[:, None] * falling)
-    noise = kind.output(response, 0.0) if isinstance(kind, ActiveSurface) else 0.0
+    noise = 0.0 if kind.amplifier is None else kind.amplifier.output(response.power_gain, 0.0)
     panel, array = surface.panel(wavelength), surface.array(wavelength)
     return surface.scattered_share * max(
         (_peak(panel, array, np.hstack(waves), noise, wavelength) for waves in sides if waves), default=0.0
     )
 
 
-def _signals(station: BaseStation) -> Complexes:
+def _signals(phase: Phase) -> Complexes:
     """(signals, antennas): the beams, and independent parts of the energy signal."""
-    powers, directions = np.linalg.eigh(station.energy_covariance)
-    return np.vstack([station.beams, (directions * np.sqrt(powers.clip(0))).T[powers > 0]])
+    powers, directions = np.linalg.eigh(phase.energy_covariance[0])
+    return np.vstack([phase.beams[0], (directions * np.sqrt(powers.clip(0))).T[powers > 0]])
 
 
 def _leaving(surface: IRS, response: Response, falling: Complexes) -> Complexes:

@@ -12,16 +12,16 @@ import numpy as np
 
 from ...physics import link
 from ...physics.link import Complexes, Reals
-from ...physics.streams import in_band
-from ...physics.uplink import Sender, combined_sinr
+from ...physics.uplink import Sender, combined_sinr, uplink_channel
 from ...problem.frames.turns import Senders
 from ..deployment import Deployment
-from .downlink import heard_by
+from .air import Air
+from .downlink import heard_from
 from .plan import BlockPlan
 
 
 class Arrival(NamedTuple):
-    """The way from one user to the base stations, with the hardware as it was set.
+    """The paths from one user to the base stations, at one moment.
 
     Attributes:
         user: its position in the network's list.
@@ -38,44 +38,41 @@ class Arrival(NamedTuple):
     noise: float
 
     @classmethod
-    def of(cls, deployment: Deployment, user: int) -> "Arrival":
-        home, channels = int(deployment.home[user]), dict[int, Complexes]()
-        own = deployment.truth.rows(np.array([user]))
-        for index, cell in enumerate(deployment.cells):
+    def of(cls, deployment: Deployment, user: int, air: Air) -> "Arrival":
+        home, antennas = int(deployment.home[user]), deployment.truth.rows(np.array([user]))
+        rows = {}
+        for number, cell in enumerate(deployment.cells):
             if cell.radio_channel == deployment.cells[home].radio_channel:
-                users, rows = heard_by(deployment, cell)
-                if own[0] in users:
-                    channels[index] = rows[..., users.searchsorted(own), :]
-        station = deployment.cells[home].base_station
-        incident = link.received_power(channels[home], station.beams, station.energy_covariance)
-        weights = np.linalg.svd(in_band(channels[home]))[0][..., :1].conj() if len(own) > 1 else 1.0
-        channels = {index: (weights * in_band(rows)).sum(axis=1) for index, rows in channels.items()}
-        noise = station.noise + station.self_interference * station.transmit_power
-        return cls(user, home, channels, float(incident.sum()), noise)
+                heard = heard_from(deployment, cell, air)
+                if antennas[0] in heard.users:
+                    rows[number] = heard.of(antennas)
+        station, phase = deployment.cells[home].base_station, air.phases[home]
+        incident = link.received_power(rows[home], phase.beams, phase.energy_covariance)
+        channels = {number: uplink_channel(rows[home], heard) for number, heard in rows.items()}
+        sent = link.transmit_power(phase.beams, phase.energy_covariance)
+        return cls(
+            user, home, channels, float(incident.sum()), station.noise + station.self_interference * sent
+        )
 
 
-class Signal(NamedTuple):
+class UplinkSignal(NamedTuple):
     """A user sends these `watts`."""
 
     arrival: Arrival
     watts: float
 
     @classmethod
-    def of(cls, deployment: Deployment, arrival: Arrival, draw: float | None = None) -> "Signal":
+    def of(cls, deployment: Deployment, arrival: Arrival, draw: float | None = None) -> "UplinkSignal":
         """If it takes `draw` watts from its store; by default at full power."""
         uplink = deployment.network.users[arrival.user].uplink
         assert isinstance(uplink, Sender)
         return cls(arrival, uplink.radiated(uplink.draw if draw is None else draw, arrival.incident))
 
-    def sinr(self, others: Iterable["Signal"]) -> float:
+    def sinr(self, others: Iterable["UplinkSignal"]) -> float:
         """At its own base station, while the `others` are on the air too. In a band, 2^rate - 1."""
         cell = self.arrival.cell
         heard = [other._at(cell) for other in others if other is not self and cell in other.arrival.channels]
-        each = [
-            combined_sinr(own, np.array(interferers), self.arrival.noise)
-            for own, *interferers in zip(self._at(cell), *heard, strict=True)
-        ]
-        return math.expm1(np.log1p(each).mean())
+        return math.expm1(np.log1p(combined_sinr(self._at(cell), heard, self.arrival.noise)).mean())
 
     def _at(self, cell: int) -> Complexes:
         return math.sqrt(self.watts) * self.arrival.channels[cell]
@@ -87,7 +84,7 @@ def turn_rates(
     """(users,): the bit/s/Hz that each gets of its turn, and the watts that it spends on it.
 
     All are means over the time that the pilots leave, as the `harvested` watts are. `turns` has the share
-    of each stretch, and who sends in it.
+    of each subblock, and who sends in it.
     """
     users = deployment.network.users
     shares, rates = np.zeros((2, len(users)))
@@ -97,7 +94,9 @@ def turn_rates(
     used, amplifier = senders.spending(harvested, shares)
     draw, part = senders.circuit + amplifier, link.ratio(used, shares)
     for share, arrivals in turns:
-        signals = [Signal.of(deployment, one, float(draw[one.user])) for one in arrivals if part[one.user]]
+        signals = [
+            UplinkSignal.of(deployment, one, float(draw[one.user])) for one in arrivals if part[one.user]
+        ]
         for signal in signals:
             rates[signal.arrival.user] += share * math.log2(1 + signal.sinr(signals))
     return rates * part, used * draw

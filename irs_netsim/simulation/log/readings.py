@@ -66,16 +66,16 @@ def surface_cell(ending: Ending) -> list[float]:
 
 def beams(block: AppliedBlock) -> Complexes:
     """([subcarriers], user antennas, antennas)."""
-    values = _zeros_by_antenna(block, len(block.antenna_rows))
-    for station, antennas, members in _stations(block):
+    values = zeros_by_antenna(block, len(block.antenna_rows))
+    for station, antennas, members in antennas_of_cells(block):
         values[..., block.deployment.truth.rows(members), antennas] = station.beams
     return without_absent(block, values)
 
 
 def tones(block: AppliedBlock) -> Complexes:
     """([subcarriers], antennas)."""
-    values = _zeros_by_antenna(block)
-    for station, antennas, _ in _stations(block):
+    values = zeros_by_antenna(block)
+    for station, antennas, _ in antennas_of_cells(block):
         if station.tones is not None:
             values[..., antennas] = station.tones
     return values
@@ -83,8 +83,8 @@ def tones(block: AppliedBlock) -> Complexes:
 
 def energy_covariance(block: AppliedBlock) -> Complexes:
     """([subcarriers], antennas, antennas), with a block on the diagonal for each base station."""
-    values = _zeros_by_antenna(block, antenna_count(block))
-    for station, antennas, _ in _stations(block):
+    values = zeros_by_antenna(block, antenna_count(block))
+    for station, antennas, _ in antennas_of_cells(block):
         values[..., antennas, antennas] = station.energy_covariance
     return values
 
@@ -129,11 +129,11 @@ def antenna_count(run: RunState) -> int:
     return sum(station.antennas for station in run.network.base_stations)
 
 
-def _zeros_by_antenna(block: AppliedBlock, *shape: int) -> Complexes:
+def zeros_by_antenna(block: AppliedBlock, *shape: int) -> Complexes:
     return np.zeros((*block.network.band_shape, *shape, antenna_count(block)), complex)
 
 
-def _stations(block: AppliedBlock) -> Iterator[tuple[BaseStation, slice, Indices]]:
+def antennas_of_cells(block: AppliedBlock) -> Iterator[tuple[BaseStation, slice, Indices]]:
     """Each base station, its place among all antennas, and its users."""
     first = 0
     for cell in block.plan.cells:

@@ -1,5 +1,6 @@
 """The `fast` allocator's entry, and its choice of engine."""
 
+import logging
 import math
 import threading
 import warnings
@@ -13,12 +14,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError, ModelWarning
-from ...physics.surfaces.kinds import PASSIVE
-from ...problem.allocation import Allocation
-from ...problem.objectives import EFFICIENCY, MAX_HARVEST, OBJECTIVES, Unstated
+from ...features import Feature, named, refuse_conflicts
+from ...physics.power_limits import Budget
+from ...problem.allocation import Allocation, in_each_phase, with_responses
+from ...problem.block import Block
+from ...problem.evaluation import evaluate
+from ...problem.features import Support, beyond, check_solvable, features_of, warn_of_idle_weights
+from ...problem.hardware import Hardware
+from ...problem.objectives import EFFICIENCY, MAX_HARVEST, Unstated, objective_of
 from ...problem.own_function import OwnFunction
-from ...problem.problem import Problem
-from ...problem.surfaces import Responses, with_responses
+from ...problem.problem import Problem, block_of
+from ...problem.surfaces import Responses, passive_surfaces
 from ...problem.trial import check_own_kinds, own_functions
 from ...runtime.threads import importing
 from ..allocator import ResourceAllocator
@@ -26,13 +32,19 @@ from ..many import Workers
 from .idle import needed_part, without_idle
 from .options import FastOptions
 from .repeats import last_answer, repeatable
-from .strategy.block import MakeEngine, goes_on, solve_block
+from .strategy.answer import MakeEngine, goes_on, solve_block
 from .tuning import tuning_of
 from .turns import alone, turn_of
 
-__all__ = ["FastAllocator", "FastOptions", "check", "prepare_general", "solve", "solve_beams"]
-
-_CLASSICS = [OBJECTIVES[name] for name in ("min_power", "max_min_rate", "sum_rate")]  # on the kernel too
+_ZEROS = (Feature.NO_DECODER_NOISE, Feature.NO_CIRCUIT_POWER)
+# All that the kernel solves. Anything else goes to the general engine, which supports every feature.
+KERNEL_SUPPORT: Support = {
+    "efficiency": (),
+    "max_harvest": (),
+    "min_power": _ZEROS,
+    "max_min_rate": _ZEROS,
+    "sum_rate": _ZEROS,
+}
 _warming_up = threading.Lock()
 
 
@@ -51,14 +63,14 @@ class FastAllocator(ResourceAllocator):
         return self.options.objective
 
     def check(self, problem: Problem) -> None:
-        check(problem, self.options)
+        check(posed(problem, self.options), self.options)
 
     def prepare(self) -> None:
         if self.options.engine != "general":
             _kernel()
 
     def prepare_for(self, problem: Problem) -> None:
-        if not prepare_general(problem, self.options):
+        if not prepare_general(posed(problem, self.options), self.options):
             self.prepare()
 
     def allocate(self, problem: Problem) -> Allocation:
@@ -69,35 +81,53 @@ class FastAllocator(ResourceAllocator):
 
 
 def workers_for(problems: Sequence[Problem], options: FastOptions) -> Workers:
-    """Most of the general engine's time is Python's. But a user's function may read this process's state."""
-    is_quick = not _needs_general(_as_solved(problems[0], options), options)
-    return "threads" if is_quick or any(map(own_functions, problems)) else "processes"
+    """Most of the general engine's time is Python's, so it needs processes."""
+    return "processes" if _needs_general(posed(problems[0], options), options) else "threads"
 
 
-def check(problem: Problem, options: FastOptions, split: float | None = None) -> None:
-    """Raise an `InputError` for a problem that `solve` would refuse. Nothing is compiled."""
-    problem, trace = _as_solved(problem, options), None
-    check_own_kinds(problem)
-    _check_frame(problem, options, split)
-    if _needs_general(problem, options) and own_functions(problem):
+def posed(problem: Problem, options: FastOptions) -> Block:
+    """The block to solve: with the options' objective, and with the tighter of its two budgets."""
+    block = block_of(problem)
+    if problem.max_total_power is not None and block.budget < block.max_power:
+        block = block._replace(power_limits=(Budget(block.budget), *block.power_limits[1:]))
+    # The option `objective` counts only where the problem states none.
+    if options.objective == EFFICIENCY.name or block.objective is MAX_HARVEST:
+        return block
+    if not isinstance(problem.objective, Unstated):
+        raise InputError(
+            f"the allocator's option objective = {options.objective} conflicts with the objective "
+            f"{block.objective.name}; leave the option out"
+        )
+    block = block._replace(objective=objective_of(options.objective))
+    check_solvable(block)
+    return block
+
+
+def check(block: Block, options: FastOptions, split: float | None = None) -> None:
+    """Raise an `InputError` for a block that `solve` would refuse. Nothing is compiled."""
+    check_own_kinds(block)
+    _check_options(block, options, split)
+    are_weights_read = None
+    if _needs_general(block, options) and own_functions(block):
         with importing:
             from .general import compiled, tracing
 
         with compiled.own_settings():
-            trace = tracing.trace_of(problem)
-    problem.warn_of_idle_weights(trace and "weights" in trace.reads)
+            trace = tracing.trace_of(block)
+        are_weights_read = trace and "weights" in trace.reads
+    warn_of_idle_weights(block, are_weights_read)
 
 
-def prepare_general(problem: Problem, options: FastOptions) -> bool:
-    """Compile the general engine for problems like this one, if they need it. Returns whether they do."""
-    problem = needed_part(_as_solved(problem, options))
-    needed = _needs_general(problem, options)
-    if needed and problem.channels.users:
-        problem = problem if options.design_for == "real" else replace(problem, states=None)
-        _general()(problem, tuning_of(problem.shifters))
-        if problem.surfaces.extends_passive and not prepare_general(_passive(problem), options):
+def prepare_general(block: Block, options: FastOptions) -> bool:
+    """Compile the general engine for blocks like this one, if they need it. Returns whether they do."""
+    block = needed_part(block)
+    needed = _needs_general(block, options)
+    if needed and block.user_count:
+        block = block if options.design_for == "real" else _with_ideal_elements(block)
+        _general()(block, tuning_of(block.shifters))
+        if _extends_passive(block) and not prepare_general(_passive(block), options):
             _kernel()
-        if problem.frame.has_turns and not prepare_general(alone(problem, 0), _of_turns(options)):
+        if block.frame.has_turns and not prepare_general(alone(block, 0), _of_turns(options)):
             _kernel()
     return needed
 
@@ -113,136 +143,137 @@ def solve(
     """
     if split is not None and not (isinstance(split, Real) and 0 < split <= 1):
         raise InputError(f"split is {split!r}; expected a share above 0 and at most 1")
-    problem = _as_solved(problem, options)
-    if reflection is not None:
-        elements = problem.channels.elements
-        wanted = np.asarray(reflection)
-        if wanted.dtype.kind not in "iufc" or wanted.shape != (elements,) or not np.isfinite(wanted).all():
-            raise InputError(f"reflection must hold {elements} finite coefficients")
-        return solve_beams(
-            problem, options, problem.surfaces.realise(replace(problem.silence(), reflection=wanted)), split
-        )
-    if options.design_for == "real" or problem.states is None or not problem.channels.elements:
-        return without_idle(problem, lambda rest: _solve_as_it_is(rest, options, float(split or 0)))
-    ideal = solve(replace(problem, states=None), options, split=split)
-    if options.design_for == "ideal_phases":
-        again = solve_beams(replace(problem, previous=None), options, problem.surfaces.realise(ideal), split)
-        return replace(again, memory=ideal.memory)
-    applied = problem.realise(ideal)
-    if not problem.evaluate(applied).feasible:
-        return replace(applied, status="no_feasible_point")
-    return replace(applied, status="converged") if ideal.status == "no_feasible_point" else applied
+    block = posed(problem, options)
+    if reflection is None:
+        return solve_posed(block, options, split)
+    elements, wanted = block.links.elements, np.asarray(reflection)
+    if wanted.dtype.kind not in "iufc" or wanted.shape != (elements,) or not np.isfinite(wanted).all():
+        raise InputError(f"reflection must hold {elements} finite coefficients")
+    responses = block.phase_of(replace(block.silence(), reflection=wanted)).responses
+    return solve_beams(block, options, responses, split)
 
 
 def solve_beams(
-    problem: Problem, options: FastOptions, responses: Responses | None, split: float | None = None
+    block: Block, options: FastOptions, responses: Responses, split: float | None = None
 ) -> Allocation:
-    """Answer `problem` with the surfaces held at these `responses`, or reflecting nothing."""
-    found = solve(problem.with_surfaces_at(responses), options, split=split)
-    return found.in_each_phase(lambda phase: with_responses(phase, responses))
+    """Answer `block` with the surfaces held at these `responses`. With none, nothing is reflected."""
+    found = solve_posed(block.with_surfaces_at(responses), options, split)
+    return in_each_phase(found, lambda phase: with_responses(phase, responses))
 
 
-def solve_turn(problem: Problem, user: int, options: FastOptions) -> Allocation:
-    """The phase in which this user sends alone."""
-    return turn_of(problem, user, lambda single: solve(single, _of_turns(options)))
+def solve_turn(block: Block, user: int, options: FastOptions, reflects: bool) -> Allocation:
+    """The phase in which this user sends alone. One that `reflects` gets a carrier."""
+    return turn_of(block, user, lambda single: solve_posed(single, _of_turns(options)), reflects)
 
 
 def _of_turns(options: FastOptions) -> FastOptions:
     return FastOptions(engine=options.engine, effort=options.effort)
 
 
-def _solve_as_it_is(problem: Problem, options: FastOptions, split: float) -> Allocation:
-    if problem.is_usual and options.engine != "general":
-        return solve_block(problem, options, split, _kernel())
-    problem.warn_of_idle_weights()
-    if not _needs_general(problem, options):
-        return solve_block(problem, options, split, _kernel())
-    if not problem.users:
-        return replace(problem.silence(), status="converged")
-    check_own_kinds(problem)
-    _check_frame(problem, options, split)
-    may_repeat = options.warm_start and not own_functions(problem)  # those may read state that we cannot see
-    if may_repeat and (last := last_answer(problem, options, split)):
+def solve_posed(block: Block, options: FastOptions, split: float | None = None) -> Allocation:
+    """Answer a block that is `posed` already, for the elements that the option `design_for` names."""
+    if options.design_for == "real" or all(block.surfaces.ideal):
+        return without_idle(block, lambda rest: _solve_as_it_is(rest, options, float(split or 0)))
+    ideal = solve_posed(_with_ideal_elements(block), options, split)
+    if options.design_for == "ideal_phases":
+        again = solve_beams(block._replace(previous=None), options, block.phase_of(ideal).responses, split)
+        return replace(again, memory=ideal.memory)
+    applied = block.realise(ideal)
+    if not evaluate(block, applied).feasible:
+        return replace(applied, status="no_feasible_point")
+    return replace(applied, status="converged") if ideal.status == "no_feasible_point" else applied
+
+
+def _solve_as_it_is(block: Block, options: FastOptions, split: float) -> Allocation:
+    warn_of_idle_weights(block)
+    if not _needs_general(block, options):
+        return solve_block(block, options, split, _kernel())
+    if not block.user_count:
+        return replace(block.silence(), status="converged")
+    check_own_kinds(block)
+    _check_options(block, options, split)
+    may_repeat = options.warm_start and not own_functions(block)  # those may read state that we cannot see
+    if may_repeat and (last := last_answer(block, options, split)):
         return last
-    engine, posed = _general(), problem
-    if problem.frame.has_turns:
-        turns = [
-            solve_turn(problem, user, options) if sends else problem.silence()
-            for user, sends in enumerate(problem.decoding.tolist())
-        ]
-        problem = replace(problem, _turns=tuple(turns))
-    if problem.surfaces.extends_passive and not goes_on(problem, options):
-        found = _from_passive(problem, options, split, engine)
+    settled = _with_turns(block, options)
+    if _extends_passive(block) and not goes_on(block, options):
+        found = _from_passive(settled, options, split)
     else:
-        found = solve_block(problem, options, split, engine)
-    if own_functions(problem):
-        _check_own_functions(problem, found)
-    return repeatable(found, posed, options, split) if may_repeat else found
+        found = solve_block(settled, options, split, _general())
+    if own_functions(block):
+        _check_own_functions(block, found)
+    return repeatable(found, block, options, split) if may_repeat else found
 
 
-def _check_frame(problem: Problem, options: FastOptions, split: float | None) -> None:
-    if problem.frame.is_divided and split:
-        raise InputError(f"fixed_split cannot serve the frame {problem.frame_name}, in which nobody splits")
-    if problem.frame.is_divided and options.design_for == "ideal_phases":
-        raise InputError(
-            f"design_for = ideal_phases holds one surface setting, so it cannot serve the frame "
-            f"{problem.frame_name}"
-        )
+def _check_options(block: Block, options: FastOptions, split: float | None) -> None:
+    features = dict(features_of(block))
+    if split:
+        features |= named(Feature.FIXED_SPLIT)
+    if options.design_for == "ideal_phases":
+        features |= named(Feature.IDEAL_PHASES)
+    refuse_conflicts(features)
 
 
-def _from_passive(problem: Problem, options: FastOptions, split: float, engine: MakeEngine) -> Allocation:
+def _with_turns(block: Block, options: FastOptions) -> Block:
+    """The block with its turns settled, if it has any."""
+    if block.uplink is None:
+        return block
+    turns = [
+        solve_turn(block, user, options, uplink.reflected_share > 0)
+        if block.users.decoding[user]
+        else block.silence()
+        for user, uplink in enumerate(block.uplink.uplinks)
+    ]
+    return block._replace(uplink=block.uplink._replace(turns=tuple(turns)))
+
+
+def _with_ideal_elements(block: Block) -> Block:
+    hardware = Hardware.of(None, block.surfaces.hardware.leader, block.links.elements)
+    return block._replace(surfaces=replace(block.surfaces, hardware=hardware))
+
+
+def _extends_passive(block: Block) -> bool:
+    """Whether its surfaces can do what passive ones can, and more, for the same users."""
+    surfaces, links = block.surfaces, block.links
+    is_richer = not surfaces.are_passive and all(one.kind.includes_passive for one in surfaces.sections)
+    return is_richer and not surfaces.amplifiers and links.behind is None and bool(links.from_surface.any())
+
+
+def _from_passive(block: Block, options: FastOptions, split: float) -> Allocation:
     """Start from the answer of passive surfaces, and keep that answer if nothing better comes of it."""
-    passive = problem.realise(_solve_as_it_is(_passive(problem), options, split))
-    found = solve_block(problem, options, split, engine, first=passive.reflection)
-    sign = -1 if problem.criterion.minimised else 1
-    before, after = (problem.evaluate(answer) for answer in (passive, found))
+    passive = block.realise(_solve_as_it_is(_passive(block), options, split))
+    found = solve_block(block, options, split, _general(), first=passive.reflection)
+    sign = -1 if block.objective.minimised else 1
+    before, after = evaluate(block, passive), evaluate(block, found)
     if before.feasible and (not after.feasible or sign * before.value > sign * after.value):
         return replace(passive, memory=found.memory)
     return found
 
 
-def _passive(problem: Problem) -> Problem:
-    return replace(problem, architecture=PASSIVE, behind=None, previous=None)
+def _passive(block: Block) -> Block:
+    surfaces = replace(block.surfaces, sections=passive_surfaces(block.surfaces.hardware).sections)
+    return block._replace(surfaces=surfaces, previous=None)
 
 
-def _check_own_functions(problem: Problem, found: Allocation) -> None:
+def _check_own_functions(block: Block, found: Allocation) -> None:
     """Say what only the answer shows."""
-    objective, measures = problem.criterion.function, problem.measure(found)
-    if isinstance(objective, OwnFunction) and found.status != "no_feasible_point":
-        value = problem.criterion.least(measures)
+    function, measures = block.objective.function, block.measure(found)
+    if isinstance(function, OwnFunction) and found.status != "no_feasible_point":
+        value = block.objective.least(measures)
         if not value > -math.inf:
-            raise objective.not_finite(value)
-    for limit in problem.limits:
+            raise function.not_finite(value)
+    for limit in block.limits:
         if limit.limit == 0 and limit.sign < 0 and not limit.allows(limit.slack(measures)):
             message = f"{limit} was set aside. No power is ever exactly 0, so give a null a small limit"
             warnings.warn(message, ModelWarning, stacklevel=1)  # from one place, so that it is shown once
 
 
-def _as_solved(problem: Problem, options: FastOptions) -> Problem:
-    """With the options' objective, and with the tighter of its two budgets as `max_power`."""
-    if problem.max_total_power is not None and problem.budget < problem.max_power:
-        problem = replace(problem, max_power=problem.budget)
-    return _with_objective(problem, options)
-
-
-def _with_objective(problem: Problem, options: FastOptions) -> Problem:
-    """The option `objective` counts only where the problem states none."""
-    if options.objective == EFFICIENCY.name or problem.criterion is MAX_HARVEST:
-        return problem
-    if not isinstance(problem.objective, Unstated):
-        raise InputError(
-            f"the allocator's option objective = {options.objective} conflicts with the objective "
-            f"{problem.criterion.name}; leave the option out"
-        )
-    return replace(problem, objective=options.objective)
-
-
-def _needs_general(problem: Problem, options: FastOptions) -> bool:
+def _needs_general(block: Block, options: FastOptions) -> bool:
     """Raises an `InputError` if it needs the general engine, and the options force the kernel."""
-    beyond = problem.beyond_the_paper(MAX_HARVEST, *_CLASSICS, zeros=problem.criterion not in _CLASSICS)
-    if beyond and options.engine == "kernel":
-        raise InputError(f"engine = kernel cannot serve {' or '.join(beyond)}; use engine = auto or general")
-    return bool(beyond) or options.engine == "general"
+    lacking = beyond(block, KERNEL_SUPPORT)
+    if lacking and options.engine == "kernel":
+        raise InputError(f"engine = kernel cannot serve {' or '.join(lacking)}; use engine = auto or general")
+    return bool(lacking) or options.engine == "general"
 
 
 def _general() -> MakeEngine:
@@ -255,9 +286,15 @@ def _general() -> MakeEngine:
 
 @cache
 def _kernel() -> MakeEngine:
-    with importing:
-        from .kernel import engine
+    try:
+        with importing:
+            from .kernel import engine
 
-    with _warming_up:  # `cache` lets a second thread in while the first is still at work
-        engine.prepare()
+        with _warming_up:  # `cache` lets a second thread in while the first is still at work
+            engine.prepare()
+    except Exception as error:  # a release of Numba may refuse anything
+        logging.getLogger("irs_netsim").warning(
+            f"Numba cannot compile the kernel, so the general engine takes its place. It is slower. ({error})"
+        )
+        return _general()
     return engine.KernelEngine

@@ -79,6 +79,7 @@ class Design(NamedTuple):
         missed_limit: the position of the user's own limit that it is furthest from keeping, if any.
         is_earlier: whether it is the answer of the block before.
         responses: of each section, unless the surfaces are passive.
+        earlier: the phases before this one.
         shares: of the phases, where a frame divides the block. `rf_power` is then the most in any phase,
             and `share` that of the demanded harvest.
     """
@@ -104,7 +105,7 @@ class Design(NamedTuple):
     missed_limit: int | None = None
     is_earlier: bool = False
     responses: tuple[Response, ...] = ()
-    energy_phase: Allocation | None = None
+    earlier: tuple[Allocation, ...] = ()
     shares: Reals | None = None
     tones: Complexes | None = None
 

@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...parameters import Settings
-from ...physics.channels import Channels
+from ...physics.harvesters import Harvesters
 from ...problem.allocation import Allocation
+from ...problem.block import Block
 from ...problem.own_kind import is_built_in
-from ...problem.problem import Problem
+from ...problem.surfaces import Surfaces
 from ..many import memory_of
 
-# No answer of `fast` depends on these. `hardware` stands for `states` and `groups`.
-_UNREAD = {"block", "previous", "stored_energy", "queued_bits", "rng", "states", "groups", "rectifiers"}
-_READ = [field.name for field in fields(Problem) if field.name not in _UNREAD]
+_READ = [name for name in Block._fields if name != "previous"]
 
 
 class Repeat(NamedTuple):
@@ -24,29 +23,31 @@ class Repeat(NamedTuple):
     answer: Allocation
 
 
-def last_answer(problem: Problem, *settings: object) -> Allocation | None:
+def last_answer(block: Block, *settings: object) -> Allocation | None:
     """If the previous block was the same, and was solved with the same `settings`."""
-    if _has_user_kinds(problem):
+    if _has_user_kinds(block):
         return None
-    memory = memory_of(problem.previous)
+    memory = memory_of(block.previous)
     repeat = getattr(memory, "repeat", None)
-    if isinstance(repeat, Repeat) and _equal(repeat.inputs, _inputs(problem, settings)):
+    if isinstance(repeat, Repeat) and _equal(repeat.inputs, _inputs(block, settings)):
         return replace(repeat.answer, memory=memory)
     return None
 
 
-def repeatable(answer: Allocation, problem: Problem, *settings: object) -> Allocation:
-    if _has_user_kinds(problem):
+def repeatable(answer: Allocation, block: Block, *settings: object) -> Allocation:
+    if _has_user_kinds(block):
         return answer
-    repeat = Repeat(_snapshot(_inputs(problem, settings)), replace(answer, memory=None))
+    repeat = Repeat(_snapshot(_inputs(block, settings)), replace(answer, memory=None))
     return replace(answer, memory=answer.memory._replace(repeat=repeat))
 
 
-def _has_user_kinds(problem: Problem) -> bool:
+def _has_user_kinds(block: Block) -> bool:
     """Whether a part of it is of a user's class, whose methods may read state that we cannot see."""
-    parts = [problem.frame, *(problem.harvesters or ()), *problem.uplinks]
-    if not problem.is_plain:
-        parts += [section.kind for section in problem.surfaces.sections]
+    parts: list[object] = [block.frame, *(section.kind for section in block.surfaces.sections)]
+    if isinstance(block.users.harvest, Harvesters):
+        parts += block.users.harvest
+    if block.uplink is not None:
+        parts += block.uplink.uplinks
     return any(map(_has_user_class, parts))
 
 
@@ -66,8 +67,8 @@ def _snapshot(value: Any) -> Any:
     return value
 
 
-def _inputs(problem: Problem, settings: tuple[object, ...]) -> tuple[Any, ...]:
-    return (*(getattr(problem, name) for name in _READ), *settings)
+def _inputs(block: Block, settings: tuple[object, ...]) -> tuple[Any, ...]:
+    return (*(getattr(block, name) for name in _READ), *settings)
 
 
 def _equal(first: Any, second: Any) -> bool:
@@ -77,8 +78,8 @@ def _equal(first: Any, second: Any) -> bool:
         return np.array_equal(first, second)
     if isinstance(first, Settings) and type(first) is type(second):  # a cached table cannot be compared
         return _equal(list(first), list(second))
-    if isinstance(first, Channels):
-        return _equal(list(vars(first).values()), list(vars(second).values()))
+    if isinstance(first, Surfaces):
+        return all(_equal(getattr(first, one.name), getattr(second, one.name)) for one in fields(Surfaces))
     if isinstance(first, list | tuple) and isinstance(second, list | tuple):
         return len(first) == len(second) and all(map(_equal, first, second))
     return bool(first == second)

@@ -5,52 +5,57 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...physics import link
+from ...physics import link, power_limits
 from ...physics.link import Complexes
+from ...physics.power_limits import Budget, Sent
+from ...physics.propagate import Links
+from ...physics.streams import private_streams
+from ...physics.users import Users
 from ...problem.allocation import Allocation
-from ...problem.problem import Problem
+from ...problem.block import Block
+from ...problem.frames.kinds import POWER_SPLITTING
+from ...problem.measures import View
+from ...problem.objectives import MAX_HARVEST
 
 
-def alone(problem: Problem, user: int) -> Problem:
-    """The problem whose answer makes this user's channel strongest: at its first antenna, at the carrier."""
-    first, one = sum(problem.counts[:user]) if problem.counts else user, np.ones(1)
-    row = slice(first, first + 1)
-    behind = None if problem.is_plain else problem.surfaces.behind
-    sections = [(section.kind, section.elements) for section in problem.surfaces.sections]
-    return Problem(
-        problem.channels.at_carrier(row),
-        antenna_noise=one,
-        decoder_noise=one,
-        circuit_power=one,
-        min_sinr=0 * one,
-        min_rf_power=0 * one,
-        max_power=1.0,
-        decoding=np.zeros(1, bool),
-        objective="max_harvest",
-        architecture=problem.architecture if problem.is_plain else sections,
-        behind=None if behind is None else behind[row],
-        states=problem.states,
-        groups=problem.groups,
+def alone(block: Block, user: int) -> Block:
+    """The block whose answer makes this user's channel strongest: at its first antenna, at the carrier."""
+    first, middle = block.streams.antennas.slots[user, 0], block.links.carriers // 2
+    links = block.links.select(slice(first, first + 1))
+    direct, to_surface, from_surface = (
+        part[middle : middle + 1] for part in (links.direct, links.to_surface, links.from_surface)
+    )
+    behind = links.behind if links.behind is not None and links.behind.any() else None
+    one, zero = np.ones(1), np.zeros(1)
+    return Block(
+        links=Links(direct, to_surface, from_surface, links.coupling, behind),
+        users=Users(one, one, one, zero, zero, zero, one, decoding=np.zeros(1, bool)),
+        streams=private_streams((1,)),
+        surfaces=replace(block.surfaces, bands=()),
+        power_limits=(Budget(1.0),),
+        objective=MAX_HARVEST,
+        limits=(),
+        frame=POWER_SPLITTING,
+        view=View(("sender",), has_band=False),
     )
 
 
-def turn_of(problem: Problem, user: int, solve: Callable[[Problem], Allocation]) -> Allocation:
-    """With the surface set for this user, and for backscatter a carrier."""
-    turn, single = problem.silence(), alone(problem, user)
-    if single.channels.irs_user.any():
+def turn_of(block: Block, user: int, solve: Callable[[Block], Allocation], reflects: bool) -> Allocation:
+    """The phase with the surface set for this user, and with a carrier if it `reflects` one."""
+    turn, single = block.silence(), alone(block, user)
+    if single.links.from_surface.any():
         found = solve(single)
         turn = replace(
             turn, reflection=found.reflection, transmission=found.transmission, blocks=found.blocks
         )
-    if not problem.uplinks[user].reflected_share:
+    if not reflects:
         return turn
-    channel = single.channel_of(turn)[0][0]
-    return replace(turn, energy_covariance=carrier(channel, problem.budget, problem.probes))
+    channel = single.propagate(block.phase_of(turn).responses).channel[0]
+    return replace(turn, energy_covariance=carrier(block, channel.conj()))
 
 
-def carrier(channel: Complexes | None, budget: float, probes: Complexes) -> Complexes:
-    """(antennas, antennas): as much as the limits let out along a user's `channel`, or else evenly."""
-    beams = np.eye(probes.shape[1], dtype=complex) if channel is None else channel.conj()[None]
-    load = max(link.power(beams).sum() / budget, link.beam_powers(probes @ beams.T).max(initial=0.0))
-    covariance: Complexes = link.ratio(beams.T @ beams.conj(), load)
-    return covariance
+def carrier(block: Block, beams: Complexes) -> Complexes:
+    """(antennas, antennas): the covariance of as much along these `beams` as the limits let out."""
+    covariance = beams.T @ beams.conj()
+    load = power_limits.loads(block.power_limits, Sent(beams[:0], covariance)).max()
+    return np.asarray(link.ratio(covariance, load))

@@ -11,7 +11,8 @@ import numpy as np
 from ...errors import InputError
 from ...physics.link import Complexes
 from ...problem.allocation import Allocation
-from ...problem.problem import Problem
+from ...problem.features import Support, beyond, warn_of_idle_weights
+from ...problem.problem import Problem, block_of
 from ...runtime.threads import importing
 from ..allocator import ResourceAllocator
 from ..many import Workers, share_streams
@@ -20,6 +21,8 @@ from .options import BeamOptions, PenaltyOptions, SdrOptions, SurfaceOptions
 
 if TYPE_CHECKING:
     from .methods import Method
+
+SUPPORT: Support = {"efficiency": ()}
 
 notices = logging.getLogger("irs_netsim")
 
@@ -32,12 +35,12 @@ def random_reflection(problem: Problem) -> Complexes:
 
 def check_is_papers(problem: Problem) -> None:
     """Raise an `InputError` for any problem but the paper's."""
-    if beyond := problem.beyond_the_paper():
+    if lacking := beyond(block_of(problem), SUPPORT):
         raise InputError(
             "penalty, inner_approximation, sdr and the conic solver keep to the paper's problem, so they "
-            f"cannot serve {' or '.join(beyond)}; use fast, or a baseline with its compiled solver"
+            f"cannot serve {' or '.join(lacking)}; use fast, or a baseline with its compiled solver"
         )
-    problem.warn_of_idle_weights()
+    warn_of_idle_weights(block_of(problem))
 
 
 def solve_beams(problem: Problem, options: BeamOptions, reflection: Complexes) -> Allocation:

@@ -5,7 +5,7 @@ import numpy as np
 
 from ...physics import link
 from ...physics.link import Complexes
-from .block import Block, Goal, Point, best
+from .block import Goal, Point, ScaledProblem, best
 from .conic import (
     Data,
     Expression,
@@ -134,7 +134,7 @@ def _bases(point: Point, rows: Rows) -> Complexes:
     return bases
 
 
-def from_covariances(block: Block, surface: Complexes, covariances: Complexes) -> Point:
+def from_covariances(block: ScaledProblem, surface: Complexes, covariances: Complexes) -> Point:
     """Beams from covariances of any rank: w = W h^H / sqrt(h W h^H), which is exact for rank one.
 
     It keeps the signal and adds no interference. The rest of W joins the energy signal, which keeps

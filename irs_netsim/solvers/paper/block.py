@@ -10,6 +10,8 @@ import numpy as np
 
 from ...physics import link
 from ...physics.link import Complexes, Flags, Reals
+from ...physics.receive import scalar_reception
+from ...physics.streams import private_streams
 from ...problem.problem import Problem
 
 
@@ -22,7 +24,7 @@ class Goal(StrEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class ScaledProblem:
     """The channel of user k is surface @ cascade[k], where `surface` is (G + 1,) and ends in 1.
 
     Attributes:
@@ -40,7 +42,7 @@ class Block:
     split: float | None
 
     @classmethod
-    def of(cls, problem: Problem, cascade: Complexes, split: float | None = None) -> "Block":
+    def of(cls, problem: Problem, cascade: Complexes, split: float | None = None) -> "ScaledProblem":
         """Scale `problem`, whose channels are given as a `cascade` of absolute gains."""
         unit = problem.decoder_noise
         return cls(
@@ -62,12 +64,15 @@ class Point:
     Power above the budget is scaled away.
     """
 
-    def __init__(self, block: Block, surface: Complexes, beams: Complexes, covariance: Complexes) -> None:
+    def __init__(
+        self, block: ScaledProblem, surface: Complexes, beams: Complexes, covariance: Complexes
+    ) -> None:
         excess = max(link.transmit_power(beams, covariance), 1.0)
         self.block, self.surface = block, surface
         self.beams, self.covariance = beams / np.sqrt(excess), covariance / excess
         self.channel = surface @ block.cascade
-        self.reception = reception = link.Reception.of(self.channel, self.beams, self.covariance)
+        streams = private_streams((1,) * len(beams))
+        self.reception = reception = scalar_reception(self.channel, self.beams, self.covariance, streams)
         one, target = np.ones(len(beams)), block.min_sinr
         if block.split is None:
             least = reception.smallest_split(target, block.noise, one) * (target > 0)

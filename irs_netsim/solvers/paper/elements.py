@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...physics.link import Complexes
-from ...problem.problem import Problem
+from ...problem.problem import Problem, block_of
 
 
 class Elements:
@@ -15,7 +15,10 @@ class Elements:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._channels, self._hardware = channels, hardware = problem.channels, problem.hardware
+        self._channels, self._hardware = channels, hardware = (
+            problem.channels,
+            block_of(problem).surfaces.hardware,
+        )
         counts = np.array([np.inf if states is None else len(states) for states in hardware.kinds])
         counts = counts[hardware.kind]
         useful = (counts > 1) & channels.irs_user.any(axis=0) & channels.bs_irs.any(axis=1)

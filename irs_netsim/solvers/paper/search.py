@@ -11,10 +11,10 @@ import numpy as np
 from ...physics import link
 from ...physics.link import Complexes, Reals
 from ...problem.allocation import Allocation, Iteration, Status
-from ...problem.problem import Problem
+from ...problem.problem import Problem, block_of
 from ..best_effort import Requirements, give_way
 from .beams import BeamSolver
-from .block import Block, Goal, Point, best
+from .block import Goal, Point, ScaledProblem, best
 from .conic import Solver
 from .elements import Elements
 from .methods import Method
@@ -40,7 +40,7 @@ class FixedSurface:
 
     def __init__(self, problem: Problem, options: BeamOptions, split: float | None = None) -> None:
         self.problem, self.elements, self.beams = problem, Elements(problem), BeamSolver(options)
-        self.block = Block.of(problem, self.elements.cascade(), split)
+        self.block = ScaledProblem.of(problem, self.elements.cascade(), split)
         self._failed = False  # whether a solver's failure ended a search for a feasible point
 
     def allocate(self, reflection: Complexes) -> Allocation:
@@ -72,7 +72,7 @@ class FixedSurface:
 
         asked = Requirements(problem.decoding, problem.min_rf_power)
         useful, split = np.minimum(problem.rf_threshold, problem.min_rf_power), self.block.split or 0.0
-        return give_way(problem, asked, attempt, reach=reach, useful=useful, split=split).point
+        return give_way(block_of(problem), asked, attempt, reach=reach, useful=useful, split=split).point
 
     def _allocation(self, point: Point, ended: bool) -> Allocation:
         """`point` in SI units, with a status that `Problem.evaluate` bears out."""

@@ -5,10 +5,10 @@ from scipy.optimize import minimize
 
 from ...physics import link
 from ...physics.link import Complexes, Reals
-from .block import Block, Point
+from .block import Point, ScaledProblem
 
 
-def zero_forcing_surface(block: Block, surface: Complexes) -> Complexes:
+def zero_forcing_surface(block: ScaledProblem, surface: Complexes) -> Complexes:
     """From `surface`, minimise log trace (H H^H + I)^-1, the power that zero-forcing would need."""
     cascade = block.cascade[block.decoding | (block.demand > 0)]
 
@@ -26,7 +26,7 @@ def zero_forcing_surface(block: Block, surface: Complexes) -> Complexes:
     return np.append(np.exp(1j * angles), 1)
 
 
-def first_guess(block: Block, surface: Complexes) -> Point:
+def first_guess(block: ScaledProblem, surface: Complexes) -> Point:
     """Regularised zero-forcing with equal powers, and an even energy signal for users that only harvest."""
     channel = surface @ block.cascade
     antennas, decoders = channel.shape[1], channel[block.decoding]

@@ -199,7 +199,7 @@ for kind, mistake in {
     ns.InputError: lambda: scenario.replace({"irs.shap": [2, 2]}),
     ns.SimulationError: lambda: ns.Simulation(traced),
     ns.AllocationError: lambda: scenario.build(allocator=TooLoud()).run(1),
-    ns.ModelWarning: lambda: ns.coverage_map(scenario, resolution="2 m"),
+    ns.ModelWarning: lambda: scenario.replace({"irs.facing": "+y"}).build(),
 }.items():
     raised = None
     with warnings.catch_warnings(action="error", category=ns.ModelWarning):

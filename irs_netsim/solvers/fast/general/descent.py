@@ -21,23 +21,12 @@ from ..engine import (
 )
 from . import lbfgs
 from .elements import Held
+from .form import TINY, PaddedBlock, Setting, Signal, measured, objective_entries, pick, whole_block
 from .lagrangian import Prices, Slope, evaluate, no_covariance
-from .model import (
-    TINY,
-    Form,
-    PaddedProblem,
-    Setting,
-    Signal,
-    Variables,
-    objective_entries,
-    overall,
-    phases_of,
-    rows_of,
-)
-from .outcome import Finished, finish, pick, sensitivities
+from .model import Formulation, Variables
+from .outcome import Finished, finish, sensitivities
 from .states import Swept, sweep
-
-LOGARITHMS = ("own", "odds", "shares")  # among the variables
+from .variables.energy import EnergyBeams
 
 
 class Effort(NamedTuple):
@@ -50,7 +39,7 @@ class Effort(NamedTuple):
     incumbent: Tensor
     max_evaluations: Tensor
     sweeps: Tensor
-    prefer: Tensor  # the way to finish, while none keeps the constraints
+    prefer: Tensor  # the ending, while none keeps the constraints
 
 
 class Candidate(NamedTuple):
@@ -91,8 +80,8 @@ class Solution(NamedTuple):
 
 
 def descend(
-    form: Form,
-    block: PaddedProblem,
+    model: Formulation,
+    block: PaddedBlock,
     setting: Setting,
     effort: Effort,
     x: Variables,
@@ -104,19 +93,19 @@ def descend(
     Minus the Lagrangian then bounds the merit within reach, so the method ends when an iterate comes
     close to that bound, or when the bound falls below the incumbent.
     """
-    block = block._replace(receivers=block.receivers._replace(decoding=setting.decoding))
+    block = block._replace(users=block.users._replace(decoding=setting.decoding))
 
     def one_round(now: Round) -> Round:
         last_round = now.tolerance <= effort.tolerance
-        x, value, slope, pairs, evaluations = _minimised(form, block, setting, effort, now, last_round)
-        point = Candidate(x, now.held, finish(form, block, setting, now.held, x, effort.prefer))
+        x, value, slope, pairs, evaluations = _minimised(model, block, setting, effort, now, last_round)
+        point = Candidate(x, now.held, finish(model, block, setting, now.held, x, effort.prefer))
         best = pick(~(point.finished.merit < now.best.finished.merit), point, now.best)
         merit = best.finished.merit
-        swept = Swept(now.held, point.finished.signal.cascade.channel, value, slope.updated)
+        swept = Swept(now.held, point.finished.signal.paths[-1].channel, value, slope.updated)
         if block.elements.states.size and x.angles.size:
             swept = jax.lax.cond(
                 now.sweeps > 0,
-                lambda: sweep(form, block, setting, now.prices, x, swept, effort.tolerance),
+                lambda: sweep(model, block, setting, now.prices, x, swept, effort.tolerance),
                 lambda: swept,
             )
         moved = swept.value < value
@@ -125,7 +114,7 @@ def descend(
         settled = last_round & (-value - merit < jnp.maximum(FINAL_GAP * effort.tolerance, LEAST_GAP))
         beaten = -value + 3 * now.tolerance < effort.incumbent
         return Round(
-            x=_revived(form, block, setting, x, point.finished.signal, slope),
+            x=_revived(model, block, setting, x, point.finished.signal, slope),
             held=swept.held,
             prices=prices,
             violations=violations,
@@ -137,14 +126,14 @@ def descend(
             ended=(merit >= effort.enough) | hopeless | (~moved & (settled | beaten)),
         )
 
-    shape = jax.eval_shape(lambda: finish(form, block, setting, held, x, effort.prefer))
+    shape = jax.eval_shape(lambda: finish(model, block, setting, held, x, effort.prefer))
     nothing = jax.tree.map(lambda part: jnp.zeros(part.shape, part.dtype), shape)._replace(merit=-jnp.inf)
     first = Round(
         x=x,
         held=held,
         prices=prices,
         violations=jnp.full(setting.weight.shape, jnp.inf),
-        pairs=lbfgs.Pairs.empty(sum(part.size for part in x)),
+        pairs=lbfgs.Pairs.empty(sum(part.size for part in jax.tree.leaves(x))),
         best=Candidate(x, held, nothing),
         tolerance=effort.first_tolerance,
         sweeps=effort.sweeps,
@@ -154,33 +143,33 @@ def descend(
     last = jax.lax.while_loop(
         lambda now: ~now.ended & (now.evaluations < effort.max_evaluations), one_round, first
     )
-    phases = phases_of(form, block, last.best.finished.signal)
-    measures = overall(form, block, phases)
+    form = model.form
+    each = measured(form, block, last.best.finished.signal)
+    measures = whole_block(form, block, each)
     value = objective_entries(form, measures).min(initial=jnp.inf)
-    rf_power = jnp.maximum(phases.main.rf_power, (phases.energy or phases.main).rf_power)
+    rf_power = jnp.stack([phase.rf_power for phase in each.phases]).max(axis=0)
     found = measures.sinr, rf_power, measures.harvested_power, value, sensitivities(form, measures)
     return Solution(last.best, last.prices, *found, last.ended, last.evaluations)
 
 
 def _minimised(
-    form: Form, block: PaddedProblem, setting: Setting, effort: Effort, now: Round, last_round: Tensor
+    model: Formulation, block: PaddedBlock, setting: Setting, effort: Effort, now: Round, last_round: Tensor
 ) -> tuple[Variables, Tensor, Slope, lbfgs.Pairs, Tensor]:
     """The variables after one round, the value and slope there, the pairs, and the evaluations."""
     flat, unflatten = ravel_pytree(now.x)
 
     def at(flat: Tensor) -> tuple[Tensor, Tensor, Tensor, Slope]:
         value, gradient, preconditioner, slope = evaluate(
-            form, block, setting, now.prices, now.held, unflatten(flat)
+            model, block, setting, now.prices, now.held, unflatten(flat)
         )
         return value, ravel_pytree(gradient)[0], ravel_pytree(preconditioner)[0], slope
 
-    is_logarithm = [np.full(part.size, name in LOGARITHMS) for name, part in now.x._asdict().items()]
     found = lbfgs.minimise(
         at,
         flat,
         Slope(now.prices.multipliers, no_covariance(block)),
         now.pairs,
-        is_logarithm=np.concatenate(is_logarithm),
+        is_logarithm=model.is_logarithm(now.x),
         tolerance=now.tolerance,
         quiet_steps=1 + last_round,
         most_evaluations=effort.max_evaluations - now.evaluations,
@@ -202,7 +191,7 @@ def _updated(setting: Setting, now: Round, multipliers: Tensor) -> tuple[Prices,
 
 
 def _revived(
-    form: Form, block: PaddedProblem, setting: Setting, x: Variables, signal: Signal, slope: Slope
+    model: Formulation, block: PaddedBlock, setting: Setting, x: Variables, signal: Signal, slope: Slope
 ) -> Variables:
     """Lift a vanishing energy beam if it would pay. At zero its gradient vanishes too.
 
@@ -219,17 +208,23 @@ def _revived(
     direction = jax.lax.fori_loop(0, 20, iterate, first)
     cost = (direction.conj()[..., None] * derivative * direction[..., None, :]).real.sum(axis=(-2, -1))
     direction *= (cost == cost.min())[..., None] / jnp.sqrt((cost == cost.min()).sum())  # the best subcarrier
-    lifted = REVIVED * link.transmit_power(signal.beams, signal.energy_covariance)
-    vanishing = link.energy_power(signal.energy_covariance) < 0.1 * lifted
+    form, main = model.form, signal.main
+    lifted = REVIVED * link.transmit_power(main.beams, main.energy_covariance)
+    vanishing = link.energy_power(main.energy_covariance) < 0.1 * lifted
     pays = cost.min() < 0
-    if form.limits:  # a limit that holds now may have no room for the lifted beam
+    if form.limits:  # a limit that holds now may not allow the lifted beam
 
         def rows(covariance: Tensor) -> Tensor:
-            phases = phases_of(form, block, signal._replace(energy_covariance=covariance))
-            return rows_of(form, block, setting, phases).limits
+            found = measured(form, block, signal.with_main(main._replace(energy_covariance=covariance)))
+            return model.by_name(model.rows_of(block, setting, found))["limits"]
 
         after = rows(lifted * direction[..., None] * direction.conj()[..., None, :])
-        pays &= (after > jnp.minimum(rows(signal.energy_covariance), 0.0) - 1).all()
+        pays &= (after > jnp.minimum(rows(main.energy_covariance), 0.0) - 1).all()
     beam = jnp.sqrt(lifted / block.max_power) * jnp.stack([direction.real, direction.imag])
-    is_lifted = (np.arange(len(setting.has_energy)) == 0) & setting.has_energy & vanishing & pays
-    return x._replace(energy=jnp.where(is_lifted[:, None], beam[..., None, :], x.energy))
+    has_energy = setting.has_energy[-1]
+    is_lifted = (np.arange(len(has_energy)) == 0) & has_energy & vanishing & pays
+    values = list(x.groups)
+    for index, group in enumerate(model.groups):
+        if isinstance(group, EnergyBeams) and group.phase == form.phases - 1:
+            values[index] = jnp.where(is_lifted[:, None], beam[:, :, None], values[index])
+    return x._replace(groups=tuple(values))

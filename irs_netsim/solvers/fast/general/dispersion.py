@@ -7,9 +7,9 @@ import numpy as np
 
 from ....physics.dispersion import falling_on
 from ....physics.link import Complexes, Tensor
-from ....problem.problem import Problem
+from ....problem.block import Block
 from ..curves import TURN
-from .elements import Groups
+from .elements import ElementGroups
 
 APART = 4 * TURN  # from one curve's knots to the next one's
 
@@ -28,19 +28,21 @@ class Dispersion(NamedTuple):
         return self.factors[below] + along[:, None] * (self.factors[below + 1] - self.factors[below])
 
 
-def dispersion_of(problem: Problem, groups: Groups, stuck: Complexes) -> tuple[Complexes, Dispersion | None]:
-    """`bs_irs` with the factors of the stuck elements, and the table of the others."""
-    channels, bands = problem.channels, problem.surfaces.bands if problem._bands else ()
+def dispersion_of(
+    block: Block, groups: ElementGroups, stuck: Complexes
+) -> tuple[Complexes, Dispersion | None]:
+    """The link to the surfaces with the factors of the stuck elements, and the table of the others."""
+    links, bands = block.links, block.surfaces.bands
     if not bands:
-        return channels.bs_irs, None
-    curve, stuck = (groups.reflection(values)[: channels.elements] for values in (groups.curve, stuck))
-    fixed = falling_on(channels.bs_irs, bands, np.nan_to_num(stuck))
+        return links.to_surface, None
+    curve, stuck = (groups.reflection(values)[: links.elements] for values in (groups.curve, stuck))
+    fixed = falling_on(links.to_surface, bands, np.nan_to_num(stuck))
     knots, factors = [], []
     for index, count in enumerate(groups.counts.tolist()):
         band = next((one for one in bands if index and index in curve[one.first :][: one.elements]), None)
         angles = groups.knots[index, :count] if band else np.zeros(1)
-        own = band.at(groups.states[index, :count]).T if band else np.ones((1, channels.subcarriers))
+        on_curve = band.at(groups.states[index, :count]).T if band else np.ones((1, links.carriers))
         knots.append(index * APART + np.append(angles, TURN + 1e-9))
-        factors.append(np.vstack([own, own[:1]]))
+        factors.append(np.vstack([on_curve, on_curve[:1]]))
     table = Dispersion(np.concatenate(knots), np.concatenate(factors).astype(complex))
-    return np.where(np.isnan(stuck)[:, None], channels.bs_irs, fixed), table
+    return np.where(np.isnan(stuck)[:, None], links.to_surface, fixed), table

@@ -11,7 +11,7 @@ from ..curves import FEW_STATES, PIECES, TURN, curve_through
 from ..tuning import Tuning
 
 
-class Groups(NamedTuple):
+class ElementGroups(NamedTuple):
     """G groups of at most S elements, on C curves. Curve 0 is the unit circle of an ideal element."""
 
     group: Tensor | None  # (elements,); `None` if each element is its own group
@@ -63,7 +63,7 @@ class Quantiser:
         is_member = np.arange(sizes.max(initial=1)) < sizes[:, None]
         members = np.zeros(is_member.shape, np.intp)
         members[is_member] = np.argsort(tuning.group, kind="stable")
-        self.elements = Groups(
+        self.elements = ElementGroups(
             group=None if len(sizes) == len(tuning.group) else tuning.group,
             members=members,
             is_member=is_member,

@@ -1,17 +1,16 @@
 """The general engine, as the strategy calls it."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
+import jax
 import numpy as np
 
 from ....physics import link
 from ....physics.link import Complexes, Flags, Reals
-from ....problem.allocation import Allocation
+from ....physics.phase import Phase
+from ....problem.block import Block
 from ....problem.own_kind import signature_of
-from ....problem.problem import Problem
-from ....problem.surfaces import with_responses
 from ...best_effort import Requirements
 from ..engine import (
     CONTINUOUS,
@@ -30,8 +29,9 @@ from ..tuning import Tuning
 from . import compiled
 from .descent import Effort, Solution, descend
 from .elements import Held, quantiser_of
+from .form import TINY, PaddedBlock, Setting
 from .lagrangian import Prices
-from .model import TINY, PaddedProblem, Setting, Signal, Variables
+from .model import Variables
 from .outcome import LARGEST_SPLIT, LEAST_SPLIT, RESCALED
 from .packing import pack
 from .scales import Scales
@@ -43,21 +43,21 @@ from .user_code import UserCode
 class GeneralEngine:
     """Solves for any objective and limits. It compiles, or loads, a program for the problem's form."""
 
-    def __init__(self, problem: Problem, tuning: Tuning) -> None:
-        self._problem, self._quantiser = problem, quantiser_of(tuning)
+    def __init__(self, block: Block, tuning: Tuning) -> None:
+        self._block, self._quantiser = block, quantiser_of(tuning)
         with compiled.own_settings():
-            self._setup = setup = Setup(problem, self._quantiser.elements, self._quantiser.stuck)
+            self._setup = setup = Setup(block, self._quantiser)
             code = UserCode(setup)
             self._program = self._compiled(code)
-        self._sign = -1.0 if problem.criterion.minimised else 1.0
-        self._packed, self._scales = pack((setup.block, code.arrays)), Scales(problem, self._run)
+        self._sign = -1.0 if block.objective.minimised else 1.0
+        self._packed, self._scales = pack((setup.padded, code.arrays)), Scales(block, self._run)
 
     def has_objective(self, decoding: Flags) -> bool:
         return True  # where no user counts in it, the least power takes its place
 
     def solve(self, request: Request, targets: Requirements, start: Start) -> Design:
-        setup, goal, own = self._setup, self._goal(request.goal, targets), self._problem.criterion.is_own
-        if request.goal == OBJECTIVE and not self._problem.criterion.of_rates:
+        setup, goal = self._setup, self._goal(request.goal, targets)
+        if request.goal == OBJECTIVE and not self._block.objective.of_rates:
             request = request._replace(tolerance=request.tolerance * WEIGHT_OF_A_RATIO)  # to match its row
         floor = request.goal == POWER and isinstance(start, Design) and not setup.is_void(targets.decoding)
         setting = setup.setting(request, targets, goal, floor)
@@ -71,7 +71,7 @@ class GeneralEngine:
         )
         if floor and isinstance(start, Design):
             setting = setting._replace(centre=np.float64(self._sign * start.value))
-        run = self._scales.run_rescaling if own and goal == OBJECTIVE else self._run
+        run = self._scales.run_rescaling if self._block.objective.is_own and goal == OBJECTIVE else self._run
         found = run(setting, effort, x, held, prices)
         return self._design(request, targets, setting, found, goal, change)
 
@@ -79,52 +79,41 @@ class GeneralEngine:
         """A goal with no row in force leaves only the power to save."""
         has_rows = {
             OBJECTIVE: not self._setup.is_void(targets.decoding),
-            SINR: (self._problem.min_sinr * targets.decoding).any(),
+            SINR: (self._block.users.min_sinr * targets.decoding).any(),
             SHARE: targets.demand.any(),
         }
         return goal if has_rows.get(goal) else POWER
 
     def _compiled(self, code: UserCode) -> compiled.Program:
-        setup, request = self._setup, Request(POWER, CONTINUOUS, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1)
-        block, objective = setup.block, self._problem.criterion
-        tables = [
-            None if part is None else part.shape
-            for part in (
-                *block.elements,
-                block.frozen,
-                block.probes,
-                *(block.surface or ()),
-                block.receivers.coloured,
-                *(block.dispersion or ()),
-            )
-        ]
+        setup, form, model = self._setup, self._setup.form, self._setup.model
+        arrays, structure = jax.tree.flatten((setup.padded, setup.zeros))
         key = (
-            None if objective.is_own else objective,
+            None if form.objective.is_own else form.objective,
             code.key,
-            tuple(limit.sign for limit in setup.form.limits),
-            block.harvest is None,
-            block.receivers.uncancelled is None,
-            block.rectifiers is None,
-            signature_of(setup.form.frame),
-            setup.form.counts,
-            setup.form.has_tones,
-            setup.form.layout
-            and tuple((signature_of(kind), count) for kind, _, count in setup.form.layout.sections),
-            setup.form.layout and setup.form.layout.ideal,
-            *tables,
-            *(part.shape for part in (block.bs_irs, *setup.zeros)),
+            tuple(limit.sign for limit in form.limits),
+            form.view.has_band,
+            form.frame.phases,
+            form.streams.antennas.counts,
+            form.has_tones,
+            tuple((signature_of(section.kind), section.elements) for section in form.layout.sections),
+            form.layout.ideal,
+            model.groups,
+            model.constraints,
+            structure,
+            tuple(array.shape for array in arrays),
         )
 
-        def solve(fixed: tuple[PaddedProblem, Any], *others: Any) -> Solution:
-            padded, arrays = fixed
-            return descend(code.form_with(arrays), padded, *others)
+        def solve(fixed: tuple[PaddedBlock, Any], *others: Any) -> Solution:
+            padded, user_arrays = fixed
+            return descend(model._replace(form=code.form_with(user_arrays)), padded, *others)
 
         def make() -> compiled.Program:
-            targets = Requirements(self._problem.decoding, self._problem.min_rf_power)
-            setting, rows = setup.setting(request, targets, POWER, True), np.zeros(sum(setup.sizes))
+            request = Request(POWER, CONTINUOUS, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1)
+            targets = Requirements(self._block.users.decoding, self._block.users.min_rf_power)
+            setting, rows = setup.setting(request, targets, POWER, True), np.zeros(model.rows)
             held = self._quantiser.held(setup.zeros.angles)
             others = setting, _effort(request, POWER, 1.0), setup.zeros, held, Prices(rows, rows)
-            return compiled.Program(solve, ((block, code.arrays), *others), not code.has_control_flow)
+            return compiled.Program(solve, ((setup.padded, code.arrays), *others), not code.has_control_flow)
 
         return compiled.program(key, make)
 
@@ -141,58 +130,63 @@ class GeneralEngine:
         goal: int,
         change: float,
     ) -> Design:
-        (x, held, (merit, signal, rows)), users = found.best, len(targets.decoding)
-        real = np.s_[..., : self._problem.channels.users, :]
+        block, setup, users = self._block, self._setup, self._block.user_count
+        x, held, (merit, signal, rows) = found.best
+        *earlier, main = map(self._without_padding, signal.phases)
+        channel = signal.paths[-1].channel
         angles = x.angles if request.mode == CONTINUOUS else self._quantiser.angles_at(held.state, x.angles)
-        target, rf_power = self._problem.min_sinr * targets.decoding, found.rf_power[:users]
-        gaps = self._setup.parts((rows - setting.least) * (setting.weight > 0)).limits
-        power = float(link.transmit_power(signal.beams, signal.energy_covariance))
-        void, block, frame = self._setup.is_void(targets.decoding), self._setup.block, self._problem.frame
-        least, delivered, demand = self._setup.parts(setting.least), rf_power, targets.demand
-        if frame.is_divided:
-            power = self._problem.max_power * math.exp(-self._setup.parts(rows).power[0])
-        if self._problem.plans_harvest:
-            demand = block.harvest(self._setup.padded(demand))[:users] if block.harvest else demand
-            delivered, demand = found.harvested_power[:users], demand * np.exp(least.rf_power[:users])
-            target = target * np.exp(least.sinr[:users].clip(0))
-        phases = 1 + users * frame.has_turns + frame.has_energy_phase
+        gaps = setup.model.by_name((rows - setting.least) * (setting.weight > 0))["limits"]
+        sinr_share, share = self._shares_met(targets, setting, found)
+        value = self._sign * float(found.value)
+        if setup.is_void(targets.decoding):
+            value = -self._mean_power(main, rows)
+        turns = users if block.frame.has_turns else 0
         return Design(
             goal=request.goal,
             targets=targets,
             change=change,
-            iterate=Checkpoint(angles, x, found.prices, goal, setting.scale, signal.cascade.channel),
-            reflection=signal.cascade.reflection[: self._problem.channels.elements],
-            beams=signal.beams[real] if signal.beams.size else np.zeros_like(block.direct[real]),
-            energy_covariance=signal.energy_covariance,
-            split=signal.split[:users],
-            rf_power=rf_power,
+            iterate=Checkpoint(angles, x, found.prices, goal, setting.scale, channel),
+            reflection=np.concatenate([np.empty(0, complex), *(one.diagonal for one in main.responses)]),
+            beams=block.view.of(main.beams if main.beams.size else np.zeros_like(block.links.direct)),
+            energy_covariance=block.view.of(main.energy_covariance),
+            split=main.split,
+            rf_power=found.rf_power[:users],
             merit=float(merit),
-            sinr_share=_least_share(found.sinr[:users], target),
-            share=_least_share(delivered, demand),
-            value=-power if void else self._sign * float(found.value),
-            reflected_share=_reflected_share(signal.cascade.channel[real], self._problem.channels.direct),
+            sinr_share=sinr_share,
+            share=share,
+            value=value,
+            reflected_share=_reflected_share(channel[:, : block.links.rows], block.links.direct),
             relaxed=request.mode == CONTINUOUS,
             ended=bool(found.ended),
             evaluations=int(found.evaluations),
             least_rate=math.log2(1 + found.sinr[:users][targets.decoding].min(initial=math.inf)),
-            missed_limit=int(self._setup.limit_of_row[gaps.argmin()]) if (gaps < 0).any() else None,
-            responses=signal.cascade.responses,
-            tones=signal.tones,
-            energy_phase=signal.energy_phase and self._as_allocation(signal.energy_phase),
-            shares=signal.shares[:phases] if frame.is_divided else None,
+            missed_limit=int(setup.limit_of_row[gaps.argmin()]) if (gaps < 0).any() else None,
+            responses=() if block.is_diagonal else main.responses,
+            tones=None if main.tones is None else block.view.of(main.tones),
+            earlier=tuple(map(block.allocation_of, earlier)),
+            shares=None if signal.shares is None else signal.shares[: setup.form.phases + turns],
         )
 
-    def _as_allocation(self, phase: Signal) -> Allocation:
-        """Of a phase with no beams."""
-        problem, cascade = self._problem, phase.cascade
-        reflection = cascade.reflection if problem.channels.elements else None
-        sent = replace(
-            problem.silence(),
-            reflection=reflection,
-            energy_covariance=phase.energy_covariance,
-            tones=phase.tones,
-        )
-        return with_responses(sent, cascade.responses) if cascade.responses else sent
+    def _without_padding(self, phase: Phase) -> Phase:
+        block = self._block
+        return phase._replace(beams=phase.beams[:, : block.links.rows], split=phase.split[: block.user_count])
+
+    def _shares_met(self, targets: Requirements, setting: Setting, found: Solution) -> tuple[float, float]:
+        """The least SINR over its target, and the least of what is delivered over its demand."""
+        setup, users = self._setup, self._block.user_count
+        target = self._block.users.min_sinr * targets.decoding
+        delivered, demand = found.rf_power[:users], targets.demand
+        if self._block.plans_harvest:  # these rows count as met only with a margin
+            least = setup.model.by_name(setting.least)
+            delivered = found.harvested_power[:users]
+            demand = (setup.padded.users.harvested(setup.for_all(demand)) * np.exp(least["demands"]))[:users]
+            target = target * np.exp(least["targets"][:users].clip(0))
+        return _least_share(found.sinr[:users], target), _least_share(delivered, demand)
+
+    def _mean_power(self, main: Phase, rows: Reals) -> float:
+        if self._block.frame.is_divided:
+            return self._block.max_power * math.exp(-self._setup.model.by_name(rows)["mean power"][0])
+        return float(link.transmit_power(main.beams, main.energy_covariance))
 
 
 def _effort(request: Request, goal: int, first_tolerance: float) -> Effort:

@@ -1,28 +1,16 @@
 """The augmented Lagrangian, its gradient, and a preconditioner."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
+from ....physics import link
 from ....physics.link import Tensor
-from ....problem.frames.frame import Phases
-from . import curvatures
 from .elements import Held
-from .model import (
-    Form,
-    PaddedProblem,
-    RowParts,
-    Setting,
-    Variables,
-    cascades_of,
-    finite,
-    parts_like,
-    phases_of,
-    receivers_of,
-    rows_of,
-    signal_of,
-)
+from .form import Form, Measured, PaddedBlock, Setting, finite, measured, reflected_by
+from .model import Formulation, Variables, finished
+from .variables.group import Context, Slopes
 
 
 class Prices(NamedTuple):
@@ -36,7 +24,7 @@ class Slope(NamedTuple):
     """What the Lagrangian does at one point, beside its value and gradient."""
 
     updated: Tensor  # (rows,), the multipliers that this point gives
-    on_covariance: Tensor  # (M, M): the value changes by sum(on_covariance * change of the covariance)
+    on_covariance: Tensor  # (S, M, M): the value changes by sum(on_covariance * change of the covariance)
 
 
 def lagrangian(setting: Setting, prices: Prices, rows: Tensor) -> tuple[Tensor, Tensor]:
@@ -66,11 +54,11 @@ def lagrangian(setting: Setting, prices: Prices, rows: Tensor) -> tuple[Tensor, 
     return -level + ((updated - multipliers) * (updated + multipliers) / (2 * penalties)).sum(), updated
 
 
-def coefficients_of(block: PaddedProblem, setting: Setting, angles: Tensor, held: Held) -> Tensor:
+def coefficients_of(block: PaddedBlock, setting: Setting, angles: Tensor, held: Held) -> Tensor:
     return jnp.where(setting.moving, block.elements.on_curves(angles), held.coefficients)
 
 
-def angles_of(block: PaddedProblem, setting: Setting, angles: Tensor, held: Held) -> Tensor | None:
+def angles_of(block: PaddedBlock, setting: Setting, angles: Tensor, held: Held) -> Tensor | None:
     """Where the groups are on their curves, if that matters beside their coefficients."""
     if block.dispersion is None:
         return None
@@ -78,71 +66,64 @@ def angles_of(block: PaddedProblem, setting: Setting, angles: Tensor, held: Held
 
 
 def evaluate(
-    form: Form, block: PaddedProblem, setting: Setting, prices: Prices, held: Held, x: Variables
+    model: Formulation, block: PaddedBlock, setting: Setting, prices: Prices, held: Held, x: Variables
 ) -> tuple[Tensor, Variables, Variables, Slope]:
     """The value, its gradient, the preconditioner, and the `Slope`.
 
     The chain rule is cut at the measures, whose derivatives show where the curvature comes from.
     """
+    form = model.form
 
-    def measured(x: Variables, more: Tensor, more_covariance: Tensor) -> tuple[Phases, tuple[Tensor, ...]]:
-        coefficients, angles = (of(block, setting, x.angles, held) for of in (coefficients_of, angles_of))
-        if form.layout is None:
-            cascades = cascades_of(form, block, coefficients + more, x.controls, angles)
+    def measure(x: Variables, more: Tensor, more_covariance: Tensor) -> tuple[Measured, Any]:
+        coefficients = coefficients_of(block, setting, x.angles, held)
+        angles = angles_of(block, setting, x.angles, held)
+        if form.layout.is_diagonal:
+            reflected = reflected_by(form, block, coefficients + more, x.controls, angles)
         else:
-            cascades = cascades_of(form, block, coefficients, x.controls, angles, 1 + more)
-        signal, steering = signal_of(form, block, setting, x, cascades)
-        signal = signal._replace(energy_covariance=signal.energy_covariance + more_covariance)
-        heard = steering, cascades[0].channel, receivers_of(block, cascades[0])
-        return phases_of(form, block, signal), heard
+            reflected = reflected_by(form, block, coefficients, x.controls, angles, 1 + more)
+        draft = model.draft_of(block, setting, x, reflected)
+        signal = finished(draft)
+        main = signal.main._replace(energy_covariance=signal.main.energy_covariance + more_covariance)
+        return measured(form, block, signal.with_main(main)), (draft.paths, draft.steering)
 
     # The derivatives by these two zeros are those by the paths through the surface, and by the covariance.
-    paths = len(x.angles) if form.layout is None else form.settings * block.bs_irs.shape[-2]
-    zeros = jnp.zeros(paths, complex), no_covariance(block)
-    phases, to_variables, (steering, channel, receivers) = jax.vjp(measured, x, *zeros, has_aux=True)
-    rows, to_phases = jax.vjp(lambda phases: rows_of(form, block, setting, phases), phases)
-    value, updated = lagrangian(setting, prices, jnp.concatenate(rows))
-    on_rows = parts_like(rows, -setting.weight * updated)
-    (on,) = finite(to_phases(on_rows))
+    count = len(x.angles) if form.layout.is_diagonal else form.phases * block.links.elements
+    zeros = jnp.zeros(count, complex), no_covariance(block)
+    found, to_variables, (paths, steering) = jax.vjp(measure, x, *zeros, has_aux=True)
+    rows, to_measures = jax.vjp(lambda found: model.rows_of(block, setting, found), found)
+    value, updated = lagrangian(setting, prices, rows)
+    on_rows = -setting.weight * updated
+    (on,) = finite(to_measures(on_rows))
     gradient, on_paths, on_covariance = to_variables(on)
-    stiffness = parts_like(rows, prices.penalties * setting.weight**2)
-    noisy = block._replace(receivers=receivers)
-    of_main = _of_phase(form, on_rows, 0), _of_phase(form, stiffness, 0)
-    if form.counts is None or not x.own.size:
-        curvature = curvatures.of_beams(noisy, setting, x, phases.main, on.main, *of_main, steering)
-    else:
-        curvature = curvatures.of_streams(
-            form, noisy, setting, x, phases.main, on.main, *of_main, steering, channel
-        )
-    if form.limits:  # they may press the energy signal far harder than the budget does
-        pressed = 2 * block.max_power * jnp.maximum(on_covariance.diagonal(0, -2, -1).real, 0.0)[..., None, :]
-        curvature = curvature._replace(energy=curvature.energy + pressed)
-    if phases.energy is not None:
-        of_energy = _of_phase(form, on_rows, 1), _of_phase(form, stiffness, 1)
-        curvature = curvature._replace(
-            phase_energy=curvatures.of_energy_beams(block, phases.energy, on.energy, *of_energy)
-        )
-    if x.shares.size:
-        curvature = curvature._replace(
-            shares=curvatures.of_shares(form, phases.shares, on.shares, on_rows, stiffness)
-        )
-    preconditioner = jax.tree.map(
-        lambda part, like: jnp.broadcast_to(1 / part, like.shape),
-        curvature._replace(**curvatures.of_surface(form, block, on_paths)),
-        x,
-    )
+    stiffness = model.by_name(prices.penalties * setting.weight**2)
+    slopes = Slopes(found, on, model.by_name(on_rows), stiffness, on_covariance, paths, steering)
+    context, pairs = Context(form, block, setting), zip(model.groups, x.groups, strict=True)
+    of_groups = tuple(group.curvature(context, values, slopes) for group, values in pairs)
+    curvature = Variables(*_curvature_of_surface(form, block, on_paths), of_groups)
+    preconditioner = jax.tree.map(lambda part, like: jnp.broadcast_to(1 / part, like.shape), curvature, x)
     return value, gradient, preconditioner, Slope(updated, on_covariance)
 
 
-def no_covariance(block: PaddedProblem) -> Tensor:
-    *band, _, antennas = block.direct.shape
-    return jnp.zeros((*band, antennas, antennas), complex)
+def no_covariance(block: PaddedBlock) -> Tensor:
+    return jnp.zeros((block.links.carriers, block.links.antennas, block.links.antennas), complex)
 
 
-def _of_phase(form: Form, rows: RowParts[Tensor], index: int) -> RowParts[Tensor]:
-    """With the rows on power of one phase alone."""
-    return (
-        rows._replace(power=rows.power[1:].reshape(form.settings, -1)[index])
-        if form.frame.is_divided
-        else rows
-    )
+def _curvature_of_surface(form: Form, block: PaddedBlock, on_paths: Tensor) -> tuple[Tensor, Tensor]:
+    """Along the angles, and along the controls.
+
+    At an optimum a path's gradient is radial, and the curvature along its circle is its length. The same
+    holds for an angle that divides energy, and for the logarithm of a gain.
+    """
+
+    def by_phase(values: Tensor) -> Tensor:
+        return values.reshape(form.phases, len(values) // form.phases)
+
+    length, groups = jnp.sqrt(link.power(on_paths)), block.elements
+    if not form.layout.is_diagonal:
+        length = by_phase(length)[:, form.layout.element_of_shifter].ravel()
+        length = length if groups.group is None else (length[groups.members] * groups.is_member).sum(axis=1)
+    length = by_phase(length)
+    mean = length.sum(axis=1, keepdims=True) / max(length.shape[1], 1)
+    angles = (length + 0.25 * mean + 1e-12).ravel()  # some have no gradient yet
+    elements = form.layout.element_of_control
+    return angles, by_phase(groups.reflection(angles))[:, elements].ravel() if len(elements) else 1.0

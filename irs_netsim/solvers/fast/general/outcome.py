@@ -12,35 +12,36 @@ import numpy as np
 
 from ....physics import link
 from ....physics.link import Tensor
-from ....physics.streams import Streams
-from ....problem.measures import Measures, reception_of
+from ....physics.phase import Phase
+from ....physics.propagate import Paths
+from ....physics.receive import MatrixReception, reception_of, with_noise
+from ....problem.measures import Measures
 from ..engine import MARGIN
 from .elements import Held
-from .lagrangian import angles_of, coefficients_of
-from .model import (
+from .form import (
     TINY,
     Form,
-    PaddedProblem,
+    Measured,
+    PaddedBlock,
     Setting,
     Signal,
-    Variables,
-    cascades_of,
     finite,
     loads_of,
+    measured,
     measures_of,
     objective_entries,
-    phases_of,
-    receivers_of,
-    rows_of,
-    signal_of,
+    pick,
+    reflected_by,
 )
+from .lagrangian import angles_of, coefficients_of
+from .model import Formulation, Variables
 
-# A way to finish is one of the three splits, plus RESCALED if the power is scaled.
+# An ending is one of the three splits, plus RESCALED if the power is scaled.
 LARGEST_SPLIT, LEAST_SPLIT, SAME_SPLIT, RESCALED = range(4)
 NOISE_RANGE, HALVINGS = 60.0, 44  # of a bisection for the logarithm of the noise that streams can bear
 SECANT_STEP = 1e-3  # the largest share by which a measure is moved
 
-Ways = tuple[int, Callable[[Tensor], Signal]]  # how many there are, and the signal of each
+Endings = tuple[int, Callable[[Tensor], Signal]]  # how many there are, and the signal of each
 
 
 class Finished(NamedTuple):
@@ -52,27 +53,32 @@ class Finished(NamedTuple):
 
 
 def finish(
-    form: Form, block: PaddedProblem, setting: Setting, held: Held, x: Variables, prefer: Tensor
+    model: Formulation, block: PaddedBlock, setting: Setting, held: Held, x: Variables, prefer: Tensor
 ) -> Finished:
-    """The best of a few ways to end, so that no objective needs a rule of its own.
+    """The best of a few endings, so that no objective needs a rule of its own.
 
-    `prefer` numbers the way that is taken if none keeps the constraints.
+    `prefer` numbers the ending that is taken if none keeps the constraints.
     """
+    form = model.form
     coefficients = coefficients_of(block, setting, x.angles, held)
     ideal = setting.moving & (block.elements.curve == 0)  # its curve is a hair inside the circle
     coefficients = jnp.where(ideal, jnp.exp(1j * x.angles), coefficients)
-    cascades = cascades_of(form, block, coefficients, x.controls, angles_of(block, setting, x.angles, held))
-    signal, _ = signal_of(form, block, setting, x, cascades)
-    ways, end = (_ways_of_phases if form.frame.is_divided else _ways)(form, block, setting, signal, prefer)
-    harvests = (block.harvest(setting.demand) if block.harvest else setting.demand) * (1 + MARGIN / 2)
+    angles = angles_of(block, setting, x.angles, held)
+    signal = model.signal_of(block, setting, x, reflected_by(form, block, coefficients, x.controls, angles))
+    endings, end = (_with_powers if form.frame.is_divided else _with_splits)(
+        form, block, setting, signal, prefer
+    )
+    # The objective hardly feels a short energy phase, so each ending is also tried with the shortest one.
+    may_shorten = {kind.has_beams for kind in form.frame.downlink} == {True, False}
+    harvests = block.users.harvested(setting.demand) * (1 + MARGIN / 2)
 
     def keep_best(turn: Tensor, best: Finished) -> Finished:
-        sent = end(turn % ways)
-        phases = phases_of(form, block, sent)
-        if form.frame.has_energy_phase:  # the objective hardly feels a short one, so try the least too
-            shares = jnp.where(turn < ways, sent.shares, form.frame.tightened(phases, harvests))
-            sent, phases = sent._replace(shares=shares), phases._replace(shares=shares)
-        rows = jnp.concatenate(rows_of(form, block, setting, phases))
+        sent = end(turn % endings)
+        found = measured(form, block, sent)
+        if may_shorten:
+            shares = jnp.where(turn < endings, sent.shares, _shortest_energy(form, found, harvests))
+            sent, found = sent._replace(shares=shares), found._replace(shares=shares)
+        rows = model.rows_of(block, setting, found)
         met = ((rows >= setting.least) | setting.in_goal | (setting.weight == 0)).all()
         merit = jnp.where(setting.in_goal, setting.weight * rows, jnp.inf).min()
         other = Finished(jnp.where(met & (merit > -jnp.inf), merit, -jnp.inf), sent, rows)
@@ -80,48 +86,60 @@ def finish(
         return chosen
 
     nothing = Finished(jnp.array(0.0), signal, jnp.zeros(setting.weight.shape))
-    best: Finished = jax.lax.fori_loop(0, ways * form.settings, keep_best, nothing)
+    best: Finished = jax.lax.fori_loop(0, 2 * endings if may_shorten else endings, keep_best, nothing)
     return best
 
 
-def _ways(form: Form, block: PaddedProblem, setting: Setting, signal: Signal, prefer: Tensor) -> Ways:
-    """Six, for one phase.
+def _shortest_energy(form: Form, found: Measured, harvests: Tensor) -> Tensor:
+    """The shares with the least time for the energy phases that gives these harvests, in watts.
+
+    The energy phases keep their proportions, and so do the data phases.
+    """
+    is_data = np.array([kind.has_beams for kind in form.frame.downlink])
+    of_data, of_energy = (
+        link.ratio(part, part.sum()) for part in (found.shares * is_data, found.shares * ~is_data)
+    )
+    harvested = jnp.stack([measures.harvested_power for measures in found.phases])
+    in_data, in_energy = ((part[:, None] * harvested).sum(axis=0) for part in (of_data, of_energy))
+    gained = jnp.maximum(in_energy - in_data, 0.0)
+    share = link.ratio(jnp.maximum(harvests - in_data, 0.0), gained).max().clip(max=1.0) * of_energy.any()
+    return share * of_energy + (1 - share) * of_data
+
+
+def _with_splits(form: Form, block: PaddedBlock, setting: Setting, signal: Signal, prefer: Tensor) -> Endings:
+    """Six endings, for a block of one phase.
 
     The power stays, as far as the limits allow; or it is scaled, to the limits, or if the goal is to save
     it, to the targets. Each free split is the largest that meets its demand, the least that meets its
     SINR target, or as it is.
     """
-    room, receivers = _room(form, block, signal), receivers_of(block, signal.cascade)
-    target, noises = block.min_sinr * setting.has_beam, (receivers.noise, receivers.decoder_noise)
-
-    unscaled = reception_of(
-        signal.cascade.channel, signal.beams, signal.energy_covariance, receivers, form.counts
-    )
-    if isinstance(unscaled, Streams):
+    (phase,), (paths,) = signal.phases, signal.paths
+    headroom, users = _headroom(form, block, phase, paths), with_noise(block.users, paths)
+    target, noises = users.min_sinr * setting.has_beam, (users.noise, users.decoder_noise)
+    unscaled = reception_of(paths.channel, phase, users, form.streams)
+    if isinstance(unscaled, MatrixReception):
         unscaled = _as_one_stream(unscaled, target)
-
-    held_split = jnp.where(setting.free_split, jnp.nan, signal.split)
-    needed = unscaled.least_scale(target, setting.demand, held_split, *noises)
-    rescaled = jnp.where(setting.saves_power, jnp.minimum(needed.max() * (1 + 1e-12), room), room)
+    fixed_split = jnp.where(setting.free_split, jnp.nan, phase.split)
+    needed = unscaled.least_scale(target, setting.demand, fixed_split, *noises)
+    rescaled = jnp.where(setting.saves_power, jnp.minimum(needed.max() * (1 + 1e-12), headroom), headroom)
 
     def end(turn: Tensor) -> Signal:
-        way = (prefer + turn) % (2 * RESCALED)
-        factor = jnp.where(way < RESCALED, jnp.minimum(room, 1.0), rescaled)
-        sent, reception = signal.scaled(factor), link.Reception(*(factor * part for part in unscaled))
+        ending = (prefer + turn) % (2 * RESCALED)
+        factor = jnp.where(ending < RESCALED, jnp.minimum(headroom, 1.0), rescaled)
+        reception = link.Reception(*(factor * part for part in unscaled))
         least = reception.smallest_split(target, *noises) * (target > 0)
         largest = jnp.maximum(least, reception.largest_split(setting.demand))
-        split = jnp.where(
-            way % RESCALED == LARGEST_SPLIT,
-            largest,
-            jnp.where(way % RESCALED == LEAST_SPLIT, least, signal.split),
+        split = jnp.where(ending % RESCALED == LEAST_SPLIT, least, phase.split)
+        split = jnp.where(ending % RESCALED == LARGEST_SPLIT, largest, split)
+        return signal.with_main(
+            phase.scaled(factor)._replace(split=jnp.where(setting.free_split, split, phase.split))
         )
-        return sent._replace(split=jnp.where(setting.free_split, split, signal.split))
 
     return 2 * RESCALED, end
 
 
-def _as_one_stream(heard: Streams, target: Tensor) -> link.Reception:
-    """One that bears the same noise at the `target`, and so meets it at the same splits and powers."""
+def _as_one_stream(heard: MatrixReception, target: Tensor) -> link.Reception:
+    """A single stream that bears the same noise at the `target`, so it needs the same splits and powers."""
     signal, ones = heard.gain.diagonal(), jnp.ones(len(target))
     wanted = link.spectral_efficiency(target)
 
@@ -134,33 +152,28 @@ def _as_one_stream(heard: Streams, target: Tensor) -> link.Reception:
     return link.Reception(heard.gain, target * borne, 0 * signal, heard.total)
 
 
-def _ways_of_phases(form: Form, block: PaddedProblem, _: Setting, signal: Signal, prefer: Tensor) -> Ways:
-    """Each phase's power stays, as far as the limits allow, or is raised to them."""
-    room, before = _room(form, block, signal), signal.energy_phase
-    room_before = before and _room(form, block, before)
+def _with_powers(form: Form, block: PaddedBlock, _: Setting, signal: Signal, prefer: Tensor) -> Endings:
+    """The power stays within the limits, or is raised to them: in the main phase, and in the others."""
+    headrooms = [_headroom(form, block, *pair) for pair in zip(signal.phases, signal.paths, strict=True)]
 
     def end(turn: Tensor) -> Signal:
-        def factor(room: Tensor, bit: int) -> Tensor:
-            return jnp.where((turn & bit == 0) == (prefer >= RESCALED), room, jnp.minimum(room, 1.0))
+        phases = []
+        for number, (phase, headroom) in enumerate(zip(signal.phases, headrooms, strict=True)):
+            bit = 1 if number == form.phases - 1 else 2
+            is_raised = (turn & bit == 0) == (prefer >= RESCALED)
+            phases.append(phase.scaled(jnp.where(is_raised, headroom, jnp.minimum(headroom, 1.0))))
+        return signal._replace(phases=tuple(phases))
 
-        sent = signal.scaled(factor(room, 1))
-        return sent._replace(energy_phase=before and before.scaled(factor(room_before, 2)))
-
-    return 2**form.settings, end
+    return 2 if form.phases == 1 else 4, end
 
 
-def _room(form: Form, block: PaddedProblem, signal: Signal) -> Tensor:
+def _headroom(form: Form, block: PaddedBlock, phase: Phase, paths: Paths) -> Tensor:
     """The largest factor on the power that every limit allows. Amplifiers also send out their own noise."""
-    loads = loads_of(block, measures_of(form, block, signal))
-    if signal.cascade.noise is None:
+    loads = loads_of(block, measures_of(form, block, phase, paths))
+    if paths.noise is None:
         return 1 / (loads.max() + TINY)
-    idle = loads_of(block, measures_of(form, block, signal.scaled(0.0)))
+    idle = loads_of(block, measures_of(form, block, phase.scaled(0.0), paths))
     return jnp.maximum(((1 - idle) / (jnp.maximum(loads - idle, 0.0) + TINY)).min(), 0.0)
-
-
-def pick(condition: Tensor, first: Tensor, second: Tensor) -> Tensor:
-    """`jnp.where` for two structures of arrays."""
-    return jax.tree.map(lambda one, other: jnp.where(condition, one, other), first, second)
 
 
 def sensitivities(form: Form, measures: Measures) -> Tensor:

@@ -6,11 +6,12 @@ import numpy as np
 
 from ....physics import link
 from ....physics.link import Reals
-from ....problem.problem import Problem
+from ....problem.block import Block
 from .descent import Effort, Solution
 from .elements import Held
+from .form import Setting
 from .lagrangian import Prices
-from .model import Setting, Variables
+from .model import Variables
 
 RESCALINGS = 8  # of a user's objective, in one solve
 OFF_SCALE = 3.0  # a factor by which its scale may be wrong
@@ -24,9 +25,9 @@ Run = Callable[[Setting, Effort, Variables, Held, Prices], Solution]
 class Scales:
     """For all solves of one problem. The limits keep their first scales, and merits their first reference."""
 
-    def __init__(self, problem: Problem, run: Run) -> None:
-        self._is_own, self._run = problem.criterion.is_own, run
-        self._signs = np.array([limit.sign for limit in problem.limits], float)
+    def __init__(self, block: Block, run: Run) -> None:
+        self._is_own, self._run = block.objective.is_own, run
+        self._signs = np.array([limit.sign for limit in block.limits], float)
         self._limit_widths: Reals | None = None
         self._reference: tuple[float, float] | None = None  # a value of the objective, and its scale
 

@@ -7,11 +7,12 @@ import jax.numpy as jnp
 
 from ....physics import link
 from ....physics.link import Tensor
+from ....physics.propagate import Paths
+from ....physics.surfaces.architecture import Response
 from .elements import Held
+from .form import PaddedBlock, Reflected, Setting, measured, pick, reflected_by
 from .lagrangian import Prices, angles_of, lagrangian
-from .model import Form, PaddedProblem, Setting, Variables, cascades_of, phases_of, rows_of, signal_of
-from .outcome import pick
-from .surface import Cascade
+from .model import Formulation, Variables
 
 
 class Swept(NamedTuple):
@@ -24,8 +25,8 @@ class Swept(NamedTuple):
 
 
 def sweep(
-    form: Form,
-    block: PaddedProblem,
+    model: Formulation,
+    block: PaddedBlock,
     setting: Setting,
     prices: Prices,
     x: Variables,
@@ -36,8 +37,8 @@ def sweep(
 
     The aims stay, so the beams follow the channel, and the multipliers price what else would change.
     """
-    elements = block.elements
-    only_own_paths_change = form.layout is None and form.settings == 1 and block.dispersion is None
+    form, elements, links = model.form, block.elements, block.links
+    only_own_paths_change = form.layout.is_diagonal and form.phases == 1 and block.dispersion is None
 
     def move_group(group: Tensor, before: Swept) -> Swept:
         curve, members = elements.curve[group], elements.members[group]
@@ -48,18 +49,18 @@ def sweep(
             held = pick(is_group, Held(elements.states[curve, state], state), before.held)
             if only_own_paths_change:
                 change = elements.states[curve, state] - before.held.coefficients[group]
-                paths = block.bs_irs[..., members, :], block.irs_user[..., members]
+                paths = links.to_surface[:, members], links.from_surface[..., members]
                 channel = link.effective_channel(before.channel, *paths, change * elements.is_member[group])
-                cascades = [Cascade(channel, elements.reflection(held.coefficients))]
+                reflected = [Reflected((Response(elements.reflection(held.coefficients)),), Paths(channel))]
             else:
-                cascades = cascades_of(
-                    form, block, held.coefficients, x.controls, angles_of(block, setting, x.angles, held)
-                )
-            signal, _ = signal_of(form, block, setting, x, cascades)
-            rows = rows_of(form, block, setting, phases_of(form, block, signal))
-            value, updated = lagrangian(setting, prices, jnp.concatenate(rows))
+                angles = angles_of(block, setting, x.angles, held)
+                reflected = reflected_by(form, block, held.coefficients, x.controls, angles)
+            signal = model.signal_of(block, setting, x, reflected)
+            value, updated = lagrangian(
+                setting, prices, model.rows_of(block, setting, measured(form, block, signal))
+            )
             better = (value < best.value - gain) & (value > -jnp.inf)
-            chosen: Swept = pick(better, Swept(held, cascades[0].channel, value, updated), best)
+            chosen: Swept = pick(better, Swept(held, signal.paths[-1].channel, value, updated), best)
             return chosen
 
         after: Swept = jax.lax.fori_loop(*elements.moves(curve), try_state, before)

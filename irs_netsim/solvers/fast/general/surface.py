@@ -1,4 +1,4 @@
-"""From the phase shifters and the controls to the effective channel, for any kinds of surface."""
+"""From the phase shifters and the controls to the responses, for any kinds of surface."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -6,154 +6,116 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....physics import link
-from ....physics.link import Tensor, namespace
-from ....physics.surfaces.active import ActiveSurface
-from ....physics.surfaces.architecture import Architecture, Response
-from ....physics.surfaces.cascade import Section, amplifier_outputs, cascade
-from ....problem.problem import Problem
-
-NUMBERS = ("max_amplitude", "noise", "max_power", "efficiency")  # of an amplifier; no program depends on them
-
-
-class Cascade(NamedTuple):
-    """What the surfaces make of the channels. Passive ones leave out the last two."""
-
-    channel: Tensor
-    reflection: Tensor
-    noise: Tensor | None = None  # (K,), of the amplifiers
-    responses: tuple[Response, ...] = ()
+from ....physics.link import Indices, Tensor, namespace
+from ....physics.surfaces.amplifier import Amplifier
+from ....physics.surfaces.architecture import Architecture, Response, Section
+from ....problem.surfaces import Surfaces
 
 
 class SurfaceArrays(NamedTuple):
-    """What a problem has beyond passive surfaces. N elements, S sections, A amplifiers."""
+    """The numbers of a block's surfaces, on which no program depends. N elements.
 
-    coupling: Tensor | None  # (N, N)
-    behind: Tensor | None  # (K, S)
-    leader: Tensor | None  # (N,), whose controls each element follows; `None` if no two share
-    numbers: Tensor  # (A, the `NUMBERS`)
-    held: Tensor | None  # (N,), the amplitudes of amplifiers that stay as they are; else NaN
-    per_watt: Tensor  # (1 + A,): the share of the joint budget that a watt of each sender takes
+    Attributes:
+        leader: (N,), whose controls each element follows; `None` if no two share them.
+        arguments: for each section, the values of its kind's `arguments`.
+        amplifiers: for each section.
+        held_gain: (N,), the power gains of amplifiers that stay as they are, and else NaN; `None` with none.
+    """
+
+    leader: Tensor | None
+    arguments: tuple[Tensor, ...]
+    amplifiers: tuple[Amplifier | None, ...]
+    held_gain: Tensor | None
+
+    @classmethod
+    def of(cls, surfaces: Surfaces) -> "SurfaceArrays":
+        kinds, leader, held_gain = (
+            [section.kind for section in surfaces.sections],
+            surfaces.hardware.leader,
+            None,
+        )
+        if surfaces.held:
+            held_gain = np.concatenate([response.power_gain for response in surfaces.held])
+        elif surfaces.amplifiers:
+            held_gain = np.full(len(leader), np.nan)
+        shares_controls = any(kind.controls for kind in kinds) and (leader != np.arange(len(leader))).any()
+        return cls(
+            leader=leader if shares_controls else None,
+            arguments=tuple(
+                np.array([getattr(kind, name) for name in kind.arguments], float) for kind in kinds
+            ),
+            amplifiers=tuple(one and Amplifier(*map(np.float64, one)) for one in surfaces.amplifier_of_each),
+            held_gain=held_gain,
+        )
 
 
-class Layout(NamedTuple):
+class SurfaceLayout(NamedTuple):
     """The kinds that a program is made for.
 
     Attributes:
+        ideal: for each section, whether its elements are.
+        is_diagonal: whether the channel is linear in the shifters' coefficients, as `Block.is_diagonal`.
         traced_responses: by the number of a section, what stands for `response_of` a user's kind.
     """
 
     sections: tuple[Section, ...]
     ideal: tuple[bool, ...]
+    is_diagonal: bool
     traced_responses: Mapping[int, Callable[..., Response]] = {}
 
-    @property
-    def amplifiers(self) -> int:
-        return sum(isinstance(section.kind, ActiveSurface) for section in self.sections)
+    @classmethod
+    def of(cls, surfaces: Surfaces, is_diagonal: bool) -> "SurfaceLayout":
+        if is_diagonal:
+            return cls(surfaces.sections, tuple(False for _ in surfaces.sections), True)
+        # Equal arguments, so that their values need no new program.
+        sections = tuple(
+            section._replace(kind=with_arguments(section.kind, [1.0 for _ in section.kind.arguments]))
+            for section in surfaces.sections
+        )
+        return cls(sections, surfaces.ideal, False)
 
     @property
-    def element_of_control(self) -> Tensor:
+    def element_of_control(self) -> Indices:
         """(controls,): they run through the sections, and there element by element."""
         parts = [
             np.arange(first, first + count).repeat(kind.controls) for kind, first, count in self.sections
         ]
-        return np.concatenate(parts)
+        return np.concatenate([np.empty(0, np.intp), *parts])
 
     @property
-    def element_of_shifter(self) -> Tensor:
-        more = [
-            np.arange(first, first + count)
-            for kind, first, count in self.sections
-            for _ in range(kind.shifters - 1)
-        ]
-        return np.concatenate([np.arange(sum(section.elements for section in self.sections)), *more])
-
-    def with_numbers(self, numbers: Tensor) -> list[Section]:
-        rows = iter(numbers)
-        return [
-            section._replace(kind=with_numbers(section.kind, next(rows)))
-            if isinstance(section.kind, ActiveSurface)
-            else section
-            for section in self.sections
-        ]
+    def element_of_shifter(self) -> Indices:
+        """(shifters,), in the order of `Surfaces.shifters`."""
+        parts = [np.arange(sum(section.elements for section in self.sections))]
+        for kind, first, count in self.sections:
+            parts += [np.arange(first, first + count) for _ in range(kind.shifters - 1)]
+        return np.concatenate(parts)
 
     def responses(self, arrays: SurfaceArrays, shifters: Tensor, controls: Tensor) -> tuple[Response, ...]:
+        """From the coefficients of all `shifters`, and all `controls`, of one phase."""
+        if self.is_diagonal:
+            return tuple(Response(shifters) for _ in self.sections)
         xp, found = namespace(shifters), []
-        further, used = sum(section.elements for section in self.sections), 0
-        rows = iter(arrays.numbers)
+        next_shifter, next_control = sum(section.elements for section in self.sections), 0
         for index, (section, ideal) in enumerate(zip(self.sections, self.ideal, strict=True)):
             kind, first, count = section
-            numbers = next(rows) if isinstance(kind, ActiveSurface) else None
-            more = (kind.shifters - 1) * count
-            phases = xp.concatenate([shifters[section.span], shifters[further : further + more]])
-            own = controls[used : used + count * kind.controls].reshape(count, kind.controls)
-            own = own if arrays.leader is None else own[arrays.leader[section.span] - first]
+            further = shifters[next_shifter : next_shifter + (kind.shifters - 1) * count]
+            phases = xp.concatenate([shifters[section.span], further]).reshape(kind.shifters, count)
+            its_controls = controls[next_control : next_control + count * kind.controls]
+            next_shifter, next_control = next_shifter + further.size, next_control + its_controls.size
+            its_controls = its_controls.reshape(count, kind.controls)
+            if arrays.leader is not None:
+                its_controls = its_controls[arrays.leader[section.span] - first]
             response = self.traced_responses.get(index, partial(response_of, kind, ideal))
-            found.append(response(numbers, phases.reshape(kind.shifters, count), own))
-            further, used = further + more, used + own.size
+            found.append(response(arrays.arguments[index], phases, its_controls))
         return tuple(found)
 
-    def cascade(
-        self,
-        arrays: SurfaceArrays,
-        channels: tuple[Tensor, Tensor, Tensor],
-        responses: tuple[Response, ...],
-        coloured: bool,
-    ) -> Cascade:
-        sections = self.with_numbers(arrays.numbers)
-        channel, noise = cascade(*channels, arrays.coupling, sections, responses, arrays.behind, coloured)
-        reflection = namespace(channel).concatenate([response.diagonal for response in responses])
-        return Cascade(channel, reflection, noise if self.amplifiers else None, responses)
 
-    def outputs(self, arrays: SurfaceArrays, bs_irs: Tensor, reflection: Tensor, *sent: Tensor) -> Tensor:
-        """(A,): the amplifiers' watts, for the beams and the energy covariance that are `sent`."""
-        xp = namespace(reflection)
-        reflection = xp.where(xp.isnan(arrays.held), reflection, xp.nan_to_num(arrays.held))
-        responses = [Response(reflection[section.span]) for section in self.sections]
-        return xp.stack(amplifier_outputs(bs_irs, self.with_numbers(arrays.numbers), responses, *sent))
-
-
-def with_numbers(kind: ActiveSurface, numbers: Tensor) -> ActiveSurface:
-    """A copy of an amplifying kind with other `NUMBERS`, which JAX may be tracing."""
-    return kind.model_copy(update=dict(zip(NUMBERS, numbers, strict=True)))
+def with_arguments(kind: Architecture, values: Tensor) -> Architecture:
+    """The kind with other values of its `arguments`, which JAX may be tracing."""
+    return kind.model_copy(update=dict(zip(kind.arguments, values, strict=True))) if kind.arguments else kind
 
 
 def response_of(
-    kind: Architecture, ideal: bool, numbers: Tensor, phases: Tensor, controls: Tensor
+    kind: Architecture, ideal: bool, arguments: Tensor, phases: Tensor, controls: Tensor
 ) -> Response:
-    """The kind's response. Only one that amplifies has `numbers`."""
-    if isinstance(kind, ActiveSurface):
-        kind = with_numbers(kind, numbers)
-    return kind.response(phases, controls, ideal)
-
-
-def layout_of(problem: Problem) -> Layout:
-    surfaces = problem.surfaces
-    ones = np.ones((len(surfaces.amplifiers), len(NUMBERS))).tolist()  # so that they need no new program
-    return Layout(tuple(Layout(surfaces.sections, ()).with_numbers(ones)), surfaces.ideal)
-
-
-def arrays_of(problem: Problem, rows: int) -> SurfaceArrays:
-    """With `behind` filled up to so many `rows`."""
-    surfaces, leader = problem.surfaces, problem.hardware.leader
-    behind = held = None
-    if surfaces.behind is not None or any(section.kind.transmits for section in surfaces.sections):
-        behind = np.zeros((rows, len(surfaces.sections)), bool)
-        behind[: problem.channels.users] = False if surfaces.behind is None else surfaces.behind
-    if surfaces.amplifiers:
-        held = np.full(len(leader), np.nan)
-        if surfaces.held is not None:
-            held = np.sqrt(np.concatenate([link.power(response.diagonal) for response in surfaces.held]))
-    efficiencies = np.array(
-        [problem.amplifier_efficiency, *(kind.efficiency for kind in surfaces.amplifiers)]
-    )
-    return SurfaceArrays(
-        coupling=problem.channels.coupling,
-        behind=behind,
-        leader=None if (leader == np.arange(len(leader))).all() else leader,
-        numbers=np.array(
-            [[getattr(kind, name) for name in NUMBERS] for kind in surfaces.amplifiers], float
-        ).reshape(-1, len(NUMBERS)),
-        held=held,
-        per_watt=1 / (efficiencies * (problem.max_total_power or np.inf)),
-    )
+    return with_arguments(kind, arguments).response(phases, controls, ideal)

@@ -14,7 +14,8 @@ import numpy as np
 from jax.extend.core import Literal
 
 from ....physics.link import Tensor
-from ....problem.problem import Problem
+from ....problem.block import Block
+from ....problem.frames.frame import Frame
 from ....problem.trial import own_functions, try_functions
 
 
@@ -80,17 +81,22 @@ class Trace(NamedTuple):
     reads: frozenset[str]
 
 
-def trace_of(problem: Problem) -> Trace | None:
+def trace_of(block: Block) -> Trace | None:
     """`None` if it has no functions of a user. An `InputError` names one that cannot be used."""
-    example = try_functions(problem)
+    example = try_functions(block)
     if example is None:
         return None
-    functions = tuple(TracedFunction(function, example) for function in own_functions(problem))
+    functions = tuple(TracedFunction(function, example) for function in own_functions(block))
     names = [path[0].name for path, _ in jax.tree_util.tree_leaves_with_path(example)]
     reads = {
         name for function in functions for name, is_read in zip(names, function.reads, strict=True) if is_read
     }
     return Trace(functions, frozenset(reads))
+
+
+def combines_itself(frame: Frame) -> bool:
+    """Whether a user wrote the frame's `combine`. If not, its `phases` say all about it."""
+    return type(frame).combine is not Frame.combine
 
 
 def digest_of(text: str, numbers: Iterable[Any]) -> str:

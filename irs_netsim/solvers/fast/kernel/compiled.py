@@ -15,13 +15,14 @@ from typing import Any, TypeVar, cast
 import numba
 
 from ....runtime.caches import compiling
+from ....runtime.threads import importing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _HERE = Path(__file__).parent
 _SOURCES = [
     *sorted(_HERE.glob("*.py")),
-    *(_HERE.parent / f"{name}.py" for name in ("curves", "engine", "tuning", "../../problem/inputs")),
+    *(_HERE.parent / f"{name}.py" for name in ("curves", "engine", "tuning")),
 ]
 
 
@@ -41,17 +42,17 @@ _NO_MEMORY_MANAGER = _if_accepted(_nrt=False)
 
 def inner(function: Function) -> Function:
     """Compile a function of the loop. It counts no references to arrays, so it cannot allocate."""
-    return _compiled(function, **_NO_WRAPPERS, **_NO_MEMORY_MANAGER)
+    return _callee(function, **_NO_MEMORY_MANAGER)
 
 
 def inlined(function: Function) -> Function:
     """As `inner`, for a function whose arguments would take longer to pass than it takes to run."""
-    return _compiled(function, forceinline=True, **_NO_WRAPPERS, **_NO_MEMORY_MANAGER)
+    return _callee(function, forceinline=True, **_NO_MEMORY_MANAGER)
 
 
 def allocating(function: Function) -> Function:
     """Compile a function that makes arrays, before or after the loop."""
-    return _compiled(function, **_NO_WRAPPERS)
+    return _callee(function)
 
 
 def entry(function: Function) -> Function:
@@ -60,7 +61,8 @@ def entry(function: Function) -> Function:
     sources = b"".join(file.read_bytes() for file in _SOURCES)
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
     with suppress(Exception):  # our cache is built on Numba's insides
-        from .cache import with_cache
+        with importing:
+            from .cache import with_cache
 
         return cast(Function, with_cache(_compiled(function, nogil=True)))
     function.__qualname__ += "_unsealed"  # Numba's own cache cannot read our files
@@ -86,7 +88,8 @@ def announcing(function: Any) -> Iterator[None]:
 
 def _listening(stack: ExitStack, is_kept: bool) -> AbstractContextManager[Any]:
     """A context in which the first compilation opens a notice, which lasts as long as `stack`."""
-    from numba.core import event
+    with importing:
+        from numba.core import event
 
     fate = "is kept for later runs" if is_kept else "is kept only if NUMBA_CACHE_DIR is writable"
 
@@ -96,12 +99,23 @@ def _listening(stack: ExitStack, is_kept: bool) -> AbstractContextManager[Any]:
         def on_start(self, *_: object) -> None:
             if not self.is_given:
                 self.is_given = True
-                stack.enter_context(compiling(f"the fast allocator. This takes 20 to 60 s, and {fate}."))
+                stack.enter_context(compiling(f"the fast allocator. This takes 10 to 30 s, and {fate}."))
 
         def on_end(self, *_: object) -> None:
             pass
 
     return cast(AbstractContextManager[Any], event.install_listener("numba:compile", Notice()))
+
+
+def _callee(function: Function, **options: bool) -> Function:
+    """Compile a function that only compiled code calls."""
+    if _NO_WRAPPERS:
+        with suppress(Exception):
+            with importing:
+                from .linking import linked
+
+            return cast(Function, linked(function, **_NO_WRAPPERS, **options))
+    return _compiled(function, **_NO_WRAPPERS, **options)
 
 
 def _compiled(function: Function, **options: bool) -> Function:

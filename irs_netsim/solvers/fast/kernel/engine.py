@@ -8,12 +8,13 @@ import numpy as np
 
 from ....physics.channels import Channels
 from ....physics.link import Flags
-from ....problem.problem import Problem
+from ....problem.block import Block
+from ....problem.problem import Problem, block_of
 from ...best_effort import Requirements
 from ..engine import FIXED, MARGIN, OBJECTIVE, POWER, WEIGHT_OF_A_RATIO, ColdStart, Design, Request, Start
 from ..tuning import Tuning, tuning_of
 from . import compiled, model
-from .solve import solve_once
+from .solve import TABLE, solve_once
 
 COLD = (np.empty(0), np.empty((0, 0)), np.empty(0), np.empty((0, 2, 0)), -1, False)  # after the angles
 OBJECTIVES = {
@@ -28,11 +29,17 @@ OBJECTIVES = {
 class KernelEngine:
     """Solves for the objectives in `OBJECTIVES`, and for the goals that lead to them."""
 
-    def __init__(self, problem: Problem, tuning: Tuning) -> None:
-        channels, self._wiring, self._problem = problem.channels, tuning.arrays, problem
-        self._block = channels.direct, channels.bs_irs, channels.irs_user, problem.table, problem.max_power
-        self._objective = OBJECTIVES[problem.criterion.name]
-        self._last: tuple[Flags | None, int, Flags] = None, 0, problem.decoding
+    def __init__(self, block: Block, tuning: Tuning) -> None:
+        links, self._wiring, self._users = block.links, tuning.arrays, block.users
+        # A selection of users need not be contiguous, and the kernel is compiled for one layout.
+        direct, from_surface = (
+            np.ascontiguousarray(links.direct[0]),
+            np.ascontiguousarray(links.from_surface[0]),
+        )
+        table = np.array([getattr(block.users, name) for name in TABLE])
+        self._arrays = direct, np.ascontiguousarray(links.to_surface[0]), from_surface, table, block.max_power
+        self._objective = OBJECTIVES[block.objective.name]
+        self._last: tuple[Flags | None, int, Flags] = None, 0, block.users.decoding
 
     def solve(self, request: Request, targets: Requirements, start: Start) -> Design:
         goal, floor, change = request.goal, 0.0, inf
@@ -49,8 +56,8 @@ class KernelEngine:
             fits = start.targets.decoding.tobytes() == targets.decoding.tobytes()
             iterate = (*start.iterate, start.is_earlier) if fits else (start.iterate[0], *COLD)
             floor, change = start.value * (1 - 2 * MARGIN), start.change
-        block = (*self._block, objective, beamed, served, targets.demand)
-        moved, found = solve_once(block, self._wiring, request[:], floor, iterate)
+        posed = (*self._arrays, objective, beamed, served, targets.demand)
+        moved, found = solve_once(posed, self._wiring, request[:], floor, iterate)
         return Design(goal, targets, max(moved, change), *found)
 
     def has_objective(self, decoding: Flags) -> bool:
@@ -60,9 +67,9 @@ class KernelEngine:
     def _what_counts(self, decoding: Flags, split: float) -> tuple[int, Flags]:
         """The objective with these decoders, and who needs a beam. A held split is every decoder's."""
         if self._last[0] is not decoding:
-            problem = self._problem
-            rated = problem.weights * decoding * (self._objective != model.NO_RATE) > 0
-            beamed = decoding if split else rated | (problem.min_sinr * decoding > 0)
+            users = self._users
+            rated = users.weights * decoding * (self._objective != model.NO_RATE) > 0
+            beamed = decoding if split else rated | (users.min_sinr * decoding > 0)
             self._last = decoding, self._objective if any(rated.tolist()) else model.NO_RATE, beamed
         return self._last[1:]
 
@@ -78,9 +85,9 @@ def prepare() -> None:
     """Compile the kernel, or load it from the disk."""
     zeros = dict.fromkeys(("antenna_noise", "min_sinr", "min_rf_power"), np.zeros(1))
     ones = dict.fromkeys(("decoder_noise", "circuit_power"), np.ones(1))
-    problem = Problem(Channels([[1.0]]), max_power=1.0, **zeros, **ones)  # type: ignore[arg-type]
+    block = block_of(Problem(Channels([[1.0]]), max_power=1.0, **zeros, **ones))  # type: ignore[arg-type]
     request = Request(OBJECTIVE, FIXED, 0.0, 0.0, 1e-5, 30.0, inf, -inf, 10)
-    targets = Requirements(problem.decoding, problem.min_rf_power)
+    targets = Requirements(block.users.decoding, block.users.min_rf_power)
     with compiled.announcing(solve_once):
-        KernelEngine(problem, tuning_of(problem.hardware)).solve(request, targets, ColdStart(np.empty(0)))
+        KernelEngine(block, tuning_of(block.shifters)).solve(request, targets, ColdStart(np.empty(0)))
     compiled.keep_to_signature(solve_once)

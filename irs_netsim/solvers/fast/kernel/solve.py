@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ....physics.link import Complexes, Flags, Indices, Reals
-from ....problem.inputs import TABLE
 from ..engine import CONTINUOUS, FIXED, POWER, Request
 from ..tuning import Wiring
 from . import model as at
@@ -19,17 +18,16 @@ from .model import TINY, Cascade, Iterate, Model, new_model
 from .outcome import finish
 from .start import begin
 
-# direct, bs_irs, irs_user, the problem's table, max_power; the objective, who has a beam, who is served
+# direct, bs_irs, irs_user, the users' table, max_power; the objective, who has a beam, who is served
 # at a cold start, and the demands
-Block = tuple[Complexes, Complexes, Complexes, Reals, float, int, Flags, Flags, Reals]
-_DECODER_NOISE, _CIRCUIT_POWER, _ANTENNA_NOISE, _INTERFERENCE, _MIN_SINR, _WEIGHT = map(
-    TABLE.index, ("decoder_noise", "circuit_power", "antenna_noise", "interference", "min_sinr", "weights")
-)
+Posed = tuple[Complexes, Complexes, Complexes, Reals, float, int, Flags, Flags, Reals]
+TABLE = ("decoder_noise", "circuit_power", "noise", "min_sinr", "weights")  # its rows, as fields of `Users`
+_DECODER_NOISE, _CIRCUIT_POWER, _NOISE, _MIN_SINR, _WEIGHT = range(len(TABLE))
 
 
 @entry
 def solve_once(
-    block: Block,
+    block: Posed,
     wiring_fields: tuple[Any, ...],
     request_fields: tuple[Any, ...],
     floor: float,
@@ -77,7 +75,7 @@ def solve_once(
 
 
 @allocating
-def set_up(block: Block, wiring: Wiring, request: Request, floor: float) -> tuple[Indices, Cascade, Model]:
+def set_up(block: Posed, wiring: Wiring, request: Request, floor: float) -> tuple[Indices, Cascade, Model]:
     """The users' order, decoders first, and the problem in that order for a budget of 1."""
     direct, bs_irs, irs_user, table, max_power, objective, decoding, served, demand = block
     users, antennas = direct.shape
@@ -100,7 +98,7 @@ def set_up(block: Block, wiring: Wiring, request: Request, floor: float) -> tupl
         user, state = order[k], model.users
         weight, target = table[_WEIGHT, user], table[_MIN_SINR, user]
         state[at.DECODER_NOISE, k] = table[_DECODER_NOISE, user] / max_power
-        state[at.ANTENNA_NOISE, k] = (table[_ANTENNA_NOISE, user] + table[_INTERFERENCE, user]) / max_power
+        state[at.ANTENNA_NOISE, k] = table[_NOISE, user] / max_power
         state[at.CIRCUIT_POWER, k] = table[_CIRCUIT_POWER, user] / max_power if model.per_watt else 1.0
         state[at.MIN_SINR, k], state[at.DEMAND, k] = target, demand[user] / max_power
         state[at.SERVED, k] = decoding[user] and (served[user] or target > 0)

@@ -1,5 +1,6 @@
 """Which goals lead from one start to an answer: to the problem itself, or else to the best effort."""
 
+from ....problem import bounds
 from ...best_effort import Requirements, give_way, snr_over_target
 from ..engine import OBJECTIVE, SHARE, SINR, Design, Start
 from .search import Search
@@ -9,14 +10,14 @@ FAR_SHORT = 0.8  # a share of the SINR targets below which they are the trouble,
 
 def best_from(search: Search, targets: Requirements, start: Start) -> Design:
     """The best objective if `targets` can be met from `start`, and else the best effort."""
-    problem, tried = search.problem, None
+    block, tried = search.block, None
     short_before = isinstance(start, Design) and start.goal == SHARE
     if search.ends_at_objective(targets) and not short_before:
         start = tried = search.solve(OBJECTIVE, targets, start)
         if tried.feasible:
             return tried  # most blocks end here, and need no bound
     # A user's own limits come before the targets. One that cannot hold even alone is set aside.
-    while len(targets.without) < len(problem.limits):
+    while len(targets.without) < len(block.limits):
         start = search.solve(SINR, targets, start, insist=True)
         if start.missed_limit is None:
             break
@@ -32,23 +33,23 @@ def _without(targets: Requirements, limit: int) -> Requirements:
 
 
 def _best_effort(search: Search, targets: Requirements, start: Start, tried: Design | None) -> Design:
-    problem = search.problem
-    reach = problem.reach()
-    margins = snr_over_target(problem, reach, search.split)
+    block = search.block
+    reach = bounds.reach(block)
+    margins = snr_over_target(block, reach, search.split)
     # Whatever the power, sum(sinr / (1 + sinr)) stays below the number of antennas.
-    room = problem.min_sinr / (1 + problem.min_sinr)
-    is_one_channel = not (problem.frame.has_turns or problem.counts)
+    antennas_needed = block.users.min_sinr / (1 + block.users.min_sinr)
+    is_one_channel = block.is_scalar and not block.frame.has_turns
 
     def attempt(kept: Requirements) -> Design | None:
         nonlocal start
         if min(margins[kept.decoding].tolist(), default=1) < 1:
             return None
-        if room.dot(kept.decoding) >= problem.channels.antennas and is_one_channel:
+        if antennas_needed.dot(kept.decoding) >= block.links.antennas and is_one_channel:
             return None
         start = _meet(search, kept, start, tried)
         return start
 
-    return give_way(problem, targets, attempt, reach=reach, useful=search.useful(targets), split=search.split)
+    return give_way(block, targets, attempt, reach=reach, useful=search.useful(targets), split=search.split)
 
 
 def _meet(search: Search, targets: Requirements, start: Start, tried: Design | None) -> Design:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....physics import link
 from ....physics.link import Flags, Reals
-from ....problem.problem import Problem
+from ....problem.block import Block
 from ...best_effort import Requirements
 from ..engine import CONTINUOUS, FIXED, SHARE, SINR, ColdStart, Design, Engine, Request, Start
 from ..tuning import Tuning
@@ -22,7 +22,7 @@ HARVEST_ODDS = 3.0  # harvested over decoded power, at which a solve for RF powe
 class Search:
     """What all solves of one problem share. `split` is 0 where the splits are free."""
 
-    problem: Problem
+    block: Block
     tuning: Tuning
     engine: Engine
     tolerance: float
@@ -63,7 +63,7 @@ class Search:
 
     def useful(self, targets: Requirements) -> Reals:
         """(users,): RF watts below which serving a demand is of no use."""
-        useful: Reals = np.minimum(self.problem.rf_threshold, targets.demand) * (not self.max_harvest)
+        useful: Reals = np.minimum(self.block.users.rf_threshold, targets.demand) * (not self.max_harvest)
         return useful
 
     def starved(self, design: Design) -> Flags:

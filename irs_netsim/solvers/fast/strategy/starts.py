@@ -7,8 +7,8 @@ import numpy as np
 
 from ....physics.link import Flags
 from ....physics.streams import MOST_ANTENNAS
+from ....problem.block import Block
 from ....problem.objectives import EFFICIENCY, MAX_HARVEST
-from ....problem.problem import Problem
 from ..engine import OBJECTIVE, ColdStart, Design
 from .search import HARVEST_ODDS, Search
 from .subsets import has_choice, subsets
@@ -40,12 +40,12 @@ def further_starts(search: Search, first: Design, least: int, age: int, can_turn
     `age` counts the blocks that have gone on from one another. Unless the surface `can_turn`, only a
     choice among the users leaves local optima to speak of.
     """
-    problem, tuning = search.problem, search.tuning
-    choice = problem.criterion.selective and has_choice(problem, first)
+    block, tuning = search.block, search.tuning
+    choice = block.objective.selective and has_choice(block, first)
     if not (can_turn or choice):
         return []
-    odds = _called_for(problem, first)
-    odds += [0.0] * (max(COARSE_STARTS * tuning.coarse, _at_least(problem, first)) - len(odds))
+    odds = _called_for(block, first)
+    odds += [0.0] * (max(COARSE_STARTS * tuning.coarse, _at_least(block, first)) - len(odds))
     if not (odds or choice or least > 1):
         return []
     if least == 1 and search.is_seeded:
@@ -62,16 +62,16 @@ def further_starts(search: Search, first: Design, least: int, age: int, can_turn
         )
         odds += [cycle[index % len(cycle)] for index in range(len(odds), least - 1)]
     plans: list[tuple[float, Flags | None]] = [(each, None) for each in odds] if can_turn else []
-    plans += [(0.0, some) for some in subsets(problem, first, max(CHOICE_STARTS, least))] if choice else []
+    plans += [(0.0, some) for some in subsets(block, first, max(CHOICE_STARTS, least))] if choice else []
     return [
-        ColdStart(tuning.scattered_angles(seed), *plan, _streams(problem, seed))
+        ColdStart(tuning.scattered_angles(seed), *plan, _streams(block, seed))
         for seed, plan in enumerate(plans, start=1)
     ]
 
 
-def _streams(problem: Problem, seed: int) -> int:
+def _streams(block: Block, seed: int) -> int:
     """Each number of streams has an optimum of its own, so every other start has fewer than all."""
-    most = min(max(problem.counts or (1,)), problem.channels.antennas)
+    most = min(block.streams.antennas.slots.shape[1], block.links.antennas)
     return most - 1 - (seed // 2 - 1) % (most - 1) if seed % 2 == 0 and most > 1 else MOST_ANTENNAS
 
 
@@ -82,11 +82,11 @@ def _while_drifting(
     turn, wait = divmod(age, 1 if search.tuning.coarse else RESTART_PERIOD)
     if wait:
         return []
-    favoured = subsets(search.problem, first, CHOICE_STARTS)[turn % CHOICE_STARTS] if choice else None
+    favoured = subsets(search.block, first, CHOICE_STARTS)[turn % CHOICE_STARTS] if choice else None
     return [ColdStart(search.tuning.scattered_angles(turn % RESTART_SEEDS), odds[turn % len(odds)], favoured)]
 
 
-def _called_for(problem: Problem, first: Design) -> list[float]:
+def _called_for(block: Block, first: Design) -> list[float]:
     """The odds of each start that the block itself calls for; 0 is a start like the first."""
     users, antennas = first.beams.shape[-2:]
     if users <= 1:
@@ -108,18 +108,18 @@ def _called_for(problem: Problem, first: Design) -> list[float]:
     if rugged:
         return [0.0, 0.0]
     no_antenna_to_spare = users >= antennas
-    return [0.0] if no_antenna_to_spare or first.evaluations > SLOW or _has_low_rate(problem, first) else []
+    return [0.0] if no_antenna_to_spare or first.evaluations > SLOW or _has_low_rate(block, first) else []
 
 
-def _at_least(problem: Problem, first: Design) -> int:
+def _at_least(block: Block, first: Design) -> int:
     """Further starts for an objective that has no rules of its own. A power feels a local optimum most."""
-    objective, (users, antennas) = problem.criterion, first.beams.shape[-2:]
-    has_rules = (objective is EFFICIENCY or objective is MAX_HARVEST) and not problem.counts
+    objective, (users, antennas) = block.objective, first.beams.shape[-2:]
+    has_rules = (objective is EFFICIENCY or objective is MAX_HARVEST) and block.is_scalar
     if has_rules or len(first.reflection) > LARGE:
         return 0
     is_hard = users > 1 and (first.reflected_share > RUGGED or users >= antennas)
     is_sensitive = not objective.of_rates or objective.is_own or first.least_rate < LOW_RATE
-    is_cheap = problem.is_plain and not problem.counts
+    is_cheap = block.is_diagonal and block.is_scalar
     return OTHER_STARTS * (SENSITIVE if is_hard and is_sensitive and is_cheap else 1)
 
 
@@ -147,9 +147,9 @@ def _odds(design: Design) -> float:
     return min(max(decoders / sum(splits) - 1, 1.0), MOST_ODDS)
 
 
-def _has_low_rate(problem: Problem, design: Design) -> bool:
+def _has_low_rate(block: Block, design: Design) -> bool:
     """By a rough value from the least EE."""
-    circuit = min(problem.circuit_power.tolist())
+    circuit = min(block.users.circuit_power.tolist())
     if design.value * circuit >= LOW_RATE:
         return False
     power = np.vdot(design.beams, design.beams).real / len(design.split)

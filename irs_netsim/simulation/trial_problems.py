@@ -27,7 +27,7 @@ DECISIVE = (
 )
 
 
-def specimens(deployment: Deployment, cell: Cell, events: Sequence[Event]) -> Iterator[Problem]:
+def trial_problems(deployment: Deployment, cell: Cell, events: Sequence[Event]) -> Iterator[Problem]:
     """One for the cell as it is, and one for each other state that the `events` leave it in."""
     station, network = cell.base_station, deployment.network
     # Where a newcomer goes is known only if there is no choice.
@@ -47,10 +47,14 @@ def specimens(deployment: Deployment, cell: Cell, events: Sequence[Event]) -> It
         if state not in seen:
             seen.add(state)
             now = [nodes[user.name] for user in network.users if user.name in nodes]
-            yield _specimen(deployment, cell, nodes[station.name], [user for user in now if user.present])
+            yield _trial_problem(
+                deployment, cell, nodes[station.name], [user for user in now if user.present]
+            )
 
 
-def _specimen(deployment: Deployment, cell: Cell, station: BaseStation, users: Sequence[User]) -> Problem:
+def _trial_problem(
+    deployment: Deployment, cell: Cell, station: BaseStation, users: Sequence[User]
+) -> Problem:
     """The channels are arbitrary, but have the links' mean gains. Everyone that can decode does."""
     network, rules, generator = deployment.network, deployment.rules, np.random.default_rng(0)
     sizes, rows = [surface.elements for surface in cell.surfaces], [user.antennas for user in users]

@@ -109,7 +109,7 @@ def make_axis(key: str, values: Sequence[Any], example: object = None) -> Axis:
     first: dict[str, int] = {}
     for index, same in enumerate(identities):
         if first.setdefault(same, index) != index:
-            hint = "; functions of one name need labelled cases" * ("<function" in same)
+            hint = "; functions of one name need labelled cases" if "<function" in same else ""
             raise InputError(f"{key} has one value twice: {labels[first[same]]} and {labels[index]}{hint}")
     if len(set(labels)) < len(labels):
         numbered = [f"{label} {number}" for number, label in enumerate(labels, 1)]
@@ -199,6 +199,10 @@ def _is_shape(key: str, value: object) -> bool:
     return key.endswith(".shape") and isinstance(value, list | tuple)
 
 
+def _with_arguments(name: str, arguments: str) -> str:
+    return f"{name}({arguments})" if arguments else name
+
+
 def _label(key: str, value: Any) -> str:
     if _is_shape(key, value):
         return "x".join(map(str, value))
@@ -206,7 +210,7 @@ def _label(key: str, value: Any) -> str:
         given = [
             f"{name}={item}" for name, item in custom_table(value).items() if name in value.model_fields_set
         ]
-        return type(value).__name__ + f"({', '.join(given)})" * bool(given)
+        return _with_arguments(type(value).__name__, ", ".join(given))
     if isinstance(value, Policy | Scheduler):
         return type(value).__name__
     if callable(value):
@@ -215,7 +219,7 @@ def _label(key: str, value: Any) -> str:
         listed = ", ".join(
             f"{name}={item}" for name, item in bound.items() if isinstance(item, int | float | str)
         )
-        return name_of(value) + f"({listed})" * bool(listed)
+        return _with_arguments(name_of(value), listed)
     if key == "limits" and isinstance(value, list | tuple):
         return ", ".join(map(str, value)) or "none"
     if isinstance(value, bool | list | tuple | Mapping):

@@ -8,6 +8,7 @@ from time import perf_counter
 
 import numpy as np
 
+from ...display import counted
 from ...results.templates import from_template
 from ...units import readable
 from .points import Point, Run
@@ -39,7 +40,7 @@ class Cost:
             return f"All {total:,} runs are finished."
         return (
             f"{self.runs:,} of {total:,} runs are to do. "
-            f"Expected time: about {_duration(self.wall_time(jobs))} with {jobs} job{'s' * (jobs > 1)} "
+            f"Expected time: about {_duration(self.wall_time(jobs))} with {counted(jobs, 'job')} "
             f"({_duration(self.seconds)} on one core). Disk: about {readable(self.disk, 'B')}."
         )
 

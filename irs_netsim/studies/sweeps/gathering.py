@@ -137,7 +137,9 @@ def gather(plan: Plan, folder: Folder, entries: Mapping[str, Entry], analysis: A
     objective, labels = _objective_of(plan), KNOWN | COMMON
     void = {name for name in (EFFICIENCY, OBJECTIVE) if np.isnan(numbers[name]).all()}
     void = void if (texts["state"] == DONE).any() else set()
-    worst_at_zero = {"feasible_share", EFFICIENCY, *[OBJECTIVE] * objective.zero_is_worst}
+    worst_at_zero = {"feasible_share", EFFICIENCY}
+    if objective.zero_is_worst:
+        worst_at_zero.add(OBJECTIVE)
     for name in worst_at_zero - void:
         numbers[name][texts["state"] == FAILED] = 0.0
     labels[OBJECTIVE] = objective.title, objective.unit

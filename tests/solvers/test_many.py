@@ -12,7 +12,9 @@ from support import MatchedBeams, gaussian, random_problem
 import irs_netsim as ns
 from irs_netsim.errors import model_warnings
 from irs_netsim.physics.uplink import Radio
+from irs_netsim.problem.evaluation import evaluate
 from irs_netsim.problem.objectives import OBJECTIVES
+from irs_netsim.problem.problem import block_of
 from irs_netsim.solvers import many
 from irs_netsim.solvers.fast import idle
 
@@ -35,13 +37,13 @@ def assert_equal(first, second):
 def test_no_objective_feels_the_users_that_stay_out(objective):
     weights = np.linspace(1, 2, 12) * (np.arange(12) != 4) if OBJECTIVES[objective].weighted else 1.0
     problem = random_problem(**CROWD, objective=objective, weights=weights, circuit_power=np.arange(1.0, 13))
-    part, rng = idle.needed_part(problem), np.random.default_rng(0)
-    kept = np.isin(problem.user_names, part.user_names)
+    part, rng = idle.needed_part(block_of(problem)), np.random.default_rng(0)
+    kept = np.isin(problem.user_names, part.view.user_names)
     assert kept.sum() == (11 if objective == "sum_harvest" else 3)
     beams, split = gaussian(rng, 12, 4) * problem.decoding[:, None] / 9, rng.random(12)
     reflection, energy = np.ones(12), np.eye(4) / 20
     whole = problem.evaluate(ns.Allocation(beams, reflection, split, energy)).value
-    assert part.evaluate(ns.Allocation(beams[kept], reflection, split[kept], energy)).value == pytest.approx(
+    assert evaluate(part, ns.Allocation(beams[kept], reflection, split[kept], energy)).value == pytest.approx(
         whole
     )
 
@@ -70,9 +72,9 @@ def test_idle_users_stay_out_of_every_phase_and_subcarrier():
 
 def test_a_function_of_ones_own_sees_every_user():
     problem = random_problem(**CROWD, limits=[ns.AtMost(lambda m: m.received_power[0], 1e-9)])
-    assert idle.needed_part(problem) is problem
+    assert idle.needed_part(block_of(problem)) is block_of(problem)
     nobody_demands = random_problem(**CROWD | {"min_rf_power": 0}, objective="max_harvest")
-    assert idle.needed_part(nobody_demands) is nobody_demands
+    assert idle.needed_part(block_of(nobody_demands)) is block_of(nobody_demands)
 
 
 def test_a_copy_of_a_problem_gets_the_same_answer():

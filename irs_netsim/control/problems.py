@@ -10,6 +10,7 @@ from ..network.base_station import BaseStation
 from ..network.irs import IRS
 from ..network.user import User
 from ..physics.channels import Channels
+from ..physics.harvesters import Harvesters
 from ..problem.problem import KnownSurfaces, Problem
 from ..units import readable
 from .cell import Cell
@@ -36,7 +37,7 @@ def problem_of(
             "max_total_power": total,
             "amplifier_efficiency": efficiency,
         }
-    harvesters = [user.assumed_harvester for user in users]
+    harvesters = Harvesters([user.assumed_harvester for user in users])
     antennas = [user.antennas for user in users]
     cancels = [user.cancels_energy_signal or user.harvest_only for user in users]
     each = [(user.antenna_noise, user.decoder_noise, user.circuit_power, user.weight) for user in users]

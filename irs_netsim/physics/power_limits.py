@@ -189,9 +189,9 @@ def excess(limits: Sequence[PowerLimit], sent: Sent) -> str:
     """The first limit that is broken, in words; empty if none is."""
     for limit in limits:
         used = limit.used(sent)
-        broken = used[used > limit.watts * (1 + link.TOLERANCE)]
-        if broken.size:
-            return limit.excess(broken.max())
+        shares = (used / limit.watts).tolist()
+        if max(shares) > 1 + link.TOLERANCE:
+            return limit.excess(used[shares.index(max(shares))])
     return ""
 
 

@@ -96,7 +96,7 @@ class Streams:
     hears: Flags
     credit: Reals | None = None
 
-    @property
+    @cached_property
     def decodes(self) -> Flags:
         """(D, N): true at the stream of each decoding."""
         return np.asarray(self.decoded[:, None] == np.arange(len(self.beams.counts)))

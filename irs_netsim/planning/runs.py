@@ -13,6 +13,7 @@ from ..studies.sweeps.folder import JOURNAL, MANIFEST, Folder
 from ..studies.sweeps.parcels import table_hash
 from ..studies.sweeps.plan import Plan
 from ..studies.sweeps.points import Run
+from ..studies.sweeps.recheck import Recheck
 from ..studies.sweeps.worker import Task
 
 
@@ -28,6 +29,7 @@ class Runs:
         self._entries = {
             name: one for name, one in (folder.entries() if folder else {}).items() if "users" in one
         }
+        self._recheck = Recheck(workers)
         self._told: set[str] = set()
         self.done = 0
 
@@ -41,12 +43,13 @@ class Runs:
                 (point,) = Plan(scenario, {}, seeds, slots).points
             point = replace(point, name=table_hash([point.origin, slots]))
             wanted.append([Run(point, seed) for seed in seeds])
+        self._forget_outdated([run for runs in wanted for run in runs])
         missing = {run.name: run for runs in wanted for run in runs if run.name not in self._entries}
         self._count(len(scenarios) * len(seeds) - len(missing))
         tasks = (Task(run, run.point.origin, metrics={}, users=True) for run in missing.values())
         with closing(self._workers.perform(tasks, len(missing))) as outcomes:
             for task, outcome in outcomes:
-                entry = {"run": task.run.name} | outcome.entry
+                entry = {"run": task.run.name, "call": self._recheck.call} | outcome.entry
                 if self._folder is not None:
                     self._folder.add(entry, b"")
                 if "error" in entry:
@@ -64,6 +67,20 @@ class Runs:
             [one["metrics"] | {key: one[key] for key in ("users", "warnings")} for one in row]
             for row in entries
         ]
+
+    def _forget_outdated(self, runs: Sequence[Run]) -> None:
+        """Drop the stored runs for which a user's code now gives other numbers."""
+        stored = [
+            (Task(run, run.point.origin, metrics={}, users=True), self._entries[run.name])
+            for run in runs
+            if run.name in self._entries
+        ]
+        if outdated := self._recheck.changes(stored):
+            logging.getLogger("irs_netsim").warning(
+                f"Redoing {len(outdated)} runs, since your code now gives other numbers."
+            )
+        for name in outdated:
+            del self._entries[name]
 
     def _count(self, more: int) -> None:
         self.done += more

@@ -12,7 +12,7 @@ from ..physics.power_limits import AntennaLimit, EirpLimit, JointBudget, OutputL
 from ..physics.surfaces.kinds import PASSIVE
 from .block import Block
 from .frames.frame import Frame
-from .frames.kinds import FRAMES, POWER_SPLITTING, frame_name
+from .frames.kinds import FRAMES, PowerSplitting, frame_name
 from .objectives import EFFICIENCY, TOTAL_EFFICIENCY
 
 MOST_IN_BAND = 2**22  # subcarriers times the square of the antennas at one end; a solve keeps 50 of such
@@ -37,7 +37,7 @@ def features_of(block: Block) -> Features:
     _add_waveform(found, block)
     if not block.is_diagonal:
         _add_surfaces(found, block)
-    if block.frame is not POWER_SPLITTING:
+    if type(block.frame) is not PowerSplitting:
         found |= features_of_frame(block.frame)
     if block.uplink is not None and any(uplink.reflected_share for uplink in block.uplink.uplinks):
         found |= named(Feature.BACKSCATTER)
@@ -53,7 +53,8 @@ def features_of(block: Block) -> Features:
 def beyond(block: Block, support: Support) -> list[str]:
     """What the block has that an engine with this `support` cannot serve, in words."""
     if block.objective.name in support:
-        return unsupported(features_of(block), support[block.objective.name])
+        features = features_of(block)
+        return unsupported(features, support[block.objective.name]) if features else []
     return [f"the objective {block.objective.name}", *unsupported(features_of(block), ())]
 
 
@@ -82,7 +83,7 @@ def warn_of_idle_weights(block: Block, are_read: bool | None = None) -> None:
     if objective.weighted and not objective.is_own:
         return
     are_used = are_read if objective.is_own or block.limits else False
-    if are_used is False and set(block.users.weights.tolist()) - {1.0}:
+    if are_used is False and block.users.weights.tolist().count(1.0) < block.user_count:
         message = f"the objective {objective.name} does not use the users' weights"
         warnings.warn(message, ModelWarning, stacklevel=1)  # from one place, so that it is shown once
 

@@ -158,6 +158,8 @@ DEFAULT_OBJECTIVE = Unstated(EFFICIENCY.name)
 
 def objective_of(given: object) -> Objective:
     """From a name, a scenario's table with a `name`, or a user's function of `Measures`."""
+    if isinstance(given, str) and given in OBJECTIVES:
+        return OBJECTIVES[given]
     if isinstance(given, Mapping):
         mistakes = [
             Mistake(

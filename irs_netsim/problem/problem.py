@@ -28,7 +28,7 @@ from .diagnosis import Shortfall, diagnose
 from .evaluation import Evaluation, evaluate
 from .features import check_solvable
 from .frames.frame import Frame
-from .frames.kinds import POWER_SPLITTING, frame_name
+from .frames.kinds import POWER_SPLITTING, PowerSplitting, frame_name
 from .frames.turns import UplinkSide
 from .hardware import Hardware, States
 from .limits import Limit, limits_of
@@ -314,9 +314,9 @@ def _read_power_limits(problem: Problem, surfaces: Surfaces) -> tuple[PowerLimit
 
 def _read_frame(problem: Problem) -> UplinkSide | None:
     """Returns what its turns need, if it has any."""
-    fields, count = vars(problem), problem.users
-    if problem.frame is POWER_SPLITTING:
+    if type(problem.frame) is PowerSplitting:
         return None
+    fields, count = vars(problem), problem.users
     fields["frame"] = inputs.frame_of(problem.frame)
     if not problem.frame.has_turns:
         return None

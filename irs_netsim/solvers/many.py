@@ -30,10 +30,6 @@ _pools: dict[int, Any] = {}  # by their size
 _seconds_asked: dict[int, float] = defaultdict(float)  # of work for the pool of each size
 
 
-def memory_of(previous: Allocation | None) -> Any:
-    return previous and previous.memory
-
-
 def share_streams(problems: Sequence[Problem]) -> bool:
     """Whether the order of solving would decide which random numbers a problem gets."""
     return len({id(problem.rng) for problem in problems}) < len(problems)

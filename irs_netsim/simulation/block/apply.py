@@ -8,6 +8,7 @@ from itertools import compress
 from ...control.cell import Cell
 from ...errors import AllocationError
 from ...problem.allocation import Allocation, in_each_phase
+from ...problem.evaluation import evaluate
 from ...problem.problem import Problem, block_of
 from ..deployment import Deployment
 from .air import Air, wanted_responses
@@ -39,7 +40,7 @@ def apply(
         user.begin_block(False, 0.0, 0.0)
     for cell, problem, allocation in zip(plan.cells, plan.problems, allocations, strict=True):
         if evaluates:
-            believed, own = problem.evaluate(allocation), cell.members
+            believed, own = evaluate(block_of(problem), allocation), cell.members
             if on_infeasible == "stop" and not believed.feasible:
                 is_last = True
                 _say_why_last(problem, allocation)

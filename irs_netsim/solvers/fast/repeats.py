@@ -11,7 +11,6 @@ from ...problem.allocation import Allocation
 from ...problem.block import Block
 from ...problem.own_kind import is_built_in
 from ...problem.surfaces import Surfaces
-from ..many import memory_of
 
 _READ = [name for name in Block._fields if name != "previous"]
 
@@ -27,7 +26,7 @@ def last_answer(block: Block, *settings: object) -> Allocation | None:
     """If the previous block was the same, and was solved with the same `settings`."""
     if _has_user_kinds(block):
         return None
-    memory = memory_of(block.previous)
+    memory = block.previous and block.previous.memory
     repeat = getattr(memory, "repeat", None)
     if isinstance(repeat, Repeat) and _equal(repeat.inputs, _inputs(block, settings)):
         return replace(repeat.answer, memory=memory)

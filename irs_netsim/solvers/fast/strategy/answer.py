@@ -16,7 +16,6 @@ from ....problem.evaluation import evaluate
 from ....problem.objectives import MAX_HARVEST
 from ....problem.own_kind import signature_of
 from ...best_effort import Requirements
-from ...many import memory_of
 from ..engine import FIXED, OBJECTIVE, POWER, SHARE, ColdStart, Design, Engine, Start
 from ..options import FastOptions
 from ..repeats import Repeat
@@ -50,7 +49,7 @@ class Memory(NamedTuple):
 
 def goes_on(block: Block, options: FastOptions) -> bool:
     """Whether the last block's answer is at hand, and the channels have changed little since."""
-    memory = memory_of(block.previous) if options.warm_start else None
+    memory = block.previous.memory if block.previous and options.warm_start else None
     if not isinstance(memory, Memory) or memory.user_names != block.view.user_names:
         return False
     pairs = zip(memory.links[:3], block.links[:3], strict=True)
@@ -132,7 +131,7 @@ def _first_start(
     """The last block's design, or at least its surface; this block's age; and whether the channels drift."""
     block = search.block
     if previous is not None:
-        memory, reflection = memory_of(previous), previous.reflection
+        memory, reflection = previous.memory, previous.reflection
         if (
             isinstance(memory, Memory)
             and memory.signature == signature

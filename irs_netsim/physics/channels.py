@@ -100,9 +100,10 @@ class Channels:
 
 def links_of(channels: Channels, behind: Tensor | None = None) -> Links:
     """The same arrays, with the axis of subcarriers in a narrow band too."""
-    arrays = channels.direct, channels.bs_irs, channels.irs_user
-    direct, to_surface, from_surface = map(in_band, arrays)
-    return Links(direct, to_surface, from_surface, channels.coupling, behind)
+    band = None if channels.direct.ndim == 2 else slice(None)  # all three have the axis, or none
+    return Links(
+        channels.direct[band], channels.bs_irs[band], channels.irs_user[band], channels.coupling, behind
+    )
 
 
 def in_band(matrices: Tensor) -> Tensor:

@@ -50,10 +50,10 @@ class Links(NamedTuple):
         return int(self.to_surface.shape[1])
 
     def select(self, rows: Tensor) -> "Links":
-        """The links to these receiving antennas, given as a mask or a slice."""
+        """The links to these receiving antennas, given as a mask or a slice. The kernel needs C order."""
         return self._replace(
-            direct=self.direct[:, rows],
-            from_surface=self.from_surface[:, rows],
+            direct=np.ascontiguousarray(self.direct[:, rows]),
+            from_surface=np.ascontiguousarray(self.from_surface[:, rows]),
             behind=None if self.behind is None else self.behind[rows],
         )
 

@@ -99,7 +99,7 @@ class Allocation:
         memory: Any = None,
         history: Iterable[Iteration] = (),
     ) -> None:
-        if np.iscomplexobj(split):
+        if np.asarray(split).dtype.kind == "c":
             raise AllocationError("split is complex; expected real shares in [0, 1]")
         beams = _copy("beams", beams, complex)
         if tones is not None:

@@ -90,9 +90,8 @@ class Block(NamedTuple):
     def is_diagonal(self) -> bool:
         """Whether the channel is direct + from_surface diag(the shifters' states) to_surface."""
         links = self.links
-        return not links.elements or (
-            self.surfaces.are_passive and links.coupling is None and links.behind is None
-        )
+        has_one_path = links.coupling is None and links.behind is None
+        return (has_one_path and self.surfaces.are_passive) or not links.elements
 
     @property
     def plans_harvest(self) -> bool:
@@ -102,7 +101,8 @@ class Block(NamedTuple):
     @property
     def shifters(self) -> Hardware:
         """The phase shifters in each phase of the downlink, in the order of time but the main phase first."""
-        return self.surfaces.shifters.repeated(len(self.frame.downlink))
+        shifters = self.surfaces.shifters
+        return shifters.repeated(len(self.frame.downlink)) if self.frame.is_divided else shifters
 
     def shifters_for(self, reflection: Complexes) -> Complexes:
         """Coefficients of the `shifters` that start a search near this reflection."""

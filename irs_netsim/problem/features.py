@@ -34,7 +34,8 @@ def features_of(block: Block) -> Features:
         found[Feature.OWN_LIMIT] = " or ".join(f"the limit {limit}" for limit in block.limits)
     if len(block.power_limits) > 1:
         found |= named(*(_OF_POWER_LIMITS[type(limit)] for limit in block.binding_limits[1:]))
-    _add_waveform(found, block)
+    if block.view.has_band or block.has_tones or not block.streams.antennas.is_single:
+        _add_waveform(found, block)
     if not block.is_diagonal:
         _add_surfaces(found, block)
     if type(block.frame) is not PowerSplitting:

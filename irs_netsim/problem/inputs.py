@@ -1,6 +1,6 @@
 """Reading a problem's arguments: checked, read-only copies, or an error that names the cause."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from math import inf
 from typing import Any
@@ -20,19 +20,23 @@ from .frames.kinds import FRAMES
 _FLOAT = np.dtype(float)
 
 
-def per_user(given: Mapping[str, Any], users: int) -> Reals:
-    """(len(given), users), from one number or as many for each name.
+def per_user(names: Sequence[str], given: Sequence[Any], users: int) -> Reals:
+    """(len(names), users), from one number or as many for each name.
 
     Checking all rows at once is several times faster than one by one, which would add a tenth to a solve.
     """
-    table = np.empty((len(given), users))
-    for row, (name, values) in enumerate(given.items()):
-        is_array = type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == (users,)
-        table[row] = values if is_array or isinstance(values, float) else numbers(name, values, (users,))
+    table, shape = np.empty((len(names), users)), (users,)
+    for row, values in enumerate(given):
+        if not (
+            isinstance(values, float)
+            or (type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == shape)
+        ):
+            values = numbers(names[row], values, shape)
+        table[row] = values
     flat = table.ravel().tolist()
     if not (flat and sum(flat) < inf and min(flat) >= 0):
-        for name, values in given.items():
-            numbers(name, values, (users,))
+        for name, values in zip(names, given, strict=True):
+            numbers(name, values, shape)
     table.setflags(write=False)
     return table
 

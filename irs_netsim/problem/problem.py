@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from operator import itemgetter
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..physics.envelope import Rectifiers
 from ..physics.harvesters import Harvester
 from ..physics.link import Complexes, Flags, Reals
 from ..physics.power_limits import PowerLimit, power_limits_of
-from ..physics.streams import Partition, Streams, private_streams
+from ..physics.streams import Counts, Partition, private_streams
 from ..physics.surfaces.kinds import PASSIVE
 from ..physics.uplink import Sender, Uplink
 from ..physics.users import Users
@@ -41,6 +42,7 @@ _PER_USER = (
     *("decoder_noise", "circuit_power", "antenna_noise", "interference"),
     *("min_sinr", "min_rf_power", "rf_threshold", "weights"),
 )
+_per_user_values = itemgetter(*_PER_USER)
 
 
 class KnownSurfaces(NamedTuple):
@@ -219,7 +221,9 @@ def _read(problem: Problem) -> Block:
         del fields["rng"]
     if problem.limits != ():
         fields["limits"] = limits_of(problem.limits)
-    streams = _read_streams(problem)
+    streams = private_streams(
+        (1,) * channels.users if problem.user_antennas is None else _read_antennas(problem)
+    )
     users = _read_users(problem, streams.antennas)
     hardware = Hardware.of(problem.states, problem.groups, channels.elements)
     surfaces, behind = surfaces_of(
@@ -244,20 +248,15 @@ def _read(problem: Problem) -> Block:
     )
 
 
-def _read_streams(problem: Problem) -> Streams:
-    rows = problem.channels.users
-    if problem.user_antennas is None:
-        return private_streams((1,) * rows)
-    counts = inputs.antenna_counts(problem.user_antennas, rows)
-    vars(problem)["user_antennas"] = counts if len(counts) < rows else None
-    return private_streams(counts)
+def _read_antennas(problem: Problem) -> Counts:
+    counts = inputs.antenna_counts(problem.user_antennas, problem.channels.users)
+    vars(problem)["user_antennas"] = counts if len(counts) < problem.channels.users else None
+    return counts
 
 
 def _read_users(problem: Problem, antennas: Partition) -> Users:
     fields, count = vars(problem), len(antennas.counts)
-    fields.update(
-        zip(_PER_USER, inputs.per_user({name: fields[name] for name in _PER_USER}, count), strict=True)
-    )
+    fields.update(zip(_PER_USER, inputs.per_user(_PER_USER, _per_user_values(fields), count), strict=False))
     fields["decoding"] = inputs.flags("decoding", problem.decoding, count)
     if problem.stored_energy is not None:
         fields["stored_energy"] = inputs.numbers("stored_energy", problem.stored_energy, (count,))
@@ -274,10 +273,13 @@ def _read_users(problem: Problem, antennas: Partition) -> Users:
         cancels = inputs.flags("cancels_energy_signal", problem.cancels_energy_signal, count)
         fields["cancels_energy_signal"] = True if cancels.all() else cancels
         uncancelled = None if cancels.all() else ~cancels
+    noise = problem.antenna_noise
+    if any(problem.interference.tolist()):
+        noise = noise + problem.interference
     return Users(
         decoder_noise=problem.decoder_noise,
         circuit_power=problem.circuit_power,
-        noise=problem.antenna_noise + problem.interference,
+        noise=noise,
         min_sinr=problem.min_sinr,
         min_rf_power=problem.min_rf_power,
         rf_threshold=problem.rf_threshold,
@@ -300,7 +302,10 @@ def _read_power_limits(problem: Problem, surfaces: Surfaces) -> tuple[PowerLimit
         fields["steering"] = inputs.steering_rows(problem.steering, problem.channels.antennas)
     elif problem.max_eirp is not None:
         raise InputError("max_eirp needs steering: a row for each direction in which it must hold")
-    fields["amplifier_efficiency"] = inputs.efficiency("amplifier_efficiency", problem.amplifier_efficiency)
+    if problem.amplifier_efficiency != 1:
+        fields["amplifier_efficiency"] = inputs.efficiency(
+            "amplifier_efficiency", problem.amplifier_efficiency
+        )
     return power_limits_of(
         problem.max_power,
         max_antenna_power=problem.max_antenna_power,

@@ -40,7 +40,6 @@ from irs_netsim.solvers.fast.kernel.model import (
     VALUE,
     Iterate,
 )
-from irs_netsim.solvers.fast.kernel.solve import TABLE
 from irs_netsim.solvers.fast.kernel.start import begin
 from irs_netsim.solvers.fast.strategy.search import Search
 from irs_netsim.solvers.fast.tuning import Wiring, tuning_of
@@ -91,7 +90,8 @@ def probe(block, wiring, request, start, offsets):
 def prober(problem, goal=OBJECTIVE, split=0.0, objective=EFFICIENCY):
     links = problem.channels.direct, problem.channels.bs_irs, problem.channels.irs_user
     of_users = problem.decoding, problem.decoding, problem.min_rf_power
-    table = np.array([getattr(block_of(problem).users, name) for name in TABLE])
+    users = block_of(problem).users
+    table = users.decoder_noise, users.circuit_power, users.noise, users.min_sinr, users.weights
     block = *links, table, problem.max_power, objective, *of_users
     wiring = Wiring(*tuning_of(block_of(problem).shifters).arrays)
     request = Request(goal, CONTINUOUS, split, 0.0, 1e-5, 30.0, np.inf, -np.inf, 100)

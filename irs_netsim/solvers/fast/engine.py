@@ -76,6 +76,7 @@ class Design(NamedTuple):
         relaxed: whether real elements may lie between their states.
         ended: false if the evaluation limit stopped it.
         least_rate: of its decoders, in bit/s/Hz.
+        data_power: the watts of all its beams; likewise `energy_power`, of its energy signal.
         missed_limit: the position of the user's own limit that it is furthest from keeping, if any.
         is_earlier: whether it is the answer of the block before.
         responses: of each section, unless the surfaces are passive.
@@ -102,6 +103,8 @@ class Design(NamedTuple):
     ended: bool
     evaluations: int
     least_rate: float
+    data_power: float
+    energy_power: float
     missed_limit: int | None = None
     is_earlier: bool = False
     responses: tuple[Response, ...] = ()

@@ -160,6 +160,8 @@ class GeneralEngine:
             ended=bool(found.ended),
             evaluations=int(found.evaluations),
             least_rate=math.log2(1 + found.sinr[:users][targets.decoding].min(initial=math.inf)),
+            data_power=float(link.power(main.beams).sum()),
+            energy_power=float(link.energy_power(main.energy_covariance)),
             missed_limit=int(setup.limit_of_row[gaps.argmin()]) if (gaps < 0).any() else None,
             responses=() if block.is_diagonal else main.responses,
             tones=None if main.tones is None else block.view.of(main.tones),

@@ -14,7 +14,7 @@ from ...best_effort import Requirements
 from ..engine import FIXED, MARGIN, OBJECTIVE, POWER, WEIGHT_OF_A_RATIO, ColdStart, Design, Request, Start
 from ..tuning import Tuning, tuning_of
 from . import compiled, model
-from .solve import TABLE, solve_once
+from .solve import solve_once
 
 COLD = (np.empty(0), np.empty((0, 0)), np.empty(0), np.empty((0, 2, 0)), -1, False)  # after the angles
 OBJECTIVES = {
@@ -30,14 +30,10 @@ class KernelEngine:
     """Solves for the objectives in `OBJECTIVES`, and for the goals that lead to them."""
 
     def __init__(self, block: Block, tuning: Tuning) -> None:
-        links, self._wiring, self._users = block.links, tuning.arrays, block.users
-        # A selection of users need not be contiguous, and the kernel is compiled for one layout.
-        direct, from_surface = (
-            np.ascontiguousarray(links.direct[0]),
-            np.ascontiguousarray(links.from_surface[0]),
-        )
-        table = np.array([getattr(block.users, name) for name in TABLE])
-        self._arrays = direct, np.ascontiguousarray(links.to_surface[0]), from_surface, table, block.max_power
+        links, users = block.links, block.users
+        self._wiring, self._users = tuning.arrays, users
+        values = users.decoder_noise, users.circuit_power, users.noise, users.min_sinr, users.weights
+        self._arrays = links.direct[0], links.to_surface[0], links.from_surface[0], values, block.max_power
         self._objective = OBJECTIVES[block.objective.name]
         self._last: tuple[Flags | None, int, Flags] = None, 0, block.users.decoding
 

@@ -18,11 +18,11 @@ from .model import TINY, Cascade, Iterate, Model, new_model
 from .outcome import finish
 from .start import begin
 
-# direct, bs_irs, irs_user, the users' table, max_power; the objective, who has a beam, who is served
+# Of each user: the decoder's noise, the circuit power, the noise before the splitter, the target, the weight.
+UserValues = tuple[Reals, Reals, Reals, Reals, Reals]
+# direct, bs_irs, irs_user, the users' values, max_power; the objective, who has a beam, who is served
 # at a cold start, and the demands
-Posed = tuple[Complexes, Complexes, Complexes, Reals, float, int, Flags, Flags, Reals]
-TABLE = ("decoder_noise", "circuit_power", "noise", "min_sinr", "weights")  # its rows, as fields of `Users`
-_DECODER_NOISE, _CIRCUIT_POWER, _NOISE, _MIN_SINR, _WEIGHT = range(len(TABLE))
+Posed = tuple[Complexes, Complexes, Complexes, UserValues, float, int, Flags, Flags, Reals]
 
 
 @entry
@@ -66,18 +66,26 @@ def solve_once(
     angles, others = variables[:groups].copy(), variables[model.first_aim : size].copy()
     iterate = angles, others, model.rows, model.users[at.SCALE], channel, request.goal
     beams, covariance, split, rf_power = _in_watts(model, order, factor, max_power)
+    data_power = energy_power = 0.0
+    for beam in range(len(model.beams)):
+        watts = factor * max_power * row_power(model.beams, beam)
+        if beam < model.decoders:
+            data_power += watts
+        else:
+            energy_power += watts
     value = value * max_power if model.objective == at.NO_RATE else value / _unit(model.objective, max_power)
     return change, (
         iterate, reflection, beams, covariance, split, rf_power,
         merit, sinr_share, rf_share, value, reflected_share, relaxed, ended, evaluations,
-        least_rate / math.log(2),
+        least_rate / math.log(2), data_power, energy_power,
     )  # fmt: skip
 
 
 @allocating
 def set_up(block: Posed, wiring: Wiring, request: Request, floor: float) -> tuple[Indices, Cascade, Model]:
     """The users' order, decoders first, and the problem in that order for a budget of 1."""
-    direct, bs_irs, irs_user, table, max_power, objective, decoding, served, demand = block
+    direct, bs_irs, irs_user, values, max_power, objective, decoding, served, demand = block
+    decoder_noise, circuit_power, noise, min_sinr, weights = values
     users, antennas = direct.shape
     order, decoders, demands = np.zeros(users, np.intp), 0, 0
     for user in range(users):
@@ -96,10 +104,10 @@ def set_up(block: Posed, wiring: Wiring, request: Request, floor: float) -> tupl
     model = new_model(request, objective, mode, users, decoders, antennas, beams, len(wiring.curve), floor)
     for k in range(users):
         user, state = order[k], model.users
-        weight, target = table[_WEIGHT, user], table[_MIN_SINR, user]
-        state[at.DECODER_NOISE, k] = table[_DECODER_NOISE, user] / max_power
-        state[at.ANTENNA_NOISE, k] = table[_NOISE, user] / max_power
-        state[at.CIRCUIT_POWER, k] = table[_CIRCUIT_POWER, user] / max_power if model.per_watt else 1.0
+        weight, target = weights[user], min_sinr[user]
+        state[at.DECODER_NOISE, k] = decoder_noise[user] / max_power
+        state[at.ANTENNA_NOISE, k] = noise[user] / max_power
+        state[at.CIRCUIT_POWER, k] = circuit_power[user] / max_power if model.per_watt else 1.0
         state[at.MIN_SINR, k], state[at.DEMAND, k] = target, demand[user] / max_power
         state[at.SERVED, k] = decoding[user] and (served[user] or target > 0)
         if objective == at.LEAST_RATE and weight > 0:

@@ -3,7 +3,6 @@
 The thresholds are rules of thumb. The benchmark's section `kinds` shows what they are worth.
 """
 
-import numpy as np
 
 from ....physics.link import Flags
 from ....physics.streams import MOST_ANTENNAS
@@ -150,13 +149,9 @@ def _odds(design: Design) -> float:
 def _has_low_rate(block: Block, design: Design) -> bool:
     """By a rough value from the least EE."""
     circuit = min(block.users.circuit_power.tolist())
-    if design.value * circuit >= LOW_RATE:
-        return False
-    power = np.vdot(design.beams, design.beams).real / len(design.split)
-    return bool(design.value * (power + circuit) < LOW_RATE)
+    return design.value * (design.data_power / len(design.split) + circuit) < LOW_RATE
 
 
 def _has_energy_signal(design: Design) -> bool:
     """Whether the energy signal has a fair share of the power."""
-    energy = sum(design.energy_covariance.diagonal(0, -2, -1).ravel().tolist()).real  # quicker than a trace
-    return bool(energy > TIGHT_ENERGY * np.vdot(design.beams, design.beams).real)
+    return design.energy_power > TIGHT_ENERGY * design.data_power

@@ -19,7 +19,7 @@ html_show_copyright = html_show_sourcelink = False
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-autodoc_default_options = {"members": True, "exclude-members": "model_config, model_post_init"}
+autodoc_default_options = {"members": True, "exclude-members": "model_config, model_post_init, model_copy"}
 napoleon_use_ivar = True
 napoleon_attr_annotations = False
 
@@ -34,10 +34,6 @@ RETURNED_ONLY = (
     ns.SitePlan,
     ns.Study,
 )
-
-
-def hide_internal(app, what, name, member, skip, options):
-    return skip or (member.__doc__ or "").startswith("Internal:")
 
 
 def shorten_signature(app, what, name, member, options, signature, returned):
@@ -66,6 +62,5 @@ def _escaped(match):
 
 
 def setup(app):
-    app.connect("autodoc-skip-member", hide_internal)
     app.connect("autodoc-process-signature", shorten_signature)
     app.connect("autodoc-process-docstring", keep_equations, priority=400)  # before napoleon

@@ -96,7 +96,7 @@ def choose(value: object, base: type[Any], options: Mapping[str, Callable[..., O
             try:
                 built[key] = options[key](**settings)
             except InputError as error:
-                mistakes += error.under(key)
+                mistakes += error._under(key)
     if mistakes:
         raise InputError(f"invalid {base.__name__}", mistakes)
     return built[selected]

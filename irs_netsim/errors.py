@@ -48,8 +48,8 @@ class InputError(NetsimError, ValueError):
         self.message = message
         self.mistakes = tuple(mistakes)
 
-    def under(self, prefix: str) -> list[Mistake]:
-        """Internal: the mistakes with `prefix` before their keys; a plain message counts as one."""
+    def _under(self, prefix: str) -> list[Mistake]:
+        """The mistakes with `prefix` before their keys; a plain message counts as one."""
         return [mistake.under(prefix) for mistake in self.mistakes or [Mistake("", self.message)]]
 
     def __str__(self) -> str:

@@ -69,7 +69,7 @@ class Settings(BaseModel):
             cause = detail.get("ctx", {}).get("error")
             found = show(values[key]) if key in values else None
             if isinstance(cause, InputError) and cause.mistakes:
-                mistakes += cause.under(key)
+                mistakes += cause._under(key)
             elif detail["type"] in ("extra_forbidden", "no_such_attribute"):
                 mistakes.append(unknown_key(cls, key, values[key]))
             elif detail["type"] == "missing" and key not in values:

@@ -91,8 +91,8 @@ def run(
     scenario = load_scenario(context, source, assignments, seed, None if is_custom else allocator)
     with redirect_stdout(sys.stderr):  # a custom allocator may print
         simulation = scenario.build(allocator=load_allocator(allocator) if allocator and is_custom else None)
-        simulation.inputs.add([*own_files(source, [allocator or ""]), *scenario.input_files().values()])
-        destination = Destination(out, scenario.name, simulation.inputs.hashes)
+        simulation._inputs.add([*own_files(source, [allocator or ""]), *scenario.input_files().values()])
+        destination = Destination(out, scenario.name, simulation._inputs.hashes)
         simulation.check(slots)
         code, result = run_and_save(simulation, simulation.settings.run_length(slots), destination)
     if result is not None:
@@ -100,7 +100,7 @@ def run(
         if as_json:
             print(json.dumps(summary, indent=2, allow_nan=False))
         else:
-            tables.show_summary(summary, simulation.objective_name)
+            tables.show_summary(summary, simulation._objective_name)
         never = [name for name, user in summary["users"].items() if user["uptime"] == 0]
         terminal.warn([f"{name} was never powered; see its store's initial_energy" for name in never])
         if condition := result.data.attrs["stop_condition"]:

@@ -88,7 +88,9 @@ def associate_surfaces(network: Network) -> None:
 def associate_users(network: Network, hysteresis: float) -> None:
     """Each present one goes to its `cell`, or by strength within `max_users`. Else its cell is `None`."""
     nodes, present = network.graph.nodes, [user for user in network.users if user.present]
-    chosen = {user.name: network.station_named(user.cell, "cell", user).name for user in present if user.cell}
+    chosen = {
+        user.name: network._station_named(user.cell, "cell", user).name for user in present if user.cell
+    }
     taken = Counter(chosen.values())
     offers = {
         user.name: {

@@ -95,19 +95,19 @@ class Knowledge(Settings):
         return draws
 
     @property
-    def from_statistics(self) -> bool:
-        """Internal: whether the surface is set from them."""
+    def _from_statistics(self) -> bool:
+        """Whether the surface is set from them."""
         return self.surface == "statistics"
 
-    def pilots(self, surfaces: Iterable[IRS]) -> int:
-        """Internal: how many pilots a user sends in a block that sets these surfaces."""
-        sounded = [] if self.from_statistics else list(surfaces)
+    def _pilots(self, surfaces: Iterable[IRS]) -> int:
+        """How many pilots a user sends in a block that sets these surfaces."""
+        sounded = [] if self._from_statistics else list(surfaces)
         if self.pilot_power is None:
-            return 1 + sum(surface.pilots for surface in sounded)
+            return 1 + sum(surface._pilots for surface in sounded)
         return pattern_count(sounded, self.patterns)
 
-    def pilot_cost(self, user: User) -> float:
-        """Internal: the joules that one pilot takes from its store."""
+    def _pilot_cost(self, user: User) -> float:
+        """The joules that one pilot takes from its store."""
         watts, radio = self.pilot_power or 0.0, user.uplink
         if watts and isinstance(radio, Radio):
             watts = watts / radio.efficiency + radio.circuit_power

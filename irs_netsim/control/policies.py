@@ -125,7 +125,7 @@ class FreshDataPolicy(Settings, Policy):
         level = self.resume if state.memory.get((type(self), user.name)) else self.full
         rests = can_report and user.stored_energy >= level * user.capacity
         state.memory[type(self), user.name] = rests
-        need = user.upkeep(state.duration) + cost / interval if reports else user.drain
+        need = user._upkeep(state.duration) + cost / interval if reports else user.drain
         is_stale = not can_report and not user.age_of_information <= interval  # an age of NaN is stale
         return 0.0 if rests else self.margin * need * (self.boost if is_stale else 1.0)
 

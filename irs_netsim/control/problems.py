@@ -68,7 +68,7 @@ def problem_of(
         groups=cell.groups,
         max_antenna_power=station.max_antenna_power,
         max_eirp=station.max_eirp,
-        steering=station.steering(rules.wavelength),
+        steering=station._steering(rules.wavelength),
         user_names=tuple(user.name for user in users),
         cell=station.name,
         **budgets,
@@ -80,7 +80,7 @@ def signal_budget(station: BaseStation, surfaces: Sequence[IRS]) -> float | None
     """The watts of `max_supply_power` that circuits and control leave to all amplifiers, if it is set."""
     if station.max_supply_power is None:
         return None
-    control = sum(surface.mains_power for surface in surfaces if surface.enabled)
+    control = sum(surface._mains_power for surface in surfaces if surface.enabled)
     if station.circuit_power + control >= station.max_supply_power:
         raise InputError(
             f"{station.name} has a max_supply_power of {readable(station.max_supply_power, 'W')}, and "

@@ -49,12 +49,12 @@ class Rules:
         return (
             self.knowledge.pilot_power is not None
             and self.tunes_surface
-            and not self.knowledge.from_statistics
+            and not self.knowledge._from_statistics
         )
 
     def pilots(self, surfaces: Iterable[IRS]) -> int:
         """How many pilots a user sends in a block that sets these surfaces."""
-        return self.knowledge.pilots(surfaces) if self.tunes_surface else 1
+        return self.knowledge._pilots(surfaces) if self.tunes_surface else 1
 
     def wants_rate(self, user: User) -> bool:
         """Whether it has data: to send in a frame with turns, and otherwise to receive."""

@@ -58,7 +58,7 @@ class StatisticalSurfaces:
             self._designs[key] = self._truth.revision, self._design(cell)
         responses = self._designs[key][1]
         for surface, section in zip(cell.surfaces, cell.sections, strict=True):
-            surface.respond(Coefficients.of(responses).wanted_of(section) if responses else None)
+            surface._respond(Coefficients.of(responses).wanted_of(section) if responses else None)
 
     def _design(self, cell: Cell) -> Responses:
         station, surfaces = cell.base_station, cell.surfaces
@@ -136,7 +136,9 @@ class StatisticalSurfaces:
             got = np.append(outcome.sinr, outcome.rf_power)
             wanted = np.append(problem.min_sinr * problem.decoding, problem.min_rf_power)
             met = np.where(link.falls_short(got, wanted), link.ratio(got, wanted), 1.0)[wanted > 0].tolist()
-            met += [one.allows(slack) for one, slack in zip(problem.limits, outcome.limit_slack, strict=True)]
+            met += [
+                one._allows(slack) for one, slack in zip(problem.limits, outcome.limit_slack, strict=True)
+            ]
             value = np.nan_to_num(-outcome.value if block.objective.minimised else outcome.value)
             found.append((np.mean(met or [1.0]), value, -outcome.transmit_power))
         return _Merit(*np.mean(found, axis=0))

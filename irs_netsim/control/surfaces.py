@@ -61,7 +61,7 @@ def sections_of(surfaces: Sequence[IRS]) -> tuple[Section, ...]:
 def bands_of(surfaces: Sequence[IRS]) -> tuple[Band, ...]:
     pairs = zip(surfaces, sections_of(surfaces), strict=True)
     return tuple(
-        irs.band._replace(first=one.first) for irs, one in pairs if irs.band and irs.dispersion_known
+        irs._band._replace(first=one.first) for irs, one in pairs if irs._band and irs.dispersion_known
     )
 
 
@@ -76,7 +76,7 @@ def architecture_of(surfaces: Sequence[IRS]) -> Architectures:
 
 def coefficients_of(surfaces: Sequence[IRS]) -> Coefficients:
     """As they are set now, in order; 0 where a surface reflects nothing."""
-    return Coefficients.of([irs.response or silent(irs.architecture, irs.elements) for irs in surfaces])
+    return Coefficients.of([irs._response or silent(irs.architecture, irs.elements) for irs in surfaces])
 
 
 def control_of(surfaces: Sequence[IRS]) -> Reals:

@@ -148,7 +148,7 @@ class DrawFile(Settings):
     def opened(self) -> Opened:
         return _open(self.file, self)
 
-    def layouts(self) -> dict[str, Layout]:
+    def _layouts(self) -> dict[str, Layout]:
         """The layout of each array that is read."""
         return {role: given for role in self.roles if isinstance(given := getattr(self, role), Layout)}
 
@@ -228,11 +228,11 @@ class DrawFile(Settings):
 def _open(path: Path, source: DrawFile) -> Opened:
     stored_arrays(path)  # an unreadable file is one mistake, not one for each array
     stacks, mistakes = {}, []
-    for role, layout in source.layouts().items():
+    for role, layout in source._layouts().items():
         try:
             stacks[role] = Stack(path, layout, source.roles[role])
         except InputError as error:
-            mistakes += error.under(role)
+            mistakes += error._under(role)
     first: dict[str, tuple[int, str]] = {}
     for role, stack in stacks.items():
         for axis, length in (stack.sizes | ({} if stack.draws is None else {DRAW: stack.draws})).items():

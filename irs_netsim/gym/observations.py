@@ -66,7 +66,9 @@ def observe(network: Network, sizes: Sizes, problems: Sequence[Problem]) -> Obse
 
 def charges(network: Network) -> Reals:
     """Each user's stored energy, as a share of its capacity."""
-    return np.array([user.stored_energy / (user.store.in_joules().capacity or 1.0) for user in network.users])
+    return np.array(
+        [user.stored_energy / (user.store._in_joules().capacity or 1.0) for user in network.users]
+    )
 
 
 def _has_reports(network: Network) -> bool:

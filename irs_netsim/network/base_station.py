@@ -124,29 +124,29 @@ class BaseStation(Part):
             amplifier_efficiency=self.amplifier_efficiency,
         )
 
-    def steering(self, wavelength: float) -> Complexes | None:
-        """Internal: the rows along which `max_eirp` is kept, if it has one."""
+    def _steering(self, wavelength: float) -> Complexes | None:
+        """The rows along which `max_eirp` is kept, if it has one."""
         if self.max_eirp is None:
             return None
         return radiation.steering_of(self.antennas, self._pitch(wavelength), self.antenna_gain)
 
-    def eirp(self, wavelength: float, sent: tuple[Complexes, Complexes] | None = None) -> float:
-        """Internal: watts in the strongest direction, of these beams and energy covariance, or else now."""
+    def _eirp(self, wavelength: float, sent: tuple[Complexes, Complexes] | None = None) -> float:
+        """Watts in the strongest direction, of these beams and energy covariance, or else now."""
         beams, covariance = sent or (self.beams, self.energy_covariance)
         return radiation.peak_eirp(beams, covariance, self._pitch(wavelength), self.antenna_gain)
 
-    def array(self, wavelength: float) -> Array:
-        """Internal: where its antennas stand."""
+    def _array(self, wavelength: float) -> Array:
+        """Where its antennas stand."""
         return linear_array(self.position, self.axis, self.antennas, self.spacing or wavelength / 2)
 
-    def steer(self, beams: Complexes, energy_covariance: Complexes, tones: Complexes | None = None) -> None:
-        """Internal: send these beams until told otherwise."""
+    def _steer(self, beams: Complexes, energy_covariance: Complexes, tones: Complexes | None = None) -> None:
+        """Send these beams until told otherwise."""
         self._state.beams, self._state.energy_covariance, self._state.tones = beams, energy_covariance, tones
         self._state.power = float(link.transmit_power(beams, energy_covariance))
-        self.note_retuning()
+        self._note_retuning()
 
-    def radiate(self, energy: float) -> None:
-        """Internal: account for these joules."""
+    def _radiate(self, energy: float) -> None:
+        """Account for these joules."""
         self._state.radiated_energy += energy
 
     def _pitch(self, wavelength: float) -> float:
@@ -160,7 +160,7 @@ def limits_on_power(station: BaseStation, wavelength: float, supply: float | Non
         station.max_power,
         max_antenna_power=station.max_antenna_power,
         max_eirp=station.max_eirp,
-        steering=station.steering(wavelength),
+        steering=station._steering(wavelength),
         max_total_power=supply,
         amplifier_efficiency=station.amplifier_efficiency,
     )

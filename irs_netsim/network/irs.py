@@ -144,18 +144,18 @@ class IRS(Part):
         return SurfaceState()
 
     @cached_property
-    def supply_state(self) -> SupplyState | None:
-        """Internal: the charge of its own store, if it has one."""
+    def _supply_state(self) -> SupplyState | None:
+        """The charge of its own store, if it has one."""
         return SupplyState(self.supply) if self.supply else None
 
     @property
     def is_on(self) -> bool:
         """Whether it is enabled, and its own supply, if it has one, has not browned out."""
-        return self.enabled and (self.supply_state is None or self.supply_state.powered)
+        return self.enabled and (self._supply_state is None or self._supply_state.powered)
 
     @property
-    def scattered_share(self) -> float:
-        """Internal: of the incident power, what its harvester leaves."""
+    def _scattered_share(self) -> float:
+        """Of the incident power, what its harvester leaves."""
         return 1 - self.supply.share if self.supply else 1.0
 
     @property
@@ -193,102 +193,102 @@ class IRS(Part):
         return self._state.setting.control
 
     @property
-    def response(self) -> Response | None:
-        """Internal: what it does now, or `None` while there is no reflected path."""
+    def _response(self) -> Response | None:
+        """What it does now, or `None` while there is no reflected path."""
         response, backoff = self._state.setting.response, self._state.backoff
         if response is None or not self.is_on:
             return None
-        return response if backoff == 1 else response.scaled(backoff)
+        return response if backoff == 1 else response._scaled(backoff)
 
     @property
     def reflection(self) -> Complexes | None:
         """(elements,) coefficients, or `None` while there is no reflected path."""
-        return self.response and self.response.diagonal
+        return self._response and self._response.diagonal
 
     @property
     def transmission(self) -> Complexes | None:
         """(elements,) coefficients to the side away from its base station, if it has them now."""
-        return self.response and self.response.transmission
+        return self._response and self._response.transmission
 
     @property
     def scattering(self) -> Complexes | None:
         """(elements, elements), built on request; or `None` while there is no reflected path."""
-        response = self.response
+        response = self._response
         return None if response is None else dense(Coefficients.of([response]).all_blocks)
 
     @property
     def output_power(self) -> float:
         """The watts that an active surface sends out now; 0 for any other."""
-        return self._state.output * (self.response is not None)
+        return self._state.output * (self._response is not None)
 
     @property
-    def ports(self) -> Ports | None:
-        """Internal: its elements as a multiport, if they are coupled."""
+    def _ports(self) -> Ports | None:
+        """Its elements as a multiport, if they are coupled."""
         return self._state.ports
 
     @property
-    def band(self) -> Band | None:
-        """Internal: how its elements follow the frequency, if they do."""
+    def _band(self) -> Band | None:
+        """How its elements follow the frequency, if they do."""
         return self._state.band
 
     @property
-    def kind(self) -> str:
-        """Internal: its architecture in words, and whether it has coupling."""
-        title = self.architecture.title
+    def _kind(self) -> str:
+        """Its architecture in words, and whether it has coupling."""
+        title = self.architecture._title
         return title if isinstance(self.coupling, NoCoupling) else f"{title}, coupled"
 
     @property
-    def pilots(self) -> int:
-        """Internal: how many pilots each user sends to sound it."""
+    def _pilots(self) -> int:
+        """How many pilots each user sends to sound it."""
         return math.ceil(self.group_count * self.architecture.pilots)
 
     @property
-    def tuning_power(self) -> float:
-        """Internal: the watts that its control draws while it reflects."""
+    def _tuning_power(self) -> float:
+        """The watts that its control draws while it reflects."""
         return self.control_power * self.elements * self.architecture.tunable_parts
 
     @property
-    def mains_power(self) -> float:
-        """Internal: the watts of `tuning_power` that its base station's supply pays."""
-        return 0.0 if self.supply else self.tuning_power
+    def _mains_power(self) -> float:
+        """The watts of `tuning_power` that its base station's supply pays."""
+        return 0.0 if self.supply else self._tuning_power
 
-    def check(self, slot_duration: float) -> None:
-        if self.supply_state is None:
+    def _check(self, slot_duration: float) -> None:
+        if self._supply_state is None:
             return
-        store = self.supply_state.store
-        if (cost := (self.tuning_power + store.leakage) * slot_duration) > store.restart_level * (1 + 1e-9):
+        store = self._supply_state.store
+        if (cost := (self._tuning_power + store.leakage) * slot_duration) > store._restart_level * (1 + 1e-9):
             problem = (
                 f"one slot of its {self.elements} elements costs {readable(cost, 'J')}, more than its "
-                f"supply's restart level of {readable(store.restart_level, 'J')}; raise that level"
+                f"supply's restart level of {readable(store._restart_level, 'J')}; raise that level"
             )
             mistake = Mistake("control_power", problem, readable(self.control_power, "W"))
             raise InputError(f"invalid surface {self.name}", [mistake])
 
-    def panel(self, wavelength: float) -> Panel:
-        """Internal: the rectangle that it fills."""
+    def _panel(self, wavelength: float) -> Panel:
+        """The rectangle that it fills."""
         assert self.facing is not None, "the network sets it"
         return Panel.of(self.position, self.facing, self.shape, self.spacing or wavelength / 2)
 
-    def array(self, wavelength: float) -> Array:
-        """Internal: where its elements stand. Coupled ones have the gain that each would have alone."""
-        panel = self.panel(wavelength)
+    def _array(self, wavelength: float) -> Array:
+        """Where its elements stand. Coupled ones have the gain that each would have alone."""
+        panel = self._panel(wavelength)
         of_area, dipoles = 4 * math.pi * (panel.spacing / wavelength) ** 2, self.coupling.of_dipoles
         return Array(
             panel.points,
             normal=panel.axes[2],
             broadside_gain=of_area if self.element_gain == "aperture" else None,
-            flat_gain=DIPOLE_GAIN if dipoles else min(of_area, 1.0) if self.ports is None else 1.0,
+            flat_gain=DIPOLE_GAIN if dipoles else min(of_area, 1.0) if self._ports is None else 1.0,
             dipole_axis=panel.axes[1] if dipoles else None,
             two_sided=self.architecture.transmits,
         )
 
-    def install(self, carrier: float, offsets: Reals | None = None) -> None:
-        """Internal: work out what the elements can do at `carrier` Hz, and at these hertz from it."""
+    def _install(self, carrier: float, offsets: Reals | None = None) -> None:
+        """Work out what the elements can do at `carrier` Hz, and at these hertz from it."""
         states = self.element.states(carrier)
         if states is not None:
             states.flags.writeable = False
             self._state.controls, self._state.states = np.asarray(self.element.controls()), states
-        self.couple(carrier)
+        self._couple(carrier)
         if states is not None and offsets is not None and self.dispersion:
             if len(states) * len(offsets) > MOST_IN_BAND:
                 raise InputError(
@@ -305,19 +305,19 @@ class IRS(Part):
         if (in_band == states).all():
             return None
         features = {Feature.DISPERSION: f"the elements of {self.name}, which change over the subcarriers,"}
-        check_surface(self.architecture, features | named(Feature.COUPLING) if self.ports else features)
+        check_surface(self.architecture, features | named(Feature.COUPLING) if self._ports else features)
         return Band.of(0, self.elements, states, in_band)
 
-    def couple(self, carrier: float) -> None:
-        """Internal: work out the coupling, which depends on the spacing."""
+    def _couple(self, carrier: float) -> None:
+        """Work out the coupling, which depends on the spacing."""
         if self.elements and not isinstance(self.coupling, NoCoupling):
             pitch = self.spacing * carrier / SPEED_OF_LIGHT if self.spacing else 0.5
             self._state.ports = self.coupling.ports(
                 pitch * np.indices(self.shape, float).reshape(2, -1).T, carrier
             )
 
-    def draw_faults(self, generator: np.random.Generator) -> None:
-        """Internal: draw the stuck elements and their states. A larger share keeps a smaller one's."""
+    def _draw_faults(self, generator: np.random.Generator) -> None:
+        """Draw the stuck elements and their states. A larger share keeps a smaller one's."""
         count = self.elements
         order, draws = generator.permutation(count), generator.random(count)
         is_stuck: Flags = order < round(self.stuck_share * count)
@@ -351,29 +351,29 @@ class IRS(Part):
             if values is not None and np.shape(values) != (count,):
                 raise InputError(f"{self.name} takes {count} coefficients; found shape {np.shape(values)}")
         if wanted is None and transmission is None:
-            return self.respond(None)
+            return self._respond(None)
         given = Coefficients(
             np.zeros(count, complex) if wanted is None else np.asarray(wanted),
             None if transmission is None else np.asarray(transmission),
             None if blocks is None else (blocks,),
         )
-        return self.respond(given.wanted_of(Section(self.architecture, 0, count)))
+        return self._respond(given.wanted_of(Section(self.architecture, 0, count)))
 
-    def respond(self, wanted: Response | None) -> None:
-        """Internal: as `configure`, for a response in the form of its kind."""
-        self.note_retuning()
-        self._state.setting = self.nearest(wanted)
-        self.amplify(1.0, 0.0)
+    def _respond(self, wanted: Response | None) -> None:
+        """As `configure`, for a response in the form of its kind."""
+        self._note_retuning()
+        self._state.setting = self._nearest(wanted)
+        self._amplify(1.0, 0.0)
 
-    def nearest(self, wanted: Response | None) -> SurfaceSetting:
-        """Internal: what `respond` would set."""
+    def _nearest(self, wanted: Response | None) -> SurfaceSetting:
+        """What `respond` would set."""
         return self._state.nearest(self.architecture, wanted)
 
     @property
-    def setting(self) -> SurfaceSetting:
-        """Internal: what it is set to, before an amplifier lowers its gains."""
+    def _setting(self) -> SurfaceSetting:
+        """What it is set to, before an amplifier lowers its gains."""
         return self._state.setting
 
-    def amplify(self, backoff: float, output: float) -> None:
-        """Internal: its amplitudes are now `backoff` times those that were set, and give `output` watts."""
+    def _amplify(self, backoff: float, output: float) -> None:
+        """Its amplitudes are now `backoff` times those that were set, and give `output` watts."""
         self._state.backoff, self._state.output = backoff, output

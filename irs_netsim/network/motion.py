@@ -106,8 +106,8 @@ class Waypoints(Motion):
         legs = itertools.pairwise(self._lap())
         return max((math.dist(one, other) / (end - start) for (start, one), (end, other) in legs), default=0)
 
-    def lateness(self, duration: float) -> str | None:
-        """Internal: a warning if its times seem not to be those of a run of `duration` seconds."""
+    def _lateness(self, duration: float) -> str | None:
+        """A warning if its times seem not to be those of a run of `duration` seconds."""
         lap = self._lap()
         begins = lap[0][0]
         if len(lap) == 1 or begins < (duration if self.file else max(duration, LATEST_START)):

@@ -122,7 +122,7 @@ class Network:
         self.graph = nx.Graph()
         self.walls = tuple(listed(walls, Wall))
         self.wall_losses = tuple(  # internal
-            wall.loss or self._material(wall.material or "").loss(wall.depth, self.carrier)
+            wall.loss or self._material(wall.material or "")._loss(wall._depth, self.carrier)
             for wall in self.walls
         )
         self.building: Building | None = None  # internal
@@ -138,24 +138,26 @@ class Network:
             if not self.base_stations:
                 raise InputError("a network needs a base station")
             for surface in self.surfaces:
-                self._install(surface)
+                self._install_surface(surface)
             for user in self.users:
-                user.install(self.bandwidth)
+                user._install(self.bandwidth)
                 if user.cell is not None:
-                    user.settle("cell", self.station_named(user.cell, "cell", user).name)
+                    user._settle("cell", self._station_named(user.cell, "cell", user).name)
             self._check_trace()
             if self.channel.max_link_length is None:
                 stations, surfaces, users = self.base_stations, self.surfaces, self.users
                 antennas, elements = (sum(map(size_of, nodes)) for nodes in (stations, surfaces))
                 count = len(stations) * len(surfaces) + (len(stations) + len(surfaces)) * len(users)
-                self.check_size(count, antennas * elements + (antennas + elements) * sum(map(size_of, users)))
+                self._check_size(
+                    count, antennas * elements + (antennas + elements) * sum(map(size_of, users))
+                )
                 for sender, receiver in chain(product(stations, surfaces + users), product(surfaces, users)):
-                    self.join(sender, receiver)
+                    self._join(sender, receiver)
             for link in listed(links, Link):
                 self._add_link(link)
         except BaseException:
             for part in self._adopted:  # so that a second try gets these very objects, not copies
-                part.leave_network()
+                part._leave_network()
             raise
 
     @property
@@ -174,13 +176,13 @@ class Network:
         return self.settings.subcarriers
 
     @property
-    def offsets(self) -> Reals | None:
-        """Internal: each subcarrier's hertz from the carrier; `None` in a narrow band."""
+    def _offsets(self) -> Reals | None:
+        """Each subcarrier's hertz from the carrier; `None` in a narrow band."""
         return self.bandwidth * taps.offsets(self.subcarriers) if self.subcarriers > 1 else None
 
     @property
-    def band_shape(self) -> tuple[int, ...]:
-        """Internal: the leading axes of its channels."""
+    def _band_shape(self) -> tuple[int, ...]:
+        """The leading axes of its channels."""
         return (self.subcarriers,) if self.subcarriers > 1 else ()
 
     @property
@@ -191,8 +193,8 @@ class Network:
         return min(4 * self.channel.delay_spread, self.subcarriers / self.bandwidth / 4)
 
     @property
-    def symbol_rate(self) -> float:
-        """Internal: the bit/s that one bit/s/Hz gives, after the prefix."""
+    def _symbol_rate(self) -> float:
+        """The bit/s that one bit/s/Hz gives, after the prefix."""
         return self.bandwidth / (1 + self.cyclic_prefix * self.bandwidth / self.subcarriers)
 
     @property
@@ -201,8 +203,8 @@ class Network:
         return self.settings.channel
 
     @property
-    def has_fading(self) -> bool:
-        """Internal: traced links have none, unless they are given a Rician factor."""
+    def _has_fading(self) -> bool:
+        """Traced links have none, unless they are given a Rician factor."""
         links = self.channel.direct, self.channel.bs_irs, self.channel.irs_user, *self.links
         return any(link.rician_factor not in (None, math.inf) for link in links)
 
@@ -216,14 +218,14 @@ class Network:
         """The links that were given, or asked for by `link`. The others have their kind's settings."""
         return tuple(self._links.values())
 
-    def census(self) -> str:
-        """Internal: what it has, in words."""
+    def _census(self) -> str:
+        """What it has, in words."""
         nodes = {"base station": self.base_stations, "surface": self.surfaces, "user": self.users}
         counts = ", ".join(counted(len(members), noun) for noun, members in nodes.items())
         return f"{counts}, at {readable(self.carrier, 'Hz', 6)}"
 
     def __repr__(self) -> str:
-        return f"<Network of {self.census()}>"
+        return f"<Network of {self._census()}>"
 
     def __getitem__(self, name: str) -> Any:
         """The node or link with this name. By default a link is named "SENDER to RECEIVER".
@@ -244,21 +246,21 @@ class Network:
     def link(self, one: str | Part, other: str | Part) -> Link:
         """The link between two nodes, or their names. Assign to it to change it."""
         sender, receiver = self._ordered(one, other)
-        edge = self.join(sender, receiver)
+        edge = self._join(sender, receiver)
         if "link" not in edge:
             self._add_link(Link(between=(sender.name, receiver.name)))
         link: Link = edge["link"]
         return link
 
-    def join(self, sender: Part, receiver: Part) -> dict[str, Any]:
-        """Internal: the attributes of an edge, which is added if need be."""
+    def _join(self, sender: Part, receiver: Part) -> dict[str, Any]:
+        """The attributes of an edge, which is added if need be."""
         kind = "bs_irs" if isinstance(receiver, IRS) else "irs_user" if isinstance(sender, IRS) else "direct"
         self.graph.add_edge(sender.name, receiver.name, kind=kind)
         edge: dict[str, Any] = self.graph.edges[sender.name, receiver.name]
         return edge
 
-    def check_size(self, links: int, entries: int) -> None:
-        """Internal: refuse channels too large for an ordinary machine. Jakes keeps many waves an entry."""
+    def _check_size(self, links: int, entries: int) -> None:
+        """Refuse channels too large for an ordinary machine. Jakes keeps many waves an entry."""
         most = MOST_ENTRIES // (WAVES // 4 if self.channel.time_correlation == "jakes" else 1)
         entries *= max(self.subcarriers, taps.tap_count(self.channel.delay_spread * self.bandwidth))
         if links > MOST_LINKS or entries > most:
@@ -273,15 +275,15 @@ class Network:
         nodes = self.base_stations, self.surfaces, self.users
         return Network(*nodes, links=self.links, walls=self.walls, **dict(self.settings))
 
-    def require_unused(self) -> None:
-        """Internal: refuse a second simulation."""
+    def _require_unused(self) -> None:
+        """Refuse a second simulation."""
         if self._simulated:
             raise SimulationError(
                 "this network holds the state of another simulation; give the new one network.copy()"
             )
 
-    def claim(self) -> None:
-        """Internal: give this network's state to one simulation."""
+    def _claim(self) -> None:
+        """Give this network's state to one simulation."""
         self._simulated = True
         self.journal.changes.clear()
 
@@ -289,10 +291,10 @@ class Network:
         return material_named(name, self.settings.materials or {}, self.carrier)
 
     def _adopt(self, part: Member, default_name: str) -> Member:
-        member = part if part.membership.journal is None else part.model_copy()
+        member = part if part._membership.journal is None else part.model_copy()
         self._adopted.append(member)
-        member.membership.journal = self.journal
-        member.settle("name", member.name or default_name)
+        member._membership.journal = self.journal
+        member._settle("name", member.name or default_name)
         return member
 
     def _add_nodes(self, prefix: str, parts: Iterable[Member], kind: type[Member]) -> tuple[Member, ...]:
@@ -319,16 +321,16 @@ class Network:
 
     def _add_link(self, given: Link) -> None:
         link = self._adopt(given, " to ".join(given.between))
-        edge = self.join(*self._ordered(*link.between))
-        link.settle("between", tuple(self[end].name for end in link.between))
+        edge = self._join(*self._ordered(*link.between))
+        link._settle("between", tuple(self[end].name for end in link.between))
         if "link" in edge:
             raise InputError(f"the link between {' and '.join(link.between)} is given twice")
         if link.name in self.graph or link.name in self._links:
             raise InputError(f"a link and another link or a node are both named {link.name!r}")
         edge["link"] = self._links[link.name] = link
 
-    def station_named(self, name: str, role: str, owner: Part) -> BaseStation:
-        """Internal: the base station that `owner` names as its `role`."""
+    def _station_named(self, name: str, role: str, owner: Part) -> BaseStation:
+        """The base station that `owner` names as its `role`."""
         stations = {station.name: station for station in self.base_stations}
         if (own := full_name(name, stations)) in stations:
             return stations[own]
@@ -342,27 +344,27 @@ class Network:
                 raise InputError("a trace holds the channels of one cell, and this network has several")
             elements = sum(surface.elements for surface in self.surfaces)
             rows = sum(map(size_of, self.users))
-            self.settings.trace.check(rows, self.base_stations[0].antennas, elements, self.subcarriers)
+            self.settings.trace._check(rows, self.base_stations[0].antennas, elements, self.subcarriers)
 
-    def _install(self, surface: IRS) -> None:
+    def _install_surface(self, surface: IRS) -> None:
         if surface.controller is None:
             station = min(
                 self.base_stations, key=lambda station: math.dist(station.position, surface.position)
             )
         else:
-            station = self.station_named(surface.controller, "controller", surface)
-            surface.settle("controller", station.name)
+            station = self._station_named(surface.controller, "controller", surface)
+            surface._settle("controller", station.name)
         if surface.facing is None:
             if station.position == surface.position:
                 raise InputError(f"{surface.name} stands on {station.name}, so it needs a facing")
-            surface.settle(
+            surface._settle(
                 "facing", tuple(to - at for to, at in zip(station.position, surface.position, strict=True))
             )
         if self.channel.spatial_correlation and surface.elements > MOST_CORRELATED:
             raise InputError(
                 f"{surface.name} has {surface.elements} elements; spatial_correlation takes {MOST_CORRELATED}"
             )
-        surface.install(self.carrier, self.offsets)
+        surface._install(self.carrier, self._offsets)
         coverage = 360.0 if surface.states is None else math.degrees(phase_coverage(surface.states))
         if coverage < POOR_COVERAGE:
             message = (

@@ -60,7 +60,7 @@ class Part(Settings):
         return self is other
 
     def __setattr__(self, name: str, value: Any) -> None:
-        membership, in_process = self.membership, running.get()
+        membership, in_process = self._membership, running.get()
         if in_process and membership.journal and membership.journal is not in_process:
             raise SimulationError(
                 f"this {self.name} belongs to another network, and the running one has a copy; "
@@ -83,36 +83,38 @@ class Part(Settings):
         return self.model_copy()
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """Internal: a copy with no state and in no network, without what events and processes changed."""
+        """A copy with no state and in no network, without what events and processes changed."""
         with reading_text(False):  # the values are SI numbers by now
-            return type(self)(**self.given() | dict(update or {}))
+            return type(self)(**self._given() | dict(update or {}))
 
     @cached_property
-    def membership(self) -> Membership:
-        """Internal: its place in a network."""
+    def _membership(self) -> Membership:
+        """Its place in a network."""
         return Membership()
 
-    def given(self) -> dict[str, Any]:
-        """Internal: the parameters that were set on purpose, outside any process."""
-        values = {key: getattr(self, key) for key in self.model_fields_set} | self.membership.before_processes
+    def _given(self) -> dict[str, Any]:
+        """The parameters that were set on purpose, outside any process."""
+        values = {
+            key: getattr(self, key) for key in self.model_fields_set
+        } | self._membership.before_processes
         return {key: value for key, value in values.items() if value is not _NOT_GIVEN}
 
-    def settle(self, key: str, value: Any) -> None:
-        """Internal: fill in an open parameter, or move a user. It is no change, and a copy is without it."""
+    def _settle(self, key: str, value: Any) -> None:
+        """Fill in an open parameter, or move a user. It is no change, and a copy is without it."""
         if key in self.model_fields_set:
-            self.membership.before_processes.setdefault(key, vars(self)[key])
+            self._membership.before_processes.setdefault(key, vars(self)[key])
         vars(self)[key] = value
 
-    def leave_network(self) -> None:
-        """Internal: become again what it was before it joined."""
+    def _leave_network(self) -> None:
+        """Become again what it was before it joined."""
         pristine = vars(self.model_copy())
         vars(self).clear()
         vars(self).update(pristine)
 
-    def note_retuning(self) -> None:
-        """Internal: have the links judged again."""
-        if self.membership.journal:
-            self.membership.journal.retuned = True
+    def _note_retuning(self) -> None:
+        """Have the links judged again."""
+        if self._membership.journal:
+            self._membership.journal.retuned = True
 
-    def check(self, slot_duration: float) -> None:
-        """Internal: raise an `InputError` if the parameters cannot work with slots of this many seconds."""
+    def _check(self, slot_duration: float) -> None:
+        """Raise an `InputError` if the parameters cannot work with slots of this many seconds."""

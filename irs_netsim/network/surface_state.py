@@ -62,5 +62,5 @@ class SurfaceState:
                 coefficients[list(self.stuck)] = list(self.stuck.values())
             return coefficients
 
-        response = kind.nearest(wanted if self.leader is None else wanted.following(self.leader), to_states)
+        response = kind.nearest(wanted if self.leader is None else wanted._following(self.leader), to_states)
         return SurfaceSetting(controls[0] if controls else None, response)

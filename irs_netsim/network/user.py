@@ -169,7 +169,7 @@ class User(Part):
 
     @cached_property
     def _state(self) -> _State:
-        store = self.store.in_joules()
+        store = self.store._in_joules()
         return _State(store, store.initial_energy)
 
     @property
@@ -193,13 +193,13 @@ class User(Part):
         return self._state.decoding
 
     @property
-    def queue(self) -> Queue | None:
-        """Internal: its packets; `None` for a full buffer."""
+    def _queue(self) -> Queue | None:
+        """Its packets; `None` for a full buffer."""
         return self._state.queue
 
     @property
-    def outbox(self) -> Outbox | None:
-        """Internal: the state of its reports."""
+    def _outbox(self) -> Outbox | None:
+        """The state of its reports."""
         return self._state.outbox
 
     @property
@@ -235,8 +235,8 @@ class User(Part):
         return state.store.leakage + max(self.load, spent)
 
     @property
-    def demand_while_out(self) -> float:
-        """Internal: the least watts that it asks for while browned out."""
+    def _demand_while_out(self) -> float:
+        """The least watts that it asks for while browned out."""
         return self.min_harvest if self.recovery_harvest is None else self.recovery_harvest
 
     @property
@@ -245,8 +245,8 @@ class User(Part):
         return self._as_used(self.believed_harvester or self.harvester)
 
     @property
-    def true_harvester(self) -> Harvester:
-        """Internal: its `harvester`, as a function of the mean power."""
+    def _true_harvester(self) -> Harvester:
+        """Its `harvester`, as a function of the mean power."""
         return self._as_used(self.harvester)
 
     def _as_used(self, curve: Harvester) -> Harvester:
@@ -254,8 +254,8 @@ class User(Part):
         return EnvelopeHarvester(curve=curve) if follows else curve
 
     @property
-    def open_area(self) -> Area | None:
-        """Internal: the area from which its position is drawn, unless one has been assigned since."""
+    def _open_area(self) -> Area | None:
+        """The area from which its position is drawn, unless one has been assigned since."""
         return None if "position" in self.model_fields_set else self.area
 
     def spend(self, energy: float | str) -> bool:
@@ -266,7 +266,7 @@ class User(Part):
         joules, state = self._joules("spend", energy), self._state
         can_pay = state.powered and state.stored_energy >= joules * (1 - 1e-9)
         if can_pay:
-            self.take(joules)
+            self._take(joules)
         return can_pay
 
     def charge(self, energy: float | str) -> float:
@@ -280,21 +280,21 @@ class User(Part):
         state.given, state.spilled = state.given + joules, state.spilled + max(joules - kept, 0.0)
         return kept
 
-    def take(self, joules: float) -> float:
-        """Internal: pay at once what the store is known to hold. Returns what was paid."""
+    def _take(self, joules: float) -> float:
+        """Pay at once what the store is known to hold. Returns what was paid."""
         state = self._state
         joules = min(joules, state.stored_energy)
         state.stored_energy, state.taken = state.stored_energy - joules, state.taken + joules
         return joules
 
-    def spare_energy(self, duration: float) -> float:
-        """Internal: the joules that the next slot's leakage, load and pilots leave in the store."""
+    def _spare_energy(self, duration: float) -> float:
+        """The joules that the next slot's leakage, load and pilots leave in the store."""
         state = self._state
         leaked = min(state.store.leakage * duration, state.stored_energy)
         return state.stored_energy - leaked - self.load * duration - state.owed
 
-    def upkeep(self, block_duration: float, pilot_energy: float | None = None) -> float:
-        """Internal: watts of load, leakage and pilots; by default the pilots of the latest block."""
+    def _upkeep(self, block_duration: float, pilot_energy: float | None = None) -> float:
+        """Watts of load, leakage and pilots; by default the pilots of the latest block."""
         pilots = self._state.pilot_energy if pilot_energy is None else pilot_energy
         return self.load + self._state.store.leakage + pilots / block_duration
 
@@ -303,10 +303,10 @@ class User(Part):
         reports = self.reports
         return 0.0 if reports is None else reports.energy + self.uplink.draw * reports.airtime(bandwidth)
 
-    def install(self, bandwidth: float) -> None:
-        """Internal: work out its noise in a band of this many hertz."""
+    def _install(self, bandwidth: float) -> None:
+        """Work out its noise in a band of this many hertz."""
         if self.noise_figure is not None:
-            self.settle("decoder_noise", THERMAL_NOISE * bandwidth * self.noise_figure)
+            self._settle("decoder_noise", THERMAL_NOISE * bandwidth * self.noise_figure)
 
     def _joules(self, verb: str, energy: float | str) -> float:
         try:
@@ -317,24 +317,24 @@ class User(Part):
         if joules < 0:
             raise InputError(f"{self.name} cannot {verb} {show(energy)}: expected at least 0 J")
         if running.get() is None:  # by hand, so no scenario gives this run again
-            self.note_retuning()
+            self._note_retuning()
         return joules
 
-    def given(self) -> dict[str, Any]:
-        values = super().given()
+    def _given(self) -> dict[str, Any]:
+        values = super()._given()
         return values | {"area": None} if values.get("position") is not None else values
 
-    def array(self, wavelength: float) -> Array:
-        """Internal: where its antennas stand."""
+    def _array(self, wavelength: float) -> Array:
+        """Where its antennas stand."""
         if self.antennas == 1:  # a user that walks is asked in every block
             return Array(np.array([self.position], dtype=float))
         assert self.position is not None, "the scene sets it"
         return linear_array(self.position, self.axis, self.antennas, self.spacing or wavelength / 2)
 
-    def check(self, slot_duration: float, pilot_energy: float = 0.0) -> None:
+    def _check(self, slot_duration: float, pilot_energy: float = 0.0) -> None:
         mistakes = []
         cost = (self.load + self.decoding_load) * slot_duration + pilot_energy
-        restart = self._state.store.restart_level
+        restart = self._state.store._restart_level
         if cost > restart * (1 + 1e-9):
             problem = (
                 f"one slot{' with its pilots' * (pilot_energy > 0)} costs {readable(cost, 'J')}, "
@@ -347,7 +347,7 @@ class User(Part):
                 if model is not None:
                     self._as_used(model).inverse(max(self.min_harvest, self.recovery_harvest or 0.0))
             except InputError as error:
-                mistakes += error.under(key)
+                mistakes += error._under(key)
         for key in ("axis", "spacing"):
             if self.antennas == 1 and getattr(self, key) != type(self).model_fields[key].default:
                 mistakes.append(Mistake(key, "it needs more than one of antennas", show(getattr(self, key))))
@@ -360,32 +360,32 @@ class User(Part):
         if mistakes:
             raise InputError(f"invalid user {self.name}", mistakes)
 
-    def switch_on(self, slot_duration: float) -> None:
-        """Internal: start powered if the store can pay for one slot."""
+    def _switch_on(self, slot_duration: float) -> None:
+        """Start powered if the store can pay for one slot."""
         self._state.powered = self._state.stored_energy >= self.load * slot_duration * (1 - 1e-9)
 
-    def open_queue(self, generator: np.random.Generator) -> None:
-        """Internal: let its packets arrive from this stream."""
+    def _open_queue(self, generator: np.random.Generator) -> None:
+        """Let its packets arrive from this stream."""
         if isinstance(self.traffic, PacketTraffic):
             self._state.queue = Queue(self.traffic, generator)
 
-    def open_outbox(self, generator: np.random.Generator) -> None:
-        """Internal: let its reports draw their first time, access and losses from this stream."""
+    def _open_outbox(self, generator: np.random.Generator) -> None:
+        """Let its reports draw their first time, access and losses from this stream."""
         assert self.reports is not None
         self._state.outbox = Outbox(self.reports, generator)
 
-    def owe(self, joules: float) -> None:
-        """Internal: pay these too with the next slot."""
+    def _owe(self, joules: float) -> None:
+        """Pay these too with the next slot."""
         self._state.owed += joules
 
-    def begin_block(self, decoding: bool, split: float, pilot_energy: float) -> None:
-        """Internal: decode through this block, or not. The pilots are paid with the first slot."""
+    def _begin_block(self, decoding: bool, split: float, pilot_energy: float) -> None:
+        """Decode through this block, or not. The pilots are paid with the first slot."""
         self._state.decoding, self._state.split, self._state.owed = decoding, split, pilot_energy
         self._state.pilot_energy = pilot_energy
-        self.note_retuning()
+        self._note_retuning()
 
-    def live_slot(self, harvested_power: float, rate: float, duration: float) -> tuple[Ledger, Tally | None]:
-        """Internal: harvest for `duration` seconds, and pay for them.
+    def _live_slot(self, harvested_power: float, rate: float, duration: float) -> tuple[Ledger, Tally | None]:
+        """Harvest for `duration` seconds, and pay for them.
 
         A brown-out or restart acts from the next slot.
         The slot costs the load, and while data comes in at `rate` bit/s also the decoder and each bit.
@@ -395,7 +395,7 @@ class User(Part):
             cost = self.load * duration + state.owed
             if state.decoding and (waiting := self.queued_bits):
                 cost += self.decoding_load * duration + self.energy_per_bit * min(rate * duration, waiting)
-        ledger = state.store.step(state.stored_energy, harvested_power * duration, cost, duration)
+        ledger = state.store._step(state.stored_energy, harvested_power * duration, cost, duration)
         state.stored_energy, state.owed = ledger.stored, 0.0
         if state.taken or state.given:
             ledger = ledger._replace(
@@ -409,7 +409,7 @@ class User(Part):
             state.powered_time += duration
         else:
             state.split, state.decoding = 0.0, False
-            state.powered = ledger.stored >= state.store.restart_level
+            state.powered = ledger.stored >= state.store._restart_level
         tally = state.queue.send(rate * ledger.paid, duration) if state.queue else None
         state.delivered_bits += tally.delivered_bits if tally else rate * ledger.paid * duration
         return ledger, tally

@@ -35,7 +35,7 @@ def aligned_path(
 
     `incident` is the watts on the whole surface, which limit an amplifier. Aligned paths add in amplitude.
     """
-    return (feed_gain * onward_gain) ** 0.5 * kind.even_amplitude(incident, elements)
+    return (feed_gain * onward_gain) ** 0.5 * kind._even_amplitude(incident, elements)
 
 
 def aligned_channels(

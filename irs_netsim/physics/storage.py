@@ -38,16 +38,16 @@ class EnergyStore(Settings):
         return energy
 
     @property
-    def restart_level(self) -> float:
-        """Internal: the joules at which a browned-out user is powered again."""
+    def _restart_level(self) -> float:
+        """The joules at which a browned-out user is powered again."""
         return self.capacity / 10 if self.restart_energy is None else self.restart_energy
 
-    def in_joules(self) -> "EnergyStore":
-        """Internal: itself, as for a `Capacitor`."""
+    def _in_joules(self) -> "EnergyStore":
+        """Itself, as for a `Capacitor`."""
         return self
 
-    def step(self, stored: float, harvested: float, cost: float | None, duration: float) -> Ledger:
-        """Internal: leak, harvest, pay `cost` joules in full or not at all, spill. `None` pays nothing."""
+    def _step(self, stored: float, harvested: float, cost: float | None, duration: float) -> Ledger:
+        """Leak, harvest, pay `cost` joules in full or not at all, spill. `None` pays nothing."""
         leaked = min(self.leakage * duration, stored)
         stored = stored - leaked + harvested
         # The allowance keeps rounding from taking away the last slot of an exact budget.
@@ -89,8 +89,8 @@ class Capacitor(Settings):
         """Usable joules at `voltage`."""
         return self.capacitance * (voltage**2 - self.cutoff_voltage**2) / 2
 
-    def in_joules(self) -> EnergyStore:
-        """Internal: the store that behaves as this capacitor does."""
+    def _in_joules(self) -> EnergyStore:
+        """The store that behaves as this capacitor does."""
         return EnergyStore.model_construct(
             capacity=self.energy(self.max_voltage),
             initial_energy=0.0 if self.initial_voltage is None else self.energy(self.initial_voltage),

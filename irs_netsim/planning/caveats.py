@@ -23,7 +23,7 @@ def assumptions(site: Site, simulation: Simulation) -> dict[str, str]:
     """What the site and its channels are taken to be, in words, by their titles."""
     network = simulation.network
     surface, model = site.surface, network.channel
-    width, height = network[surface.name].panel(network.wavelength).size
+    width, height = network[surface.name]._panel(network.wavelength).size
     stations = (
         f"{one.antennas} antennas, {level(one.max_power)}, "
         + (f"an EIRP of at most {level(one.max_eirp)}" if one.max_eirp else "no limit on the EIRP")
@@ -31,10 +31,10 @@ def assumptions(site: Site, simulation: Simulation) -> dict[str, str]:
     )
     found = {
         "Panel": "{} of {} by {} elements, ".format(site.settings.count, *surface.shape)
-        + f"{width:.3g} by {height:.3g} m, {surface.kind}, with the {surface.element_gain} element gain",
+        + f"{width:.3g} by {height:.3g} m, {surface._kind}, with the {surface.element_gain} element gain",
         "Base station": "; ".join(dict.fromkeys(stations)),
         "Carrier": readable(network.carrier, "Hz"),
-        "Objective": simulation.objective_name,
+        "Objective": simulation._objective_name,
         **{title: _link(getattr(model, kind)) for kind, title in _LINKS.items()},
     }
     if isinstance(model, RayTracing):
@@ -78,19 +78,19 @@ def notes(
                 f'with "{option.title}", a sensor never reported in {len(silent)} of {len(row)} runs; it '
                 f"counts with the run's {row[0]['duration']:g} s, so the true figure is longer"
             )
-    if metric.unit in ("s", "W") and "harvest" not in simulation.objective_name:
+    if metric.unit in ("s", "W") and "harvest" not in simulation._objective_name:
         yield (
-            f"the objective {simulation.objective_name} may give users no more than they demand, wherever "
+            f"the objective {simulation._objective_name} may give users no more than they demand, wherever "
             'the surface is; objective = "max_harvest" shows what a place can deliver'
         )
-    if any(irs.element_gain != "aperture" and irs.ports is None for irs in network.surfaces):
+    if any(irs.element_gain != "aperture" and irs._ports is None for irs in network.surfaces):
         yield 'isotropic elements gain as much from the side as from the front; set element_gain = "aperture"'
     if network.building:
         yield (
             "traced rays form standing waves, so each figure holds for these very positions; a node or a "
             f"wall that is {readable(network.wavelength / 4, 'm')} off can change it"
         )
-    if not network.has_fading:
+    if not network._has_fading:
         yield (
             "the traced channels do not fade, so the intervals leave out people, furniture and errors of the "
             "drawing; give the links a rician_factor"

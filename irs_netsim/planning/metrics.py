@@ -62,7 +62,7 @@ class Metric(NamedTuple):
         for user in self.users(network):
             own, cost = run["users"][user.name], user.report_cost(network.bandwidth)
             if own["final_energy"] is not None:
-                gained = own["final_energy"] - user.store.in_joules().initial_energy
+                gained = own["final_energy"] - user.store._in_joules().initial_energy
                 made.append(own["reports_delivered"] + (gained / cost if cost else 0.0))
         return float(min(made, default=0.0))
 

@@ -60,7 +60,7 @@ class Mounts:
         self._own = scene.panel(scene.network[site.surface.name])
         self._others = [scene.panel(irs) for irs in scene.network.surfaces if irs.name != site.surface.name]
         stations, users = self._network.base_stations, self._network.users
-        still = [user for user in users if isinstance(user.motion, Still) and not user.open_area]
+        still = [user for user in users if isinstance(user.motion, Still) and not user._open_area]
         self._nodes, self._fixed = (
             np.array([*map(place, stations), *map(place, some)]) for some in (users, still)
         )
@@ -106,7 +106,7 @@ class Mounts:
             title = f"the wall {given}" if isinstance(given, str) else title_of(wall)
             for normal in np.outer([1, -1], np.cross(UP, side / np.linalg.norm(side))):
                 yield Face(
-                    title, start + normal * wall.depth / 2, np.array([side, (high - low) * UP]), normal
+                    title, start + normal * wall._depth / 2, np.array([side, (high - low) * UP]), normal
                 )
         if settings.ceiling:
             sides = np.diag([*settings.ceiling.size, 0.0])[:2]
@@ -149,7 +149,7 @@ class Mounts:
         for wall in self._network.walls:
             if any(separates(wall, *line) for line in lines):
                 return f"cut by {title_of(wall)}"
-            if wall.depth and distance_from(wall, corners).min() < wall.depth / 2 - 1e-9:
+            if wall._depth and distance_from(wall, corners).min() < wall._depth / 2 - 1e-9:
                 return f"inside {title_of(wall)}"
         if any(panel.overlaps(other) or other.overlaps(panel) for other in self._others):
             return "on another surface"

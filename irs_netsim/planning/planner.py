@@ -83,7 +83,7 @@ def plan_in(
 
 def _write(found: SitePlan, folder: Path) -> None:
     write_bytes(json.dumps(found.summary(), indent=2, allow_nan=False).encode(), folder / NUMBERS)
-    if found.scenario.custom_models():  # no file can build them
+    if found.scenario._custom_models():  # no file can build them
         (folder / BEST).unlink(missing_ok=True)
     else:
         found.scenario.save(folder / BEST)
@@ -111,10 +111,10 @@ class Planner:
             raise InputError(
                 f"the plan compares with {self.added} more antennas, as plan.elements_per_antenna says, and "
                 "they do not work",
-                error.under(""),
+                error._under(""),
             ) from None
         self._calm = site.without_shadowing()
-        scene = scene_for_screen(site.scenario.replace(self._calm).network(), self._search_seeds(0)[0])
+        scene = scene_for_screen(site.scenario.replace(self._calm)._network(), self._search_seeds(0)[0])
         self.mounts = Mounts(site, scene)
         self._apart = max(APART, *self.mounts.panel(self.mounts.spots[0]).size)
         self._screen = Screen.of(scene, site.surface.name, self.mounts.spots)
@@ -212,7 +212,7 @@ class Planner:
             for title, losses in site.losses().items()
         }
         for title, changes in site.other_models().items():
-            network = site.scenario.replace(changes).replace(self._calm).network()
+            network = site.scenario.replace(changes).replace(self._calm)._network()
             scene = scene_for_screen(network, self._search_seeds(0)[0])
             cases[title] = changes, Screen.of(scene, site.surface.name, self.mounts.spots)
         rows = runs([best.replace(changes) for changes, _ in cases.values()], seeds, self.slots)

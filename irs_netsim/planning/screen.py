@@ -76,8 +76,8 @@ class Screen(NamedTuple):
             return np.asarray((paths @ amplitudes) ** 2)
 
         def move(spot: Spot) -> IRS:
-            surface.settle("position", spot.position)
-            surface.settle("facing", spot.facing)
+            surface._settle("position", spot.position)
+            surface._settle("facing", spot.facing)
             scene.forget(name)
             return surface  # type: ignore[no-any-return]
 

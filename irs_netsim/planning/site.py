@@ -49,7 +49,7 @@ class Site:
         self.settings = PlanSettings(**self._tables["plan"])
         self.timing = SimulationSettings(**self._tables["simulation"])
         with model_warnings():  # loading the scenario gave them
-            self.network = network = scenario.network()
+            self.network = network = scenario._network()
         self.walls: dict[str, Wall] = dict(zip(self._tables.get("walls", {}), network.walls, strict=True))
         self.surface = self._chosen()
         self._key = "irs" if "irs" in self._tables else joined("surfaces", self.surface.name)
@@ -65,7 +65,7 @@ class Site:
 
     def hung(self, spots: Sequence[Spot]) -> Scenario:
         """With a surface at each spot, and no plan. The first keeps the name, the links and the events."""
-        table, name = self.scenario.table(self._key), self.surface.name
+        table, name = self.scenario._table(self._key), self.surface.name
         free = (f"{name}_copy_{number}" for number in range(1, 1000))
         names = [name, *(one for one in free if one not in self.network.graph)]
         keys = [self._key] if len(spots) == 1 else [joined("surfaces", one) for one in names]
@@ -147,7 +147,7 @@ class Site:
 
     def _refuse_conflicts(self) -> None:
         trace, allocator = self.network.settings.trace, self._tables["allocator"].get("name")
-        events = [self.scenario.table(key) for key in self._keys_that_name_it() if key.startswith("events")]
+        events = [self.scenario._table(key) for key in self._keys_that_name_it() if key.startswith("events")]
         stops = self.timing.on_infeasible == "stop"
         conflicts = {
             "network.trace, whose channels say nothing of other places": trace and trace.holds == "channels",

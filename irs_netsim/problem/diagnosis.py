@@ -68,6 +68,6 @@ def diagnose(block: Block, allocation: Allocation) -> list[Shortfall]:
             if falls_short(delivered, wanted):
                 shortfalls.append(Shortfall(name, target, float(wanted), float(delivered), float(bound)))
     for limit in block.limits:
-        if not limit.allows(limit.slack(found)):
+        if not limit._allows(limit.slack(found)):
             shortfalls.append(Shortfall(repr(limit), "limit", limit.limit, limit.value(found), math.inf))
     return shortfalls

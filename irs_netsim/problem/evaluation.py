@@ -55,7 +55,7 @@ def evaluate(block: Block, allocation: Allocation, steering: Complexes | None = 
     target, steady = users.min_sinr * users.decoding, steady_rf_power(block, found)
     missed = link.falls_short(found.sinr, target) | link.falls_short(steady, users.min_rf_power)
     slacks = tuple(limit.slack(found) for limit in block.limits)
-    keeps_limits = all(limit.allows(slack) for limit, slack in zip(block.limits, slacks, strict=True))
+    keeps_limits = all(limit._allows(slack) for limit, slack in zip(block.limits, slacks, strict=True))
     efficiency = np.where(users.decoding, found.energy_efficiency, np.nan)
     power = float(found.transmit_power)
     return Evaluation(

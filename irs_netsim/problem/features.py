@@ -107,11 +107,11 @@ def _add_waveform(found: dict[Feature, str], block: Block) -> None:
 
 def _add_surfaces(found: dict[Feature, str], block: Block) -> None:
     kinds = [section.kind for section in block.surfaces.sections if section.kind != PASSIVE]
-    titles = dict.fromkeys(f"the architecture {kind.title}" for kind in kinds)
+    titles = dict.fromkeys(f"the architecture {kind._title}" for kind in kinds)
     if titles:
         found[Feature.ARCHITECTURE] = " or ".join(titles)
     if amplifying := next((kind for kind in kinds if kind.amplifier), None):
-        found[Feature.AMPLIFIER] = f"the architecture {amplifying.title}"
+        found[Feature.AMPLIFIER] = f"the architecture {amplifying._title}"
     if block.links.behind is not None:
         found |= named(Feature.USERS_BEHIND)
     if block.links.coupling is not None:

@@ -98,7 +98,7 @@ def harvesters_of(given: Any, users: int) -> Harvesters:
     try:
         chosen = tuple(choose(entry, Harvester, HARVESTERS) for entry in entries)
     except InputError as error:
-        raise InputError("invalid Problem", error.under("harvesters")) from None
+        raise InputError("invalid Problem", error._under("harvesters")) from None
     return Harvesters(chosen if several else chosen * users)
 
 
@@ -121,7 +121,7 @@ def frame_of(given: Any) -> Frame:
     try:
         return choose(given, Frame, FRAMES)
     except InputError as error:
-        raise InputError("invalid Problem", error.under("frame")) from None
+        raise InputError("invalid Problem", error._under("frame")) from None
 
 
 def uplinks_of(given: Any, users: int) -> tuple[Uplink, ...]:
@@ -134,7 +134,7 @@ def uplinks_of(given: Any, users: int) -> tuple[Uplink, ...]:
     try:
         return tuple(choose(entry, Uplink, UPLINKS) for entry in entries)
     except InputError as error:
-        raise InputError("invalid Problem", error.under("uplinks")) from None
+        raise InputError("invalid Problem", error._under("uplinks")) from None
 
 
 def steering_rows(given: ArrayLike, antennas: int) -> Complexes:

@@ -30,24 +30,24 @@ class Limit:
         self._written = " ".join(limit.split()) if isinstance(limit, str) else f"{self.limit:.4g}"
 
     @property
-    def own(self) -> OwnFunction:
-        """Internal: its function, with our checks."""
+    def _own_function(self) -> OwnFunction:
+        """Its function, with our checks."""
         return OwnFunction(self.function, f"function of {type(self).__name__},")
 
     def value(self, measures: Measures) -> float:
         """The entry that is nearest to breaking the limit, or furthest beyond it."""
-        return self.sign * float((self.sign * self.own(measures)).min(initial=np.inf))
+        return self.sign * float((self.sign * self._own_function(measures)).min(initial=np.inf))
 
     def slack(self, measures: Measures) -> float:
         """How far that entry is inside the limit, in the function's unit; negative if it is outside."""
         return self.sign * (self.value(measures) - self.limit)
 
-    def allows(self, slack: float) -> bool:
-        """Internal: whether the limit holds, to a relative 1e-6. A NaN breaks it."""
+    def _allows(self, slack: float) -> bool:
+        """Whether the limit holds, to a relative 1e-6. A NaN breaks it."""
         return slack >= -TOLERANCE * abs(self.limit)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.own.name}, {self._written})"
+        return f"{type(self).__name__}({self._own_function.name}, {self._written})"
 
 
 class AtMost(Limit):

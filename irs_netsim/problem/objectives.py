@@ -171,7 +171,7 @@ def objective_of(given: object) -> Objective:
         try:
             chosen = objective_of(given.get("name", DEFAULT_OBJECTIVE))
         except InputError as error:
-            mistakes += error.under("name")
+            mistakes += error._under("name")
         if mistakes:
             raise InputError("invalid objective", mistakes)
         return chosen

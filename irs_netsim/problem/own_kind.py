@@ -63,4 +63,4 @@ def check_kind(kind: Architecture, elements: int) -> None:
 
 
 def _error(kind: Architecture, cause: str) -> InputError:
-    return InputError(f"the architecture {kind.title} cannot be used: {cause}")
+    return InputError(f"the architecture {kind._title} cannot be used: {cause}")

@@ -68,7 +68,7 @@ class Surfaces:
 
     def shifters_for(self, reflection: Complexes) -> Complexes:
         """Coefficients of the `shifters` that start a search near this reflection."""
-        first = [section.kind.shifters_for(reflection[section.span]) for section in self.sections]
+        first = [section.kind._shifters_for(reflection[section.span]) for section in self.sections]
         further = []
         for section, coefficients in zip(self.sections, first, strict=True):
             further += [coefficients for _ in range(section.kind.shifters - 1)]
@@ -80,7 +80,7 @@ class Surfaces:
         for index, section in enumerate(self.sections):
             kind = section.kind
             if kind.amplifier is not None:
-                kind = kind.with_max_power(kind.amplifier.efficiency * supply / len(self.amplifiers))
+                kind = kind._with_max_power(kind.amplifier.efficiency * supply / len(self.amplifiers))
             share_behind = 0.0 if links.behind is None else float(links.behind[:, index].mean())
             found.append(np.asarray(kind.first_controls(incident[section.span], share_behind), float))
         return found
@@ -99,7 +99,7 @@ class Surfaces:
         """What one section can do that is nearest to `wanted`. A group follows its first element."""
         leader = self.hardware.leader[section.span] - section.first
         return section.kind.nearest(
-            wanted.following(leader), partial(self.hardware.project, span=section.span)
+            wanted._following(leader), partial(self.hardware.project, span=section.span)
         )
 
     def realise(
@@ -113,7 +113,7 @@ class Surfaces:
             outputs = iter(self.outputs(tuple(responses), links, beams, energy_covariance))
             for index, section in enumerate(self.sections):
                 if (amplifier := section.kind.amplifier) is not None:
-                    responses[index] = responses[index].scaled(amplifier.allowed_share(next(outputs)) ** 0.5)
+                    responses[index] = responses[index]._scaled(amplifier.allowed_share(next(outputs)) ** 0.5)
         return tuple(responses)
 
     def propagate(self, links: Links, responses: Responses, antennas: Partition) -> Paths:
@@ -199,7 +199,7 @@ def _kind(given: Any) -> Architecture:
     try:
         return choose(given, Architecture, ARCHITECTURES)
     except InputError as error:
-        raise InputError("invalid Problem", error.under("architecture")) from None
+        raise InputError("invalid Problem", error._under("architecture")) from None
 
 
 def _sides(behind: Any, users: int, sections: int) -> Flags | None:

@@ -21,7 +21,7 @@ POWER_SHARES = (0.5, 1e-2, 1e-5)  # of the budget
 
 def own_functions(block: Block) -> list[OwnFunction]:
     """Its objective, if that is a user's own, and then those of its limits."""
-    functions = [block.objective.function, *(limit.own for limit in block.limits)]
+    functions = [block.objective.function, *(limit._own_function for limit in block.limits)]
     return [function for function in functions if isinstance(function, OwnFunction)]
 
 

@@ -129,7 +129,7 @@ class Assembly:
             if limits := limits_of(self._tables.get("limits")):
                 goal["limits"] = limits
                 self.resolved["limits"] = [
-                    {CUSTOM: limit.own.name, "kind": type(limit).__name__, "limit": limit.limit}
+                    {CUSTOM: limit._own_function.name, "kind": type(limit).__name__, "limit": limit.limit}
                     for limit in limits
                 ]
         return goal
@@ -153,7 +153,7 @@ class Assembly:
             mistakes.append(Mistake("name", "the name comes from the table's header", show(table["name"])))
         if is_sound("store", mistakes):
             try:
-                part.check(self._slot_duration)
+                part._check(self._slot_duration)
             except InputError as error:
                 mistakes += error.mistakes
         return part, mistakes

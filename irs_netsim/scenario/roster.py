@@ -30,7 +30,7 @@ class Roster:
         try:
             yield
         except InputError as error:
-            self.mistakes += error.under(key)
+            self.mistakes += error._under(key)
 
     def table(self, key: str, value: object) -> Mapping[str, Any]:
         if isinstance(value, Mapping):
@@ -60,7 +60,7 @@ def salvage(kind: type[Built], values: Mapping[str, Any]) -> tuple[Built, list[M
     try:
         return kind(**values), []
     except InputError as error:
-        mistakes = error.under("")
+        mistakes = error._under("")
     required = {key: value for key, value in _STAND_INS.items() if key in kind.model_fields}
     wrong = {mistake.key.partition(".")[0] for mistake in mistakes} | {"area"}
     try:

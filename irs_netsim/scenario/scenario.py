@@ -72,7 +72,7 @@ class Scenario:
                 library.check_nesting(changed, "a change")
                 tables = changed
             except InputError as error:
-                mistakes += error.under("")
+                mistakes += error._under("")
         origin = f"{origin}, with its changes," if assignments else origin
         with reading_text():
             if mistakes:
@@ -88,20 +88,20 @@ class Scenario:
         """The absolute path of each file that it names, by the dotted key that `replace` takes."""
         return paths.named(self._tables)
 
-    def table(self, key: str) -> dict[str, Any]:
-        """Internal: the table under this dotted key, as it was given."""
+    def _table(self, key: str) -> dict[str, Any]:
+        """The table under this dotted key, as it was given."""
         return dict(reduce(getitem, keys.split(key), self._tables))  # type: ignore[arg-type]
 
-    def states(self, key: str) -> bool:
-        """Internal: whether this dotted key was given, and is no default."""
+    def _states(self, key: str) -> bool:
+        """Whether this dotted key was given, and is no default."""
         return key in dict(keys.walk(self._tables))
 
-    def network(self) -> Network:
-        """Internal: a new network, in no simulation."""
+    def _network(self) -> Network:
+        """A new network, in no simulation."""
         return Assembly(self._tables, self._origin).network
 
-    def custom_models(self) -> dict[str, Any]:
-        """Internal: the user's own classes, objects of them, and functions, by dotted key."""
+    def _custom_models(self) -> dict[str, Any]:
+        """The user's own classes, objects of them, and functions, by dotted key."""
         return {key: value for key, value in keys.walk(self._tables) if _is_custom(key, value)}
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
@@ -123,7 +123,7 @@ class Scenario:
     ) -> Simulation:
         """A new simulation on a new network. Each argument that is given replaces the scenario's own."""
         if objective is not None or limits is not None:
-            return self.aimed_at(objective, limits).build(seed, allocator)
+            return self._aimed_at(objective, limits).build(seed, allocator)
         changes: dict[str, Any] = {} if seed is None else {"simulation.seed": seed}
         if isinstance(allocator, str):
             changes["allocator.name"] = allocator
@@ -135,12 +135,12 @@ class Scenario:
         provenance: dict[str, str | int] = {
             "scenario_name": self.name,
             "scenario": tomli_w.dumps(parts.resolved),
-            "repeatable": type(allocator) in ALLOCATORS.values() and not self.custom_models(),
+            "repeatable": type(allocator) in ALLOCATORS.values() and not self._custom_models(),
         }
         return Simulation(parts.network, allocator, provenance=provenance, **parts.keywords)
 
-    def aimed_at(self, objective: str | Function | None, limits: Iterable[Limit] | None) -> "Scenario":
-        """Internal: with this objective and these limits, where they are given."""
+    def _aimed_at(self, objective: str | Function | None, limits: Iterable[Limit] | None) -> "Scenario":
+        """With this objective and these limits, where they are given."""
         goal = {"objective": objective, "limits": None if limits is None else limits_of(limits)}
         changes = {key: value for key, value in goal.items() if value is not None}
         return self.replace(changes) if changes else self
@@ -151,7 +151,7 @@ class Scenario:
 
     def save(self, path: PathLike) -> None:
         """Write `to_toml` to a file. Input files in its folder get relative paths, so that it can move."""
-        if custom := self.custom_models():
+        if custom := self._custom_models():
             kind = "function" if next(iter(custom)).startswith(("objective", "limits")) else "class"
             raise InputError(
                 f"cannot write {path}: no file can build the custom {kind} in {', '.join(custom)}"
@@ -170,8 +170,8 @@ class Scenario:
             simulation = self.build()
         timing = simulation.settings
         entries = {
-            "Network": simulation.network.census(),
-            "Objective": simulation.objective_name,
+            "Network": simulation.network._census(),
+            "Objective": simulation._objective_name,
             "Allocator": choice_name(simulation.allocator, ALLOCATORS),
             "Run": f"{timing.duration:g} s, in blocks of {timing.slots_per_block * timing.slot_duration:g} s",
         }

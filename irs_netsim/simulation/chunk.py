@@ -121,7 +121,7 @@ class Series(Mapping[str, NDArray[Any]]):
         self.slots = chunk.slots - self._skipped_slots
         self.block_of_slot: Indices = np.arange(self.slots) // settings.slots_per_block
         self.blocks = int(self.block_of_slot[-1]) + 1
-        self.queued = [index for index, user in enumerate(self.network.users) if user.queue is not None]
+        self.queued = [index for index, user in enumerate(self.network.users) if user._queue is not None]
         self.reporting = [index for index, user in enumerate(self.network.users) if user.reports is not None]
         self.self_powered = list(deployment.supplies)
         self._blocks = chunk.blocks[first_block : first_block + self.blocks]

@@ -38,11 +38,11 @@ class Deployment:
         self.network, self.rules, self.association = network, rules, association
         self._settings, seed, nodes = settings, settings.seed, network.graph.nodes
         for surface in network.surfaces:
-            surface.draw_faults(stream(seed, "faults", surface.name))
+            surface._draw_faults(stream(seed, "faults", surface.name))
         for user in network.users:
-            user.open_queue(stream(seed, "traffic", user.name))
+            user._open_queue(stream(seed, "traffic", user.name))
             if user.reports is not None:
-                user.open_outbox(stream(seed, "reports", user.name))
+                user._open_outbox(stream(seed, "reports", user.name))
         self.truth = TrueChannels(network, seed)
         knowledge = rules.knowledge
         sounder = None
@@ -77,7 +77,7 @@ class Deployment:
         ]
         self.amplifiers = [irs for irs in network.surfaces if irs.architecture.amplifier]
         self.supplies = {
-            index: irs.supply_state for index, irs in enumerate(network.surfaces) if irs.supply_state
+            index: irs._supply_state for index, irs in enumerate(network.surfaces) if irs._supply_state
         }
         self._associate()
         channels = radio_channels(network, association.radio_channels)
@@ -93,16 +93,16 @@ class Deployment:
         self.truth.advance(slot * self._settings.slot_duration, new_block=True)
         self.estimator.watch(slot)
         for surface in self.amplifiers:
-            surface.amplify(1.0, 0.0)
+            surface._amplify(1.0, 0.0)
         for index, supply in self.supplies.items():
             supply.restart()
             supply.powered &= supply.can_pay(
-                self.network.surfaces[index].tuning_power, self._settings.slot_duration
+                self.network.surfaces[index]._tuning_power, self._settings.slot_duration
             )
         if self.truth.revision != self._revision:
             self._associate()
         knowledge, block = self.rules.knowledge, slot // self._settings.slots_per_block
-        if knowledge.from_statistics and self.rules.reflects and not block % knowledge.surface_period:
+        if knowledge._from_statistics and self.rules.reflects and not block % knowledge.surface_period:
             for cell in self.cells:
                 self._statistical.set(cell)
         before = self._delivered

@@ -22,8 +22,8 @@ class Event(Settings):
     target: Name = Field(description="the name of a node or link")
     set: dict[str, Any] = Field(min_length=1, description="new values, such as { enabled = false }")
 
-    def apply(self, part: Part) -> None:
-        """Internal: make the assignments."""
+    def _apply(self, part: Part) -> None:
+        """Make the assignments."""
         mistakes: list[Mistake] = []
         for key, value in self.set.items():
             if key not in type(part).model_fields:
@@ -32,7 +32,7 @@ class Event(Settings):
             try:
                 setattr(part, key, overlaid(as_table(part).get(key), value))
             except InputError as error:
-                mistakes += error.under("set")
+                mistakes += error._under("set")
         if mistakes:
             raise InputError(f"invalid event for {part.name}", mistakes)
 
@@ -53,9 +53,9 @@ class Rehearsal:
         before = as_table(spare)
         values = {key: self._completed(part, key, value, before.get(key)) for key, value in event.set.items()}
         event = event.model_copy(update={"set": values})
-        event.apply(spare)
+        event._apply(spare)
         try:
-            spare.check(self._slot_duration)
+            spare._check(self._slot_duration)
         except InputError as error:
             own = [mistake.under("set") for mistake in error.mistakes if mistake.key in event.set]
             if own:

@@ -53,9 +53,9 @@ def _of_network(network: Network, frame: Frame) -> Iterator[Use]:
     for surface in network.surfaces:
         name, kind = surface.name, surface.architecture
         if kind != PASSIVE:
-            yield Use(Feature.ARCHITECTURE, name, f"the architecture {kind.title} of {name}")
+            yield Use(Feature.ARCHITECTURE, name, f"the architecture {kind._title} of {name}")
         if kind.amplifier is not None:
-            yield Use(Feature.AMPLIFIER, name, f"the architecture {kind.title} of {name}")
+            yield Use(Feature.AMPLIFIER, name, f"the architecture {kind._title} of {name}")
         if surface.when_off == "mirror":
             yield Use(Feature.MIRROR, name, f'when_off = "mirror" of {name}')
     for user in network.users:
@@ -92,13 +92,13 @@ def _of_knowledge(network: Network, rules: Rules) -> Iterator[Use]:
         yield Use(Feature.PATTERNS, "knowledge.patterns")
     if knowledge.estimator == "mmse":
         yield Use(Feature.MMSE, "knowledge.estimator")
-    if knowledge.from_statistics:
+    if knowledge._from_statistics:
         yield Use(Feature.STATISTICS, "knowledge.surface")
     if rules.reflects and not rules.tunes_surface and network.surfaces:
         yield Use(Feature.BLIND_ALLOCATOR, "allocator")
     for surface in network.surfaces if rules.sounds_surfaces else ():
         name, kind = surface.name, surface.architecture
-        if surface.ports is not None:
+        if surface._ports is not None:
             yield Use(Feature.SOUNDED_COUPLING, name, f"the coupling of {name}")
         if surface.stuck and kind.controls and kind.amplifier is None:
-            yield Use(Feature.SOUNDED_STUCK, name, f"the stuck elements of {name}, which is {kind.title}")
+            yield Use(Feature.SOUNDED_STUCK, name, f"the stuck elements of {name}, which is {kind._title}")

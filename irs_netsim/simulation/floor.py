@@ -43,8 +43,8 @@ def floor_of(network: Network, routes: Reals) -> dict[str, Any]:
     return plan | {
         "station_axis": _vectors([station.axis for station in stations]),
         "surface_facing": _vectors([surface.facing for surface in surfaces]),
-        "surface_width": np.array([irs.panel(network.wavelength).size[0] for irs in surfaces], float),
-        "surface_kind": np.array([surface.kind for surface in surfaces], dtype=str),
+        "surface_width": np.array([irs._panel(network.wavelength).size[0] for irs in surfaces], float),
+        "surface_kind": np.array([surface._kind for surface in surfaces], dtype=str),
         "surface_sides": np.array([1.0 + irs.architecture.transmits for irs in surfaces]),
         "surface_enabled": np.array([surface.enabled for surface in surfaces], dtype=float),
         "user_route": routes,

@@ -96,9 +96,9 @@ class Medium:
         self._deployment, self._duration, self._block_length = deployment, slot_duration, block_length
         network, self._access = deployment.network, deployment.rules.access
         self.reporters = [
-            Reporter(index, user, user.reports, user.outbox, user.reports.airtime(network.bandwidth))
+            Reporter(index, user, user.reports, user._outbox, user.reports.airtime(network.bandwidth))
             for index, user in enumerate(network.users)
-            if user.reports is not None and user.outbox is not None
+            if user.reports is not None and user._outbox is not None
         ]
         self._on_air: list[Transmission] = []
         self._free_from = [0.0] * len(deployment.cells)
@@ -143,7 +143,7 @@ class Medium:
         if not (self._plan.here[index] and user.powered):
             outbox.drop()
             return False
-        spare, sending = user.spare_energy(self._duration) * (1 + SLACK), user.uplink.draw * airtime
+        spare, sending = user._spare_energy(self._duration) * (1 + SLACK), user.uplink.draw * airtime
         can_make = spare >= reports.energy + sending + reports.reserve
         if reports.interval is None:
             return can_make and not outbox.is_sending and bool(self._plan.served[index])
@@ -153,7 +153,7 @@ class Medium:
         return can_send and not outbox.is_sending and bool(self._plan.served[index])
 
     def _make(self, reporter: Reporter, now: float) -> None:
-        self._slot.energy[reporter.position] += reporter.user.take(reporter.reports.energy)
+        self._slot.energy[reporter.position] += reporter.user._take(reporter.reports.energy)
         reporter.outbox.make(now, reporter.reports.interval)
 
     def _take_turns(self, ready: list[Reporter], slot: int) -> None:
@@ -184,7 +184,7 @@ class Medium:
         index, user, _, outbox, airtime = reporter
         if outbox.waiting is None:
             self._make(reporter, slot * self._duration)
-        self._slot.energy[index] += user.take(user.uplink.draw * airtime)
+        self._slot.energy[index] += user._take(user.uplink.draw * airtime)
         new = Transmission(reporter, outbox.send(), start, end, *self._route(index))
         for other in (one for one in self._on_air if one.end > start + SLACK and one.start < end - SLACK):
             other.overlapping.append(new)
@@ -273,8 +273,8 @@ class Medium:
             found, at_surfaces = heard.cells[number], heard.surface_harvest
             harvested[cell.members] = found.harvested_power
             reflecting[cell.members] = [
-                user.true_harvester((1 - user.uplink.reflected_share) * rf_power)
+                user._true_harvester((1 - user.uplink.reflected_share) * rf_power)
                 for user, rf_power in zip(cell.users, found.rf_power.tolist(), strict=True)
             ]
-        eirp = cell.base_station.eirp(deployment.network.wavelength, (phase.beams, phase.energy_covariance))
+        eirp = cell.base_station._eirp(deployment.network.wavelength, (phase.beams, phase.energy_covariance))
         return Carrier(watts, eirp, harvested, reflecting, at_surfaces)

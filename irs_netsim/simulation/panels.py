@@ -49,7 +49,7 @@ def _making_energy(surfaces: list[IRS], wavelength: float) -> Iterator[str]:
         elif not is_aperture and pitch < CLOSEST_ISOTROPIC and not surface.coupling.of_dipoles:
             advice = (
                 'use element_gain = "aperture"'
-                if surface.ports is None
+                if surface._ports is None
                 else "their pattern is not in the file"
             )
         else:
@@ -62,7 +62,7 @@ def _making_energy(surfaces: list[IRS], wavelength: float) -> Iterator[str]:
 
 def _overlapping(surfaces: list[IRS], wavelength: float) -> Iterator[str]:
     """Two panels back to back serve different sides, unless one has two."""
-    panels = {surface: surface.panel(wavelength) for surface in surfaces}
+    panels = {surface: surface._panel(wavelength) for surface in surfaces}
     for (one, first), (other, second) in combinations(panels.items(), 2):
         if first.overlaps(second) or second.overlaps(first):
             back_to_back = first.axes[2] @ second.axes[2] < OPPOSITE

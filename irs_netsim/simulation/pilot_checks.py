@@ -32,11 +32,11 @@ def check_pilots(deployment: Deployment, slot_duration: float) -> None:
 def _beyond_limits(deployment: Deployment) -> Iterator[tuple[str, str]]:
     """Each key that cannot hold here, and why."""
     rules, network, knowledge = deployment.rules, deployment.network, deployment.rules.knowledge
-    needs_matrix = rules.sounds_surfaces or knowledge.estimator == "mmse" or knowledge.from_statistics
+    needs_matrix = rules.sounds_surfaces or knowledge.estimator == "mmse" or knowledge._from_statistics
     for cell in deployment.cells if needs_matrix else ():
         if (count := sum(surface.elements for surface in cell.surfaces)) > MOST_ELEMENTS:
             problem = f"it needs a matrix over all {count:,} elements of {cell.base_station.name}"
-            key = "surface" if knowledge.from_statistics else "pilot_power"
+            key = "surface" if knowledge._from_statistics else "pilot_power"
             yield key, f"{problem}, and the limit is {MOST_ELEMENTS:,} elements"
     if knowledge.pilot_power is not None and (symbols := knowledge.pilot_time * network.bandwidth) < 1 - 1e-9:
         problem = f"that is {symbols:.3g} symbols in a band of {readable(network.bandwidth, 'Hz')}"
@@ -59,8 +59,8 @@ def _check_cost(deployment: Deployment, cell: Cell, slot_duration: float) -> Non
         mistake = Mistake("knowledge.pilot_time", problem, readable(knowledge.pilot_time, "s"))
         raise InputError("the pilots do not fit", [mistake])
     for user in users:
-        joules = user.antennas * pilots * knowledge.pilot_cost(user)
-        restart = user.store.in_joules().restart_level
+        joules = user.antennas * pilots * knowledge._pilot_cost(user)
+        restart = user.store._in_joules()._restart_level
         if knowledge.pilot_power and joules > restart:
             problem = (
                 f"{pilots} pilots cost {user.name} {readable(joules, 'J')} in a block, more than its store's "
@@ -69,7 +69,7 @@ def _check_cost(deployment: Deployment, cell: Cell, slot_duration: float) -> Non
             mistake = Mistake("knowledge.pilot_power", problem, readable(knowledge.pilot_power, "W"))
             raise InputError("the pilots cannot be paid for", [mistake])
         if joules:
-            user.check(slot_duration, joules)
+            user._check(slot_duration, joules)
 
 
 def _check_rank(deployment: Deployment, cell: Cell) -> None:

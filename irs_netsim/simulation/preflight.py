@@ -29,12 +29,12 @@ MOST_NAMED = 8  # users or routes, in warnings of one kind
 def check_parts(network: Network, timetable: Sequence[Event], slot_duration: float) -> list[Event]:
     """The nodes as they start, and every part as the events will leave it. Returns the events to apply."""
     for part in (*network.surfaces, *network.users):
-        part.check(slot_duration)
+        part._check(slot_duration)
     rehearsal = Rehearsal(slot_duration)
     events = [rehearsal.play(event, network[event.target])[0] for event in timetable]
     for event in events:
         if event.set.get("cell") is not None:
-            network.station_named(event.set["cell"], "cell", network[event.target])
+            network._station_named(event.set["cell"], "cell", network[event.target])
     return events
 
 
@@ -66,7 +66,7 @@ def _of_wide_band(deployment: Deployment) -> Iterator[str]:
             "network.cyclic_prefix, or use more subcarriers"
         )
     for surface in network.surfaces:
-        if not surface.dispersion_known and surface.band is None:
+        if not surface.dispersion_known and surface._band is None:
             yield f"dispersion_known has no effect, since the elements of {surface.name} are flat here"
 
 
@@ -97,18 +97,18 @@ def _idle_fading(network: Network) -> list[str]:
     return [
         f"network.{key} has no effect: it shapes the fading, and no traced link has a rician_factor"
         for key, value in given.items()
-        if value and not network.has_fading
+        if value and not network._has_fading
     ]
 
 
 def _late_routes(network: Network, duration: float) -> list[str]:
     routes = (user.motion for user in network.users if isinstance(user.motion, Waypoints))
-    return list(dict.fromkeys(filter(None, (route.lateness(duration) for route in routes))))[:MOST_NAMED]
+    return list(dict.fromkeys(filter(None, (route._lateness(duration) for route in routes))))[:MOST_NAMED]
 
 
 def _coarse_delay(network: Network, delay: float, settings: SimulationSettings) -> list[str]:
     slots, block, model = settings.slots_in(delay), settings.slots_per_block, network.channel
-    if slots and model.time_correlation == "none" and network.settings.trace is None and network.has_fading:
+    if slots and model.time_correlation == "none" and network.settings.trace is None and network._has_fading:
         return [
             "fading is independent between blocks, so an estimate with any delay is of another draw; "
             'set network.channel.time_correlation = "jakes"'

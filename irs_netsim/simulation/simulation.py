@@ -92,7 +92,7 @@ class Simulation:
     ) -> None:
         if not isinstance(network, Network):
             raise InputError(f"expected a Network, found {type(network).__name__}; a Scenario has build()")
-        network.require_unused()
+        network._require_unused()
         self.events: Final = tuple(sorted(listed(events, Event), key=lambda event: event.time))
         self.network: Final = network
         self.settings: Final = SimulationSettings(**settings)
@@ -121,7 +121,7 @@ class Simulation:
         senders.check(self._deployment, duration)
         check_pilots(self._deployment, duration)
         preflight.warn(self._deployment, self.settings)
-        network.claim()
+        network._claim()
         self._recorder = Recorder(self._deployment, self.settings)
         self._slots = Slots(self._deployment, self._recorder, self.settings)
         self._slots.switch_on()
@@ -148,8 +148,8 @@ class Simulation:
         return self._deployment.rules.objective
 
     @property
-    def objective_name(self) -> str:
-        """Internal: the name of what the run is solved for. An allocator's option may have chosen it."""
+    def _objective_name(self) -> str:
+        """The name of what the run is solved for. An allocator's option may have chosen it."""
         return self._deployment.rules.criterion.name
 
     @property
@@ -211,11 +211,6 @@ class Simulation:
             raise SimulationError("no slot of the latest block has run yet")
         return block_measures(slots, blocks, self.settings.slot_duration)
 
-    @property
-    def inputs(self) -> InputFiles:
-        """Internal: the files that it has read."""
-        return self._inputs
-
     @contextmanager
     def checkpoints(self, path: PathLike) -> Iterator[None]:
         """Inside, keep a partial result in this .nc file, or under the next free name, in case of a kill.
@@ -275,8 +270,10 @@ class Simulation:
         return self.result()
 
     def __repr__(self) -> str:
-        goal = f"{self.objective_name} by {choice_name(self.allocator, ALLOCATORS)}"
-        return f"<Simulation at slot {self.slot}: {goal}, seed {self.settings.seed}; {self.network.census()}>"
+        goal = f"{self._objective_name} by {choice_name(self.allocator, ALLOCATORS)}"
+        return (
+            f"<Simulation at slot {self.slot}: {goal}, seed {self.settings.seed}; {self.network._census()}>"
+        )
 
     def begin_block(self) -> list[Problem]:
         """Start the next block, and return each cell's problem. A block in progress is completed first."""
@@ -327,7 +324,7 @@ class Simulation:
         attributes = self._provenance | {
             "seed": self.settings.seed,
             "allocator": "external" if self._stepped else self._solvers.name,
-            "objective": self.objective_name,
+            "objective": self._objective_name,
             "slot_duration": self.settings.slot_duration,
             "slots_per_block": self.settings.slots_per_block,
             "record_every": self.settings.record_every,
@@ -381,7 +378,7 @@ class Simulation:
             journal.retuned, self._by_hand = False, True
             self._slots.judge_again()
         while journal.changes:
-            journal.changes[0].part.check(self.settings.slot_duration)
+            journal.changes[0].part._check(self.settings.slot_duration)
             change = journal.changes.pop(0)
             self._recorder.add_change(change)
             self._inputs.note([getattr(change.part, change.key)])
@@ -392,5 +389,5 @@ class Simulation:
     def _fire(self, event: Event) -> Generator[simpy.Event, Any, None]:
         yield self.env.timeout(self.settings.slots_in(event.time))
         self._note_changes(by_hand=True)
-        event.apply(self.network[event.target])
+        event._apply(self.network[event.target])
         self._note_changes(by_hand=False)

@@ -43,7 +43,7 @@ class Slots:
     def __init__(self, deployment: Deployment, recorder: Recorder, settings: SimulationSettings) -> None:
         self._deployment, self._recorder, self._settings = deployment, recorder, settings
         self._network = deployment.network
-        self._queues = [(index, user.queue) for index, user in enumerate(self._network.users) if user.queue]
+        self._queues = [(index, user._queue) for index, user in enumerate(self._network.users) if user._queue]
         self._duties: list[Duty] | None = None
         self._warned: set[str] = set()
         medium = Medium(deployment, settings.slot_duration, settings.slots_per_block)
@@ -51,7 +51,7 @@ class Slots:
 
     def switch_on(self) -> None:
         for user in self._network.users:
-            user.switch_on(self._settings.slot_duration)
+            user._switch_on(self._settings.slot_duration)
 
     def admit_packets(self, slot: int, new_block: bool) -> None:
         for index, queue in self._queues:
@@ -95,10 +95,10 @@ class Slots:
         for user, (here, harvested_power, rate) in zip(self._network.users, duties, strict=True):
             if not here:
                 chunk.ledgers.extend(_NO_LEDGER)
-                chunk.tallies.extend(_NO_TALLY if user.queue else ())
+                chunk.tallies.extend(_NO_TALLY if user._queue else ())
                 continue
             was_powered = user.powered
-            ledger, tally = user.live_slot(harvested_power, rate, duration)
+            ledger, tally = user._live_slot(harvested_power, rate, duration)
             chunk.ledgers.extend(ledger)
             if tally:
                 chunk.tallies.extend(tally)
@@ -107,14 +107,14 @@ class Slots:
         if deployment.supplies:
             self._run_supplies(listening)
         for station, watts in zip(self._network.base_stations, sent, strict=True):
-            station.radiate(watts * duration)
+            station._radiate(watts * duration)
         chunk.slots += 1
         return settings.stop_when if settings.stop_when and self._should_stop() else ""
 
     def _cut_unpaid_surfaces(self) -> None:
         for index, supply in self._deployment.supplies.items():
             surface = self._network.surfaces[index]
-            if surface.response and not supply.can_pay(surface.tuning_power, self._settings.slot_duration):
+            if surface._response and not supply.can_pay(surface._tuning_power, self._settings.slot_duration):
                 supply.powered, self._duties = False, None
 
     def _run_supplies(self, listening: Listening | None) -> None:
@@ -124,7 +124,7 @@ class Slots:
             cell = next(number for number, cell in enumerate(self._plan.cells) if surface in cell.surfaces)
             if listening:
                 watts = watts * max(1 - listening.share[cell], 0.0) + listening.surface_harvest[cell, index]
-            draw = 0.0 if surface.response is None else surface.tuning_power
+            draw = 0.0 if surface._response is None else surface._tuning_power
             ledger = supply.live_slot(watts * self._plan.airtime[cell], draw, self._settings.slot_duration)
             self._recorder.chunk.supplies.extend(ledger)
 
@@ -159,13 +159,13 @@ class Slots:
         duration, verdict = self._settings.slot_duration, self._verdict
         turns = np.transpose([verdict.turn_power, verdict.turn_throughput, verdict.harvested_power]).tolist()
         for user, (watts, rate, harvested) in zip(self._network.users, turns, strict=True):
-            spare = user.spare_energy(duration) + harvested * duration
+            spare = user._spare_energy(duration) + harvested * duration
             planned = watts * duration
             paid = throughput = 0.0
             if user.decoding and spare >= -1e-9 * user.load * duration:
                 paid = min(planned, max(spare, 0.0))
                 throughput = rate * (paid / planned) if planned else rate
-            user.owe(paid)
+            user._owe(paid)
             self._recorder.chunk.uplinks.extend(UplinkUse(paid, throughput))
 
     def _should_stop(self) -> bool:

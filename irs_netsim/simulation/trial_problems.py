@@ -62,7 +62,7 @@ def _trial_problem(
     def drawn(senders: Sequence[Any], receivers: Sequence[Any], rows: Any, columns: Any) -> Any:
         gains = [[gain(network, one.name, other.name) for one in senders] for other in receivers]
         powers = np.reshape(gains, (len(receivers), len(senders))).repeat(rows, 0).repeat(columns, 1)
-        return np.sqrt(powers) * complex_normal(generator, network.band_shape + powers.shape)
+        return np.sqrt(powers) * complex_normal(generator, network._band_shape + powers.shape)
 
     channels = at_ports(
         drawn([station], users, rows, station.antennas),
@@ -71,7 +71,7 @@ def _trial_problem(
         cell.surfaces,
     )
     follows_drain = isinstance(rules.policy, BatteryAwarePolicy)
-    demands = [max(user.min_harvest, user.demand_while_out, user.drain * follows_drain) for user in users]
+    demands = [max(user.min_harvest, user._demand_while_out, user.drain * follows_drain) for user in users]
     return problem_of(
         channels,
         cell,

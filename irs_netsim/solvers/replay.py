@@ -73,8 +73,8 @@ class ReplayOptions(DrawFile):
             raise ValueError("expected a share from 0 to 1, or a table with a variable and its axes")
         return share
 
-    def layouts(self) -> dict[str, Layout]:
-        layouts = super().layouts()
+    def _layouts(self) -> dict[str, Layout]:
+        layouts = super()._layouts()
         if not layouts and self.preset is None and not self.is_own_export():
             raise self.unstated('beams = { variable = "W", axes = ["antenna", "user", "draw"] }')
         if self.preset == OWN_PRESET or not layouts:

@@ -86,7 +86,7 @@ class Trial:
         knowledge = self.built.knowledge
         if knowledge.pilot_power and not but_for_pilots:
             return False
-        is_estimated = knowledge.estimation_error or knowledge.from_statistics
+        is_estimated = knowledge.estimation_error or knowledge._from_statistics
         if self._ages or is_estimated or user.believed_harvester:
             return False
         if isinstance(self.allocator, FastAllocator) and self.allocator.options.design_for != "real":
@@ -98,7 +98,7 @@ class Trial:
 
         With errors that depends on which targets are met with nothing to spare. Without, the quickest does.
         """
-        name = self.built.objective_name
+        name = self.built._objective_name
         return name if name in OBJECTIVES and not self.knows_all(user) else "max_harvest"
 
     def service(self, user: User) -> Service:
@@ -218,7 +218,7 @@ class Trial:
         changes = {"present": True} | changes
         if not self._ages:
             changes["motion"] = "still"
-            if user.open_area is None:  # a route may have given it
+            if user._open_area is None:  # a route may have given it
                 changes["position"] = place(user)
         return named(user, changes)
 
@@ -271,7 +271,7 @@ def airtime(built: Simulation, surfaces: Sequence[IRS], user: User) -> float:
     """The mean share of a block that this user's pilots leave, if it is alone with these surfaces."""
     knowledge, settings = built.knowledge, built.settings
     sounded = [irs for irs in surfaces if irs.enabled and built.allocator.tunes_surface]
-    pilots = 1 + (knowledge.pilots(sounded) - 1) / knowledge.surface_period
+    pilots = 1 + (knowledge._pilots(sounded) - 1) / knowledge.surface_period
     seconds = user.antennas * pilots * knowledge.pilot_time
     return max(1 - seconds / (settings.slot_duration * settings.slots_per_block), 0.0)
 

@@ -44,7 +44,7 @@ class Classic:
 
 
 def _network(result: Result) -> Network:
-    return Scenario.from_toml(str(result.scenario)).network()
+    return Scenario.from_toml(str(result.scenario))._network()
 
 
 def least_power(result: Result) -> float | None:

@@ -66,16 +66,16 @@ def _of_sensors(
     network, knowledge, settings = simulation.network, simulation.knowledge, simulation.settings
     nodes, weakest = network.graph.nodes, min(sensors, key=_lives_on)
     own = [irs for irs in network.surfaces if nodes[irs.name]["cell"] == nodes[weakest.name]["cell"]]
-    pilots = 1 + (knowledge.pilots(irs for irs in own if irs.enabled) - 1) / knowledge.surface_period
+    pilots = 1 + (knowledge._pilots(irs for irs in own if irs.enabled) - 1) / knowledge.surface_period
     watts = pilots * PILOT_ENERGY / (settings.slot_duration * settings.slots_per_block)
-    if not knowledge.pilot_cost(weakest) and watts > NOTICEABLE * _lives_on(weakest):
+    if not knowledge._pilot_cost(weakest) and watts > NOTICEABLE * _lives_on(weakest):
         effect = (
             f"Pilots are free: {pilots:.0f} a block, at {readable(PILOT_ENERGY, 'J')} each, would take "
             f"{readable(watts, 'W')} from a user that lives on {readable(_lives_on(weakest), 'W')}"
         )
         yield Idealisation(effect, "knowledge.pilot_power")
     decoders = [user for user in sensors if not (user.harvest_only or simulation.frame.has_turns)]
-    for user in (user for user in decoders if not (user.energy_per_bit or user.decoding_load or user.queue)):
+    for user in (user for user in decoders if not (user.energy_per_bit or user.decoding_load or user._queue)):
         rate = min(network.bandwidth * math.log2(1 + user.min_sinr), user.max_rate or math.inf)
         if rate * BIT_ENERGY > NOTICEABLE * _lives_on(user):
             effect = (
@@ -115,7 +115,7 @@ def _of_surfaces(simulation: Simulation, helped: list[User], harvest: float) -> 
         yield Idealisation(effect, "network.channel.direct.path_loss")
     if any(isinstance(irs.element, IdealElement) for irs in surfaces):
         yield Idealisation("Elements have any phase, and no loss", "irs.element")
-    if 0 < harvest < (control := sum(irs.mains_power for irs in surfaces)):
+    if 0 < harvest < (control := sum(irs._mains_power for irs in surfaces)):
         effect = (
             f"The surfaces take {readable(control, 'W')} from the mains, for users that live on "
             f"{readable(harvest, 'W')} together"

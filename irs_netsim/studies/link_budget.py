@@ -143,7 +143,7 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
         warnings=notes,
         surfaces=[
             SurfaceBudget(
-                irs.name, irs.kind, irs.shape, *irs.panel(network.wavelength).size, irs.tuning_power
+                irs.name, irs._kind, irs.shape, *irs._panel(network.wavelength).size, irs._tuning_power
             )
             for irs in network.surfaces
         ],
@@ -211,7 +211,7 @@ def _most_harvest(
     """The allocation with the largest least harvest of the `counted` users, and those watts."""
     if not problem.users:
         return problem.silence(), 0.0
-    harvesters = [user.true_harvester for user in compress(users, counted)]
+    harvesters = [user._true_harvester for user in compress(users, counted)]
     demands = np.where(counted, problem.max_power, 0.0)
     tried = []
     # Unlike harvesters need unlike RF power for one harvest, which takes a few rounds to find.
@@ -231,7 +231,7 @@ def needed_power(user: User, frame: Frame | None = None, airtime: float = 1.0) -
 
     The base station sends for the share `airtime` of a block. It is `FLOOD` if no power is enough.
     """
-    harvester, demand = user.true_harvester, user.min_harvest / max(airtime, 1e-9)
+    harvester, demand = user._true_harvester, user.min_harvest / max(airtime, 1e-9)
     decodes = not (user.harvest_only or (frame and frame.has_turns))
     target = user.min_sinr if decodes else 0.0
     rf_power = min(rf_needed(harvester, demand), FLOOD)
@@ -266,9 +266,9 @@ def _starved_surfaces(simulation: Simulation) -> Iterator[str]:
         incident = irs.elements * sum(
             beam_power(station) * gain(network, station.name, irs.name) for station in network.base_stations
         )
-        if irs.supply and (most := irs.supply.harvest(incident, reflects=True)) < irs.tuning_power:
+        if irs.supply and (most := irs.supply._harvest(incident, reflects=True)) < irs._tuning_power:
             yield (
-                f"{irs.name} will brown out: its control draws {readable(irs.tuning_power, 'W')}, and even "
+                f"{irs.name} will brown out: its control draws {readable(irs._tuning_power, 'W')}, and even "
                 f"in the main beam it harvests about {readable(most, 'W')}"
             )
 
@@ -290,7 +290,7 @@ def _warnings(user: User, budget: UserBudget, fixed_demands: bool) -> list[str]:
         else:
             note += f", though it can receive {readable(budget.received, 'W')}"
         notes.append(note)
-    store = user.store.in_joules()
+    store = user.store._in_joules()
     drain = user.load + store.leakage
     if fixed_demands and user.min_harvest < drain * (1 - 1e-9):
         notes.append(
@@ -304,7 +304,7 @@ def _warnings(user: User, budget: UserBudget, fixed_demands: bool) -> list[str]:
         )
     if not user.powered:
         net = max(user.min_harvest, user.recovery_harvest or 0.0) - store.leakage
-        missing = store.restart_level - store.initial_energy
+        missing = store._restart_level - store.initial_energy
         wait = f"after about {missing / net:.3g} s" if net > 0 else "only by luck"
         notes.append(f"{user.name} starts browned out, since it cannot pay for one slot, and restarts {wait}")
     return notes

@@ -118,7 +118,7 @@ def _prospects(simulation: Simulation, surfaces: list[IRS], places: int) -> tupl
     linked = {name for link in network.links for name in link.between}
     groups: list[tuple[object, list[int]]] = []
     for index, user in enumerate(network.users):
-        settings = {key: value for key, value in user.given().items() if key not in OF_THE_PLACE}
+        settings = {key: value for key, value in user._given().items() if key not in OF_THE_PLACE}
         likeness = user.name if user.name in linked else settings
         members = next((members for other, members in groups if other == likeness), None)
         if members is None:
@@ -135,7 +135,7 @@ def _prospects(simulation: Simulation, surfaces: list[IRS], places: int) -> tupl
 def _surface(candidate: IRS | Sequence[float], model: IRS | None, name: str, network: Network) -> IRS:
     if isinstance(candidate, IRS):
         return candidate.model_copy(update={"name": name})
-    like = {"element_gain": "aperture"} if model is None else model.given()
+    like = {"element_gain": "aperture"} if model is None else model._given()
     surface = IRS(**like | {"name": name, "position": candidate, "controller": None, "enabled": True})
     station = min(network.base_stations, key=lambda station: math.dist(station.position, surface.position))
     served = [user for user in network.users if network.graph.nodes[user.name]["cell"] == station.name]

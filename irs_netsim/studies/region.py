@@ -170,7 +170,7 @@ def _boundaries(scenario: Scenario, seed: int, frames: list[Frame], shares: Real
         of_frame = replace(free, frame=frame, objective="sum_rate", decoding=decoding)
         row[:] = [_sum_rate(_asking(of_frame, watts), richest) for watts in harvests.tolist()]
     # What gives more harvest also gives less.
-    return harvests, simulation.network.symbol_rate * np.maximum.accumulate(rates[:, ::-1], axis=1)[:, ::-1]
+    return harvests, simulation.network._symbol_rate * np.maximum.accumulate(rates[:, ::-1], axis=1)[:, ::-1]
 
 
 def _asking(problem: Problem, harvest: float) -> Problem:

@@ -196,7 +196,7 @@ def _of_paper(study: str, scenario: Scenario, size: _Size, out: PathLike | None)
 def _penalty_weights(scenario: Scenario, stored: Mapping[str, Any]) -> dict[str, float]:
     """Changes. A weight that the scenario states stays, and so does that of a folder's `stored` runs."""
     keys = (f"allocator.{name}.penalty_weight" for name in (*_PROPOSED, "fixed_split.conic"))
-    return {key: stored.get(key, PENALTY_WEIGHT) for key in keys if not scenario.states(key)}
+    return {key: stored.get(key, PENALTY_WEIGHT) for key in keys if not scenario._states(key)}
 
 
 def _groups(settings: Mapping[str, Any]) -> list[str]:

@@ -80,7 +80,7 @@ def is_solved_at_once(built: Simulation, surfaces: Sequence[IRS], user: User) ->
     if type(built.frame) not in (PowerSplitting, TimeSwitching):
         return False
     has_tones = any(station.energy_signal == "tones" for station in network.base_stations)
-    if isinstance(user.true_harvester, EnvelopeHarvester) and (has_tones or user.antennas > 1):
+    if isinstance(user._true_harvester, EnvelopeHarvester) and (has_tones or user.antennas > 1):
         return False
     for station in network.base_stations:
         limits = limits_on_power(station, network.wavelength, None)
@@ -102,7 +102,7 @@ def is_solved_at_once(built: Simulation, surfaces: Sequence[IRS], user: User) ->
 
 def _is_only_sounded(trial: Trial, user: User) -> bool:
     """Whether least squares make the only error, and no target is met with nothing to spare."""
-    knowledge, objective = trial.built.knowledge, OBJECTIVES.get(trial.built.objective_name)
+    knowledge, objective = trial.built.knowledge, OBJECTIVES.get(trial.built._objective_name)
     if not (user.harvest_only and objective and objective.of_harvest):
         return False
     if knowledge.estimator != "least_squares" or knowledge.rate_model != "capacity":
@@ -251,7 +251,7 @@ def _reflects(surface: IRS) -> bool:
 
 def _shifters_of(surface: IRS, section: Section) -> Shifters:
     groups = surface.groups if surface.group_count < surface.elements else None
-    return Shifters(section, surface.states, groups, surface.stuck, surface.band)
+    return Shifters(section, surface.states, groups, surface.stuck, surface._band)
 
 
 class _Cell:
@@ -273,10 +273,10 @@ class _Cell:
 
     def prospects(self, channels: Channels) -> Prospects:
         """In the next draw of the true `channels`."""
-        user, symbol_rate = self._user, self._built.network.symbol_rate
+        user, symbol_rate = self._user, self._built.network._symbol_rate
         for_power, for_rate = self._gains(channels)
         received = self._max_power * for_power.max(axis=(0, 2))
-        harvest = self._airtime * np.asarray(user.true_harvester(received))
+        harvest = self._airtime * np.asarray(user._true_harvester(received))
         noise = user.antenna_noise + user.decoder_noise
         powers = single_user.water_filling(for_rate, self._max_power, noise)
         rate = single_user.rate_of(for_rate, powers, noise)
@@ -300,7 +300,7 @@ class _Cell:
 
     def _rate_after_splitting(self, gains: Reals) -> Reals:
         user = self._user
-        demand = rf_needed(user.true_harvester, user.min_harvest / max(self._airtime, 1e-9))
+        demand = rf_needed(user._true_harvester, user.min_harvest / max(self._airtime, 1e-9))
         return single_user.split_rate(gains, self._max_power, demand, user.antenna_noise, user.decoder_noise)
 
     def _gains(self, channels: Channels) -> tuple[Reals, Reals]:

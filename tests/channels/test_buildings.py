@@ -18,13 +18,13 @@ TRACED = ns.Scenario.load("sensor_room").replace({"network.channel": {"model": "
 
 def test_a_lossless_slab_is_clear_at_half_a_wave_and_darkest_at_a_quarter():
     glass, wave = ns.Material(permittivity=4, conductivity=0), SPEED_OF_LIGHT / 1e9 / 2
-    assert glass.loss(wave / 2, 1e9) == pytest.approx(1)
-    assert glass.loss(wave / 4, 1e9) == pytest.approx(((1 + 4) / (2 * 2)) ** 2)
+    assert glass._loss(wave / 2, 1e9) == pytest.approx(1)
+    assert glass._loss(wave / 4, 1e9) == pytest.approx(((1 + 4) / (2 * 2)) ** 2)
 
 
 def test_a_thick_wall_loses_what_the_textbooks_attenuation_rate_says():
     material = ns.Material(permittivity=5, conductivity=0.05)
-    each_metre = 10 * math.log10(material.loss(2, 2.4e9) / material.loss(1, 2.4e9))
+    each_metre = 10 * math.log10(material._loss(2, 2.4e9) / material._loss(1, 2.4e9))
     assert each_metre == pytest.approx(1636 * 0.05 / math.sqrt(5), rel=2e-3)
 
 
@@ -144,7 +144,7 @@ def test_images_give_the_exact_lengths_away_from_the_traced_points():
 
 
 def test_tiles_are_small_and_hold_each_point_once():
-    points = ns.IRS(position=(1, 2, 3), facing=(1, 2, 0.5), shape=(15, 7)).array(0.3).points
+    points = ns.IRS(position=(1, 2, 3), facing=(1, 2, 0.5), shape=(15, 7))._array(0.3).points
     tiles = tiles_of(points, 0.5)
     assert sorted(np.concatenate([tile.members for tile in tiles])) == list(range(105))
     assert all(np.abs(points[members] - anchor).max() <= 0.25 + 1e-9 for anchor, members in tiles)

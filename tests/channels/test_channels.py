@@ -78,7 +78,7 @@ def test_aperture_gain(degrees):
 def test_elements_are_flattened_with_the_vertical_index_fastest():
     surface = ns.IRS(position=(0, 0, 0), shape=(3, 2), facing="-y", spacing=1)
     expected = [(x, 0, z) for x in (-1, 0, 1) for z in (-0.5, 0.5)]
-    assert_allclose(surface.array(WAVELENGTH).points, expected, atol=1e-12)
+    assert_allclose(surface._array(WAVELENGTH).points, expected, atol=1e-12)
 
 
 def test_a_links_own_settings_add_to_those_of_its_kind():

@@ -72,7 +72,7 @@ def test_fading_across_a_surface_has_the_sinc_correlation(hop):
     users = [ns.User(position=(5, index)) for index in range(4)]
     drawn = seen_channels(network(users, 4, [surface], **{hop: RAYLEIGH}, spatial_correlation=True), 600)[hop]
     rows = (drawn.transpose(0, 2, 1) if hop == "bs_irs" else drawn).reshape(-1, 6) * 4 * np.pi / wavelength
-    points, element_gain = surface.array(wavelength).points, 4 * np.pi / 5**2
+    points, element_gain = surface._array(wavelength).points, 4 * np.pi / 5**2
     distance = np.linalg.norm(points[:, None] - points, axis=2)
     found = rows.T @ rows.conj() / len(rows) / element_gain
     assert_allclose(found, np.sinc(2 * distance / wavelength), atol=0.06)

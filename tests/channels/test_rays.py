@@ -157,7 +157,7 @@ def test_a_blender_scene_is_the_same_as_our_own_floor(tmp_path):
     built = ns.Simulation(network(ns.RayTracing(file=write_scene(tmp_path))))
     for kind in KINDS:
         assert_within(getattr(built.begin_block()[0].channels, kind), getattr(own, kind), 0.02)
-    assert {path.name for path in built.inputs.hashes} == {"scene.xml", "floor.ply"}
+    assert {path.name for path in built._inputs.hashes} == {"scene.xml", "floor.ply"}
     with pytest.raises(ns.InputError, match="outside the scene, which reaches from x = -20 to 20 m"):
         channels(ns.RayTracing(file=tmp_path / "scene.xml"), users=[(25, 0, 1)])
 

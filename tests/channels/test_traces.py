@@ -91,7 +91,7 @@ def test_any_stated_layout_comes_back_exactly(saver, sizes, orders, conjugate, t
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(draws, "PIECE", 10)  # so that most files take several pieces
         trace = ChannelTrace(file=path, after_end="repeat", **layouts)
-    trace.check(sizes["user"], sizes["antenna"], sizes["element"])
+    trace._check(sizes["user"], sizes["antenna"], sizes["element"])
     for block in [*range(sizes["draw"] + 2), 5, 0]:
         for role in AXES:
             assert np.array_equal(getattr(trace.draw(block), role), true[role][block % sizes["draw"]])

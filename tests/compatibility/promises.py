@@ -35,7 +35,7 @@ def members(name, kind):
             value = inspect.getattr_static(kind, member)
             is_method = inspect.isroutine(value) and callable(getattr(kind, member))
             text = inspect.getdoc(getattr(kind, member)) if is_method or hasattr(value, "__get__") else None
-            if text and not text.startswith("Internal:"):
+            if text:
                 yield f"{name}.{member}"
                 if is_method:
                     yield from arguments(f"{name}.{member}", getattr(kind, member))

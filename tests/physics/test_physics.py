@@ -124,7 +124,7 @@ def test_a_steep_late_sigmoid_does_not_overflow():
     ],
 )
 def test_store_leaks_harvests_pays_and_spills_in_that_order(stored, harvested, cost, expected):
-    assert ns.EnergyStore(capacity=10, leakage=2).step(stored, harvested, cost, duration=0.5) == expected
+    assert ns.EnergyStore(capacity=10, leakage=2)._step(stored, harvested, cost, duration=0.5) == expected
 
 
 def test_capacitor_counts_the_energy_above_its_cut_off():
@@ -135,9 +135,9 @@ def test_capacitor_counts_the_energy_above_its_cut_off():
         max_voltage="4 V",
         initial_voltage="2.5 V",
         leakage="1 uW",
-    ).in_joules()
-    assert store.step(stored=5e-6, harvested=0.0, cost=None, duration=2.0).stored == pytest.approx(3e-6)
-    assert (store.capacity, store.restart_level, store.initial_energy) == pytest.approx(
+    )._in_joules()
+    assert store._step(stored=5e-6, harvested=0.0, cost=None, duration=2.0).stored == pytest.approx(3e-6)
+    assert (store.capacity, store._restart_level, store.initial_energy) == pytest.approx(
         (60e-6, 25e-6, 11.25e-6)
     )
     with pytest.raises(ns.InputError, match=r"restart_voltage.*at most max_voltage"):

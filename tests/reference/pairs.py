@@ -286,7 +286,7 @@ def keeps_waveform(feature, result):
 def keeps_rays(_, result):
     """Whether the direct path is near that of free space, as the room's own obstructed one is not."""
     data = result.data
-    distance = math.dist(ROOM.network().base_stations[0].position, ROOM.network().users[0].position)
+    distance = math.dist(ROOM._network().base_stations[0].position, ROOM._network().users[0].position)
     power = np.abs(data["direct"].values.reshape(-1, *data["direct"].shape[-2:])[:, 0, :4]) ** 2
     is_estimated = "rate_outage" in data or "airtime" in data
     gain = power.mean() * (4 * np.pi * distance * data.attrs["carrier"] / 299_792_458) ** 2

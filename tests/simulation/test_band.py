@@ -122,7 +122,7 @@ def test_fading_has_the_correlation_of_an_exponential_profile_and_of_jakes_on_ea
 def test_each_path_has_its_true_delay_and_no_spread_keeps_the_narrow_fading():
     wide, narrow = (run(network(subcarriers=count), blocks=1).data.isel(block=0) for count in (4, 1))
     built, wavelength = network(), 299_792_458 / 2.4e9
-    station, surface = (node.array(wavelength).points for node in (built["base_station"], built["irs"]))
+    station, surface = (node._array(wavelength).points for node in (built["base_station"], built["irs"]))
     users = np.array([[3.5, 1 - wavelength / 4, 1], [3.5, 1 + wavelength / 4, 1], [2, 0.5, 1]])
     for name, ends in {
         "direct": (users, station),

@@ -49,7 +49,7 @@ class Path:
 
     def __init__(self, scene: Scene, sender: Node, receiver: Node) -> None:
         self.sender, self.receiver, self._scene = sender, receiver, scene
-        self.edge = scene.network.join(sender, receiver)
+        self.edge = scene.network._join(sender, receiver)
         self.fading: Complexes | None = None
         self.blocker: Blocker | None = None
         self._shape = size_of(receiver), size_of(sender)
@@ -106,8 +106,8 @@ class Path:
         surface, network = self.sender if isinstance(self.sender, IRS) else self.receiver, self._scene.network
         if not isinstance(surface, IRS) or not surface.elements:
             return None
-        if surface.ports is not None:  # independent fading would feed currents that cannot radiate
-            return surface.ports.correlation_root
+        if surface._ports is not None:  # independent fading would feed currents that cannot radiate
+            return surface._ports.correlation_root
         if not network.channel.spatial_correlation:
             return None
         spacing = 0.5 if surface.spacing is None else surface.spacing / network.wavelength
@@ -116,7 +116,7 @@ class Path:
     def error(self) -> Complexes:
         """A new Gaussian draw with the power of this channel, to scale into an estimate's error."""
         gain = float(np.mean(np.abs(self.channel()) ** 2)) if self._is_stored() else self.gain()
-        return math.sqrt(gain) * complex_normal(self._errors, self._scene.network.band_shape + self._shape)
+        return math.sqrt(gain) * complex_normal(self._errors, self._scene.network._band_shape + self._shape)
 
     @cached_property
     def _errors(self) -> np.random.Generator:
@@ -140,7 +140,7 @@ class Path:
     @cached_property
     def _delays(self) -> Complexes | None:
         """The `flight_phases` in a wide band. Stored channels hold them already."""
-        scene, offsets = self._scene, self._scene.network.offsets
+        scene, offsets = self._scene, self._scene.network._offsets
         if offsets is None:
             return None
         if self._is_stored():

@@ -80,7 +80,7 @@ class RoamingUser:
     def reach(self, sender: BaseStation | IRS, places: Sequence[Place]) -> Reach:
         scene, user = self._scene, self._user
         settings = scene.settings(sender, user)
-        spread = user.array(self._network.wavelength).points - place(user)
+        spread = user._array(self._network.wavelength).points - place(user)
         points = np.array(places)[:, None] + spread
         shape = len(places), user.antennas, size_of(sender)
         mean, deviation, in_band = np.zeros(shape, complex), np.zeros(shape), None
@@ -88,7 +88,7 @@ class RoamingUser:
         if len(near):
             amplitudes = np.zeros((len(near), 1, 1))
             for row, index in enumerate(near.tolist()):
-                user.settle("position", places[index])
+                user._settle("position", places[index])
                 amplitudes[row] = scene.loss(sender, user, settings) ** -0.5
                 self._note_range(settings, sender, user, sender)
             free, free_in_band = scene.to_points(sender, Array(points[near].reshape(-1, 3)), settings)
@@ -121,14 +121,14 @@ class RoamingUser:
                 reach, fading = reaches[sender.name], self._fading(sender, user)
                 unit = fading.draws[draw][..., None, :, :]
                 channel = faded(reach.statistics, reach.in_band, phases[sender.name], unit)
-                channel = channel.reshape(*network.band_shape, len(rows), size_of(sender))
+                channel = channel.reshape(*network._band_shape, len(rows), size_of(sender))
                 to_user[sender.name] = UserChannels(rows, channel * fading.amplitudes[draw])
             to_surface = {station.name: {irs.name: self._feed(station, irs, draw) for irs in lit}}
-            snapshot = Snapshot(to_user, to_surface, sides, network.band_shape).with_mirrors(lit)
+            snapshot = Snapshot(to_user, to_surface, sides, network._band_shape).with_mirrors(lit)
             yield snapshot.channels([station], surfaces, rows)
 
     def _flight_phases(self, sender: Node, points: Reals) -> Complexes | None:
-        offsets = self._network.offsets
+        offsets = self._network._offsets
         if offsets is None:
             return None
         phases = flight_phases(self._scene.array(sender), Array(points.reshape(-1, 3)), offsets)

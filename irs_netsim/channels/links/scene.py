@@ -55,8 +55,8 @@ class Scene:
         self._warned: set[str] = set()
         self._redrawn = [user for user in network.users if user.area and user.area.redraw]
         for user in network.users:
-            if user.open_area is not None:
-                user.settle("position", user.open_area.draw(self._stream("position", user)))
+            if user._open_area is not None:
+                user._settle("position", user._open_area.draw(self._stream("position", user)))
             self.set_off(user, 0.0)
         self.move(0.0, redraw=False)
 
@@ -64,7 +64,7 @@ class Scene:
         """Begin its motion anew: from a position that was assigned, or from where the last motion took it."""
         walker = self._walkers.pop(user, None)
         if walker is not None and walker.latest == user.position:
-            user.settle("position", walker.position(time))
+            user._settle("position", walker.position(time))
         if not isinstance(user.motion, Still):
             self._walkers[user] = Walker(user.motion.route(user.position, time, self._stream("motion", user)))
 
@@ -72,16 +72,16 @@ class Scene:
         """Put the users where they are at `time`, and return those that moved."""
         places = {user: walker.position(time) for user, walker in self._walkers.items()}
         for user in self._redrawn if redraw else ():
-            if user.open_area is not None:
-                places[user] = user.open_area.draw(self._stream("position", user))
+            if user._open_area is not None:
+                places[user] = user._open_area.draw(self._stream("position", user))
         moved = [user for user, place in places.items() if place != user.position]
         for user in moved:
-            user.settle("position", places[user])
+            user._settle("position", places[user])
         return moved
 
     def array(self, node: Node) -> Array:
         if node.name not in self._arrays:
-            self._arrays[node.name] = node.array(self.network.wavelength)
+            self._arrays[node.name] = node._array(self.network.wavelength)
         return self._arrays[node.name]
 
     def forget(self, name: str) -> None:
@@ -90,7 +90,7 @@ class Scene:
 
     def panel(self, surface: IRS) -> Panel:
         if surface.name not in self._panels:
-            self._panels[surface.name] = surface.panel(self.network.wavelength)
+            self._panels[surface.name] = surface._panel(self.network.wavelength)
         return self._panels[surface.name]
 
     def crossed(self, sender: Node, receiver: Node, surfaces: Iterable[IRS]) -> list[IRS]:
@@ -116,7 +116,7 @@ class Scene:
 
     def settings(self, sender: Node, receiver: Node) -> Propagation:
         """The link's own, completed from those of its kind."""
-        edge = self.network.join(sender, receiver)
+        edge = self.network._join(sender, receiver)
         general: Propagation = getattr(self.network.channel, edge["kind"])
         return completed(edge["link"], general) if "link" in edge else general
 
@@ -158,7 +158,7 @@ class Scene:
         if isinstance(sender, BaseStation):
             loss /= sender.antenna_gain
         elif isinstance(sender, IRS):
-            loss /= sender.scattered_share
+            loss /= sender._scattered_share
         if settings.shadowing is None:
             return loss
         if sender.name not in self._fields:

@@ -114,7 +114,7 @@ class Snapshot:
         `responses` has those of the `surfaces` that reflect, by their names.
         """
         direct = self.to_user[station.name]
-        lit = [irs for irs in surfaces if irs.name in responses or (irs.is_on and irs.ports)]
+        lit = [irs for irs in surfaces if irs.name in responses or (irs.is_on and irs._ports)]
         users = np.unique(np.concatenate([own, direct.users, *(self.to_user[irs.name].users for irs in lit)]))
         channel = in_band(direct.of(users))
         for irs in lit:
@@ -138,12 +138,12 @@ class Snapshot:
 
         All have an axis of subcarriers. Coupled elements with no response have matched loads.
         """
-        feed, ports = in_band(self.to_surface[station.name][surface.name]), surface.ports
+        feed, ports = in_band(self.to_surface[station.name][surface.name]), surface._ports
         response = response or silent(surface.architecture, surface.elements)
-        if surface.band is not None:
-            feed = falling_on(feed, [surface.band], response.diagonal)
+        if surface._band is not None:
+            feed = falling_on(feed, [surface._band], response.diagonal)
         if surface.name in self.sides and station.name in self.sides[surface.name].stations:
-            response = response.from_behind()
+            response = response._from_behind()
         behind = None if across is None else across[:, None]
         if ports is None:
             links = Links(direct, feed, rows, None, behind)
@@ -165,14 +165,14 @@ def with_spans(surfaces: Sequence[IRS]) -> Iterator[tuple[IRS, slice]]:
 
 def at_ports(direct: Complexes, bs_irs: Complexes, irs_user: Complexes, surfaces: Sequence[IRS]) -> Channels:
     """A cell's geometric channels, with as much of its surfaces' coupling as the allocator is told."""
-    if not any(surface.ports for surface in surfaces):
+    if not any(surface._ports for surface in surfaces):
         return Channels(direct, bs_irs, irs_user)
     check_coupled_size(bs_irs.shape[-2])
     bs_irs, irs_user = bs_irs.copy(), irs_user.copy()
     coupling = np.zeros((bs_irs.shape[-2],) * 2, complex)
     for surface, span in with_spans(surfaces):
-        if surface.ports is not None:
-            ports = surface.ports if surface.coupling_known else surface.ports.apart
+        if surface._ports is not None:
+            ports = surface._ports if surface.coupling_known else surface._ports.apart
             falling, leaving = bs_irs[..., span, :], irs_user[..., span]
             direct, falling[:], leaving[:] = ports.channels(direct, falling, leaving)
             coupling[span, span] = ports.scattering

@@ -202,7 +202,7 @@ def reflected(
     total = np.zeros((1, len(members), station.antennas), complex)
     for surface, span in _in_the_way(seen, station, surfaces):
         across = seen.across(surface, station.name, members)
-        total = seen.through(surface, surface.response, station, total, irs_user[None, :, span], across)
+        total = seen.through(surface, surface._response, station, total, irs_user[None, :, span], across)
     return np.asarray(total[0])
 
 
@@ -216,7 +216,7 @@ def _each_path(seen: Snapshot, station: BaseStation, surfaces: Sequence[IRS], me
         for side in set(sides.tolist()):
             behind = None if across is None else np.full(count, side)
             paths[sides == side, span] = seen.through(
-                surface, surface.response, station, nothing, each, behind
+                surface, surface._response, station, nothing, each, behind
             )[0]
     return paths
 

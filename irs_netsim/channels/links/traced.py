@@ -58,7 +58,7 @@ class TracedLinks:
         """At the carrier, and then on each subcarrier of a wide band."""
         self.prepare(sources, targets)
         network, shape = self._network, (len(receiver.points), len(sender.points))
-        frequencies = network.carrier + np.append(0.0, [] if network.offsets is None else network.offsets)
+        frequencies = network.carrier + np.append(0.0, [] if network._offsets is None else network._offsets)
         channel, power = np.zeros((len(frequencies), *shape), complex), np.zeros(shape)
         for source, columns in sources:
             sending = piece(sender, columns)
@@ -83,7 +83,7 @@ class TracedLinks:
         if not len(points):
             return
         is_free = isinstance(node, User) and (
-            node.open_area is not None or not isinstance(node.motion, Still)
+            node._open_area is not None or not isinstance(node.motion, Still)
         )
         problem = self._building.outside(points) or (None if is_free else self._building.inside_wall(points))
         if problem is None or node.name in self._left:

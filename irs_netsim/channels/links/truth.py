@@ -80,7 +80,7 @@ class TrueChannels:
         if isinstance(part, User) and change.key in ("position", "motion"):
             self._scene.set_off(part, time)
         if isinstance(part, IRS) and change.key == "spacing":
-            part.couple(self._network.carrier)
+            part._couple(self._network.carrier)
         if isinstance(part, IRS) and change.key != "enabled" and self._scene.note_bodies():
             for name in list(self._known):
                 self._forget(name)
@@ -95,7 +95,7 @@ class TrueChannels:
             for path in self._paths:
                 if path.fading is None:  # it came into reach in mid-block
                     path.fade(self._time)
-            to_user, band = {}, self._network.band_shape
+            to_user, band = {}, self._network._band_shape
             for name, (users, paths) in self._to_user.items():
                 none = np.empty((*band, 0, size_of(self._network[name])), complex)
                 to_user[name] = UserChannels(
@@ -170,7 +170,7 @@ class TrueChannels:
             for index in near
         )
         entries += sum(size_of(sender) * int(self._antennas[near].sum()) for sender, near in to_user)
-        network.check_size(sum(len(near) for _, near in [*to_surface, *to_user]), entries)
+        network._check_size(sum(len(near) for _, near in [*to_surface, *to_user]), entries)
         self._to_surface = {
             station.name: [self._joined(station, network.surfaces[index]) for index in near]
             for station, near in to_surface

@@ -22,8 +22,8 @@ class Material(Settings):
     permittivity: Number = Field(ge=1, le=1e4, description="relative; the real part")
     conductivity: Number = Field(ge=0, le=1e8, description="in S/m")
 
-    def loss(self, thickness: float, carrier: float) -> float:
-        """Internal: the power loss of a wave that meets a slab of it head-on, with its inner reflections.
+    def _loss(self, thickness: float, carrier: float) -> float:
+        """The power loss of a wave that meets a slab of it head-on, with its inner reflections.
 
         With index n, R = (1 - n) / (1 + n) and q = 2 pi n thickness / wavelength, the amplitude that
         passes is (1 - R^2) exp(-j q) / (1 - R^2 exp(-2 j q)).

@@ -40,8 +40,8 @@ class Wall(Settings):
             raise ValueError("a thickness needs a material")
 
     @property
-    def depth(self) -> float:
-        """Internal: its thickness in metres. One that has only a loss has none."""
+    def _depth(self) -> float:
+        """Its thickness in metres. One that has only a loss has none."""
         return self.thickness or (USUAL_THICKNESS if self.material else 0.0)
 
 

@@ -47,9 +47,9 @@ class ChannelTrace(DrawFile):
 
     roles: ClassVar = {role: (SUBCARRIER, TAP, *axes) for role, axes in _AXES.items()}
 
-    def layouts(self) -> dict[str, Layout]:
-        """Internal: the layout of each array, the preset's included."""
-        stated = super().layouts()
+    def _layouts(self) -> dict[str, Layout]:
+        """The layout of each array, the preset's included."""
+        stated = super()._layouts()
         if not stated and self.preset is None and not self.is_own_export():
             raise self.unstated('direct = { variable = "Hd", axes = ["user", "antenna", "draw"] }')
         preset = self.preset or (None if stated else OWN_PRESET)
@@ -61,8 +61,8 @@ class ChannelTrace(DrawFile):
             raise InputError("a reflected path needs both bs_irs and irs_user")
         return layouts
 
-    def check(self, users: int, antennas: int, elements: int, subcarriers: int = 1) -> None:
-        """Internal: refuse a cell whose size it does not suit. Warn if its level belies `holds`."""
+    def _check(self, users: int, antennas: int, elements: int, subcarriers: int = 1) -> None:
+        """Refuse a cell whose size it does not suit. Warn if its level belies `holds`."""
         if elements and "bs_irs" not in self.opened().stacks:
             raise InputError(f"the network has {elements} elements, so the trace needs bs_irs and irs_user")
         self.check_sizes(may_cut=bool(self.take_first), user=users, antenna=antennas, element=elements)

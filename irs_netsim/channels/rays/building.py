@@ -59,7 +59,7 @@ class Building:
             assert wall.material is not None
             side = np.subtract(wall.end, wall.start) * [1, 1, 0]
             triangles = meshes.rectangle((*wall.start[:2], 0), side, (0, 0, model.height))
-            self._own.append(Sheet(triangles, material_named(wall.material), wall.depth))
+            self._own.append(Sheet(triangles, material_named(wall.material), wall._depth))
         ends = np.reshape([end[:2] for wall in walls for end in (wall.start, wall.end)], (-1, 2))
         self._is_room = bool(model.ceiling and len(ends) and np.ptp(ends, axis=0).min() > 0)
         self._low, self._high = (
@@ -119,8 +119,10 @@ class Building:
     def inside_wall(self, points: Reals) -> str | None:
         """In words, in which wall one of these `points` is."""
         for wall in self._walls:
-            if (distance_from(wall, points[points[:, 2] < self.model.height]) < wall.depth / 2 - 1e-9).any():
-                return f"inside {title_of(wall)}, which reaches {wall.depth / 2:g} m to each side of its line"
+            if (distance_from(wall, points[points[:, 2] < self.model.height]) < wall._depth / 2 - 1e-9).any():
+                return (
+                    f"inside {title_of(wall)}, which reaches {wall._depth / 2:g} m to each side of its line"
+                )
         if self._loaded and (number := meshes.holding(self._loaded["triangles"], points)) is not None:
             return (
                 f"inside a wall, or on its face: the shape {self._shapes[self._loaded['shape'][number]].name}"
@@ -130,7 +132,9 @@ class Building:
     def outline(self, level: float) -> tuple[Reals, Reals]:
         """Where the file's shapes cut this height, (count, 2 ends, 3), and the loss through each."""
         cuts = [(meshes.cut(sheet.triangles, level), sheet) for sheet in self._from_file]
-        losses = [[sheet.material.loss(sheet.thickness, self._carrier)] * len(lines) for lines, sheet in cuts]
+        losses = [
+            [sheet.material._loss(sheet.thickness, self._carrier)] * len(lines) for lines, sheet in cuts
+        ]
         all_lines = np.concatenate([np.empty((0, 2, 3)), *(lines for lines, _ in cuts)])
         return all_lines, np.concatenate([[], *losses])
 

@@ -54,9 +54,9 @@ class ActiveSurface(Architecture):
         gain = link.ratio(np.abs(wanted.reflection), np.abs(states))
         return Response(np.minimum(gain, self.max_amplitude) * states)
 
-    def with_max_power(self, watts: float) -> "ActiveSurface":
+    def _with_max_power(self, watts: float) -> "ActiveSurface":
         return self.model_copy(update={"max_power": min(self.max_power, watts)})
 
     def first_controls(self, incident: Reals, share_behind: float) -> Reals:
-        share = FIRST_SHARE * self.even_amplitude(incident.sum(), len(incident)) / self.max_amplitude
+        share = FIRST_SHARE * self._even_amplitude(incident.sum(), len(incident)) / self.max_amplitude
         return np.full((len(incident), 1), np.log(share / (1 - share)) / PACE)

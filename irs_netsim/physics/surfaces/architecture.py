@@ -40,8 +40,8 @@ class Response(NamedTuple):
         reflected = power(self.diagonal)
         return reflected if self.transmission is None else reflected + power(self.transmission)
 
-    def scaled(self, factor: float) -> "Response":
-        """Internal: with every amplitude times `factor`."""
+    def _scaled(self, factor: float) -> "Response":
+        """With every amplitude times `factor`."""
         return Response(*(None if part is None else factor * part for part in self))
 
     def scatter(self, rows: Tensor, behind: Tensor | None = None) -> Tensor:
@@ -56,16 +56,16 @@ class Response(NamedTuple):
         back = 0.0 if self.transmission is None else rows * self.transmission
         return namespace(front).where(behind[:, None], back, front)
 
-    def following(self, leader: Indices) -> "Response":
-        """Internal: with each element's coefficients taken from its `leader`."""
+    def _following(self, leader: Indices) -> "Response":
+        """With each element's coefficients taken from its `leader`."""
         if self.reflection.ndim > 1:
             return self
         return Response(*(None if part is None else part[leader] for part in self))
 
-    def from_behind(self) -> "Response":
-        """Internal: for a wave from the far side, which is reflected by -conj(r) t / conj(t)."""
+    def _from_behind(self) -> "Response":
+        """For a wave from the far side, which is reflected by -conj(r) t / conj(t)."""
         if self.transmission is None:
-            return self.scaled(0.0)
+            return self._scaled(0.0)
         turn = np.exp(2j * np.angle(self.transmission))
         back = np.where(self.transmission == 0, self.reflection, -self.reflection.conj() * turn)
         return Response(back, self.transmission)
@@ -90,8 +90,8 @@ class Architecture(Settings):
     arguments: ClassVar[tuple[str, ...]] = ()
 
     @property
-    def title(self) -> str:
-        """Internal: its name in messages and tables."""
+    def _title(self) -> str:
+        """Its name in messages and tables."""
         name = type(self).__name__
         return name.removesuffix("Surface").lower() if self.__module__.startswith("irs_netsim.") else name
 
@@ -156,26 +156,26 @@ class Architecture(Settings):
         """
         return np.zeros((len(incident), self.controls))
 
-    def with_max_power(self, watts: float) -> "Architecture":
-        """Internal: the kind with an output of at most these watts, as far as its `first_controls` care."""
+    def _with_max_power(self, watts: float) -> "Architecture":
+        """The kind with an output of at most these watts, as far as its `first_controls` care."""
         return self
 
-    def shifters_for(self, reflection: Complexes) -> Complexes:
-        """Internal: the shifters' coefficients with which its first controls about give this reflection."""
+    def _shifters_for(self, reflection: Complexes) -> Complexes:
+        """The shifters' coefficients with which its first controls about give this reflection."""
         return reflection
 
-    def even_amplitude(self, incident: Tensor, elements: int) -> Tensor:
-        """Internal: the largest amplitude that all its elements can have, under `incident` watts in all."""
+    def _even_amplitude(self, incident: Tensor, elements: int) -> Tensor:
+        """The largest amplitude that all its elements can have, under `incident` watts in all."""
         if self.amplifier is None:
             return self.largest_amplitude
         return np.minimum(self.amplifier.even_amplitude(incident, elements), self.largest_amplitude)
 
     def aligned(self, rows: Complexes, incident: Complexes) -> Complexes:
-        """Internal: each row times the response that is best for that user alone, with ideal elements.
+        """Each row times the response that is best for that user alone, with ideal elements.
 
         Both are (users, elements). `incident` is the user's own beam at the elements, in square-root watts.
         """
-        size = self.even_amplitude(power(incident).sum(axis=1, keepdims=True), rows.shape[1])
+        size = self._even_amplitude(power(incident).sum(axis=1, keepdims=True), rows.shape[1])
         aligned: Complexes = size * np.abs(rows) * np.exp(-1j * np.angle(incident))
         return aligned
 
@@ -207,7 +207,7 @@ def features_of_kind(kind: Architecture) -> dict[Feature, str]:
         Feature.SEVERAL_SHIFTERS: kind.shifters > 1,
         Feature.IMPEDANCE_NETWORK: kind.needs_free_elements,
     }
-    features = {feature: f"the architecture {kind.title}" for feature in applies if applies[feature]}
+    features = {feature: f"the architecture {kind._title}" for feature in applies if applies[feature]}
     return features | named(Feature.BLOCKS) if kind.block_size > 1 else features
 
 

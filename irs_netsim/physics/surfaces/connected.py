@@ -52,7 +52,7 @@ class ConnectedSurface(Architecture):
         left, _, right = np.linalg.svd(_symmetric(left @ right))
         return Response((left @ right).reshape(wanted.reflection.shape))
 
-    def shifters_for(self, reflection: Complexes) -> Complexes:
+    def _shifters_for(self, reflection: Complexes) -> Complexes:
         return np.sqrt(reflection)
 
     def aligned(self, rows: Complexes, incident: Complexes) -> Complexes:

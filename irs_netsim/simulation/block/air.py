@@ -85,7 +85,7 @@ def air_of(deployment: Deployment, split: Reals, others: Mapping[int, Allocation
         responses.update(_responses(cell, others.get(number) if sets_surface else None))
     backoffs = backoffs_of(deployment, signals, responses) if deployment.amplifiers else {}
     for name, backoff in backoffs.items():
-        responses[name] = responses[name].scaled(backoff.amplitude)
+        responses[name] = responses[name]._scaled(backoff.amplitude)
     phases = []
     for cell, signal in zip(cells, signals, strict=True):
         of_cell = (responses.get(irs.name) or silent(irs.architecture, irs.elements) for irs in cell.surfaces)
@@ -102,10 +102,10 @@ def wanted_responses(cell: Cell, phase: Allocation) -> list[Response | None]:
 def _responses(cell: Cell, phase: Allocation | None) -> dict[str, Response]:
     """Those of the cell's surfaces that reflect: in this phase, or else as they are set."""
     if phase is None:
-        settings = [surface.setting for surface in cell.surfaces]
+        settings = [surface._setting for surface in cell.surfaces]
     else:
         pairs = zip(cell.surfaces, wanted_responses(cell, phase), strict=True)
-        settings = [surface.nearest(wanted) for surface, wanted in pairs]
+        settings = [surface._nearest(wanted) for surface, wanted in pairs]
     return {
         surface.name: setting.response
         for surface, setting in zip(cell.surfaces, settings, strict=True)

@@ -37,7 +37,7 @@ def apply(
     # Only these settings need to know what an answer promises on the believed channel.
     evaluates = on_infeasible != "best_effort" or knowledge.rate_model == "fixed" or knowledge.outage_target
     for user in compress(deployment.network.users, ~plan.served):
-        user.begin_block(False, 0.0, 0.0)
+        user._begin_block(False, 0.0, 0.0)
     for cell, problem, allocation in zip(plan.cells, plan.problems, allocations, strict=True):
         if evaluates:
             believed, own = evaluate(block_of(problem), allocation), cell.members
@@ -56,7 +56,7 @@ def apply(
 def lower_gains(deployment: Deployment, air: Air) -> None:
     """Have the amplifying surfaces show the gains and the outputs that their limits leave."""
     for surface in deployment.amplifiers:
-        surface.amplify(*air.backoffs.get(surface.name, (1.0, 0.0)))
+        surface._amplify(*air.backoffs.get(surface.name, (1.0, 0.0)))
 
 
 def _checked(problem: Problem, given: Allocation) -> Allocation:
@@ -70,15 +70,15 @@ def _checked(problem: Problem, given: Allocation) -> Allocation:
 
 
 def _set_hardware(cell: Cell, plan: BlockPlan, allocation: Allocation) -> None:
-    cell.base_station.steer(allocation.beams, allocation.energy_covariance, allocation.tones)
+    cell.base_station._steer(allocation.beams, allocation.energy_covariance, allocation.tones)
     if plan.sets_surface:
         for surface, wanted in zip(cell.surfaces, wanted_responses(cell, allocation), strict=True):
-            surface.respond(wanted)
+            surface._respond(wanted)
     plan.answers.append(allocation)
     decoding, pilot_energy = plan.decoding[cell.members], plan.pilot_energy[cell.members]
     settings = decoding.tolist(), (allocation.split * decoding).tolist(), pilot_energy.tolist()
     for user, *own in zip(cell.users, *settings, strict=True):
-        user.begin_block(*own)
+        user._begin_block(*own)
 
 
 def _say_why_last(problem: Problem, allocation: Allocation) -> None:

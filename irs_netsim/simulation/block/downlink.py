@@ -124,7 +124,7 @@ def downlink(deployment: Deployment, plan: BlockPlan, air: Air) -> Downlink:
         supply_power[number] = _supply_power(cell, air, float(cells[-1].transmit_power), plan.airtime[number])
     foreign, stray = (1 - air.split) * surroundings.foreign, np.zeros(len(network.users))
     for index, user in compress(enumerate(network.users), ~plan.served):
-        stray[index] = user.true_harvester(float(foreign[index]))
+        stray[index] = user._true_harvester(float(foreign[index]))
     return Downlink(
         cells=cells,
         interference=surroundings.interference,
@@ -163,7 +163,7 @@ def _true_users(plan: BlockPlan, number: int, surroundings: _Surroundings) -> Us
     noise, decoder_noise, circuit_power, weights = np.array(each, float).reshape(-1, 4).T
     if disturbance is None:
         noise = noise + surroundings.interference[members] + surroundings.own_noise[members]
-    harvesters = Harvesters(user.true_harvester for user in cell.users)
+    harvesters = Harvesters(user._true_harvester for user in cell.users)
     uncancelled = [not user.cancels_energy_signal for user in cell.users]
     return Users(
         decoder_noise=decoder_noise,
@@ -189,7 +189,7 @@ def _supply_power(cell: Cell, air: Air, transmit_power: float, airtime: float) -
     station, of_surfaces = cell.base_station, 0.0
     for surface in cell.surfaces:
         if surface.name in air.responses:
-            of_surfaces += surface.mains_power
+            of_surfaces += surface._mains_power
         if (amplifier := surface.architecture.amplifier) is not None:
             of_surfaces += air.output(surface.name) * airtime / amplifier.efficiency
     return transmit_power * airtime / station.amplifier_efficiency + station.circuit_power + of_surfaces
@@ -205,5 +205,5 @@ def _surface_harvest(deployment: Deployment, air: Air) -> Reals:
             if feed is not None:
                 incident += float(link.received_power(feed, phase.beams, phase.energy_covariance).sum())
         assert surface.supply is not None
-        watts[index] = surface.supply.harvest(incident, surface.name in air.responses)
+        watts[index] = surface.supply._harvest(incident, surface.name in air.responses)
     return watts

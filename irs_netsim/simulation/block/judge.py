@@ -101,7 +101,7 @@ def judge(deployment: Deployment, plan: BlockPlan) -> Judgement:
             chosen = decoding[own] * plan.believed_sinr[own] / np.maximum(plan.sinr_margin[own], 1.0)
             rate_outage[own] = lost = link.falls_short(found.sinr, chosen)
             found = replace(found, rate=link.spectral_efficiency(chosen * ~lost))
-        found = _as_decoded(cell, found, float(answer.shares[-1]), deployment.network.symbol_rate)
+        found = _as_decoded(cell, found, float(answer.shares[-1]), deployment.network._symbol_rate)
         sinr[own], rate[own], efficiency[own] = found.sinr, found.rate, found.energy_efficiency
         rf_power[own], harvested[own] = found.rf_power, found.harvested_power
         received, sent = found.received_power.dot(plan.here[own]), float(found.transmit_power)
@@ -113,7 +113,7 @@ def judge(deployment: Deployment, plan: BlockPlan) -> Judgement:
         harvest_outage = link.falls_short(airtime * harvested, plan.min_harvest)
     else:
         harvest_outage = link.falls_short(rf_power, plan.min_rf_power)
-    throughput = deployment.network.symbol_rate * airtime * rate
+    throughput = deployment.network._symbol_rate * airtime * rate
     verdict = Verdict(
         split=split,
         sinr=sinr,
@@ -206,7 +206,7 @@ def _goal_reached(
     objective = rules.criterion
     if not len(own):
         return math.nan, False, False
-    broken = not all(limit.allows(limit.slack(found)) for limit in rules.limits)
+    broken = not all(limit._allows(limit.slack(found)) for limit in rules.limits)
     if objective is EFFICIENCY:
         return math.nan, broken, False
     if not objective.is_own:  # a browned-out user counts, with no rate, or losing it would look like a gain

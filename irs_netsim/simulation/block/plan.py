@@ -52,7 +52,7 @@ class BlockPlan:
         self.number, self.cells, self._deployment = number, deployment.cells, deployment
         users, self._rules = deployment.network.users, deployment.rules
         knowledge = self._rules.knowledge
-        self.sets_surface = number % knowledge.surface_period == 0 and not knowledge.from_statistics
+        self.sets_surface = number % knowledge.surface_period == 0 and not knowledge._from_statistics
         self.here: Flags = np.array([user.present for user in users], dtype=bool)
         self.served, self.left_out, self.wants_data, self.decoding = np.zeros((4, len(users)), dtype=bool)
         self.min_sinr, self.min_harvest, self.min_rf_power, self.sinr_margin = np.zeros((4, len(users)))
@@ -88,7 +88,7 @@ class BlockPlan:
     def upkeep(self, members: Indices) -> Reals:
         """These users' watts of load, leakage and pilots, over the time that the pilots leave."""
         users, duration = self._deployment.network.users, self._rules.block_duration
-        watts = [users[index].upkeep(duration, self.pilot_energy[index]) for index in members.tolist()]
+        watts = [users[index]._upkeep(duration, self.pilot_energy[index]) for index in members.tolist()]
         return np.asarray(watts / self.airtime[self._deployment.home[members]].clip(1e-9))
 
     def _ask(self, cell: Cell) -> CellState:
@@ -137,8 +137,11 @@ class BlockPlan:
     def _note_unserved(self) -> None:
         """One that no cell serves is judged by its own settings."""
         for index, user in compress(enumerate(self._deployment.network.users), self.here & ~self.served):
-            demand = user.min_harvest if user.powered else max(user.min_harvest, user.demand_while_out)
-            self.min_harvest[index], self.min_rf_power[index] = demand, rf_needed(user.true_harvester, demand)
+            demand = user.min_harvest if user.powered else max(user.min_harvest, user._demand_while_out)
+            self.min_harvest[index], self.min_rf_power[index] = (
+                demand,
+                rf_needed(user._true_harvester, demand),
+            )
             self.wants_data[index] = wants = self._rules.wants_rate(user)
             self.min_sinr[index] = user.min_sinr * (not user.harvest_only)
             self.left_out[index] = wants and user.powered
@@ -150,7 +153,7 @@ class BlockPlan:
         sending = [
             user.antennas * (user.powered or not knowledge.stale_when_unpowered) for user in cell.users
         ]
-        costs = list(map(knowledge.pilot_cost, cell.users))
+        costs = list(map(knowledge._pilot_cost, cell.users))
         self.pilot_energy[cell.members] = each * np.multiply(sending, costs)
         seconds = each * sum(sending) * knowledge.pilot_time
         self.airtime[index] = airtime = max(1 - seconds / rules.block_duration, 0.0)
@@ -160,11 +163,11 @@ class BlockPlan:
         """A browned-out user asks at least its recovery harvest."""
         cell, state, knowledge = self.cells[index], self._states[index], self._rules.knowledge
         users, own, deployment = cell.users, cell.members, self._deployment
-        recovery = [0.0 if user.powered else user.demand_while_out for user in users]
+        recovery = [0.0 if user.powered else user._demand_while_out for user in users]
         self.min_harvest[own] = min_harvest = np.maximum(min_harvest, recovery)
         while_sending = min_harvest / max(self._pay_pilots(index), 1e-9)
         demands = list(zip(users, while_sending.tolist(), strict=True))
-        self.min_rf_power[own] = [rf_needed(user.true_harvester, demand) for user, demand in demands]
+        self.min_rf_power[own] = [rf_needed(user._true_harvester, demand) for user, demand in demands]
         margins = self._rules.factors(users)
         self.sinr_margin[own] = margins[0]
         sinr_margin, rf_margin = np.minimum(margins, knowledge.max_margin)

@@ -32,14 +32,14 @@ def surface_eirp(deployment: Deployment, surface: IRS, air: Air) -> float:
     sides: list[list[Complexes]] = [[], []]  # front and back
     for number, feed in deployment.lighting(surface).items():
         is_behind = deployment.cells[number].base_station.name in stations_behind
-        seen = response.from_behind() if is_behind else response
+        seen = response._from_behind() if is_behind else response
         falling = feed[0] @ _signals(air.phases[number]).T
         sides[is_behind].append(_leaving(surface, Response(seen.reflection), falling))
         if seen.transmission is not None:
             sides[not is_behind].append(seen.transmission[:, None] * falling)
     noise = 0.0 if kind.amplifier is None else kind.amplifier.output(response.power_gain, 0.0)
-    panel, array = surface.panel(wavelength), surface.array(wavelength)
-    return surface.scattered_share * max(
+    panel, array = surface._panel(wavelength), surface._array(wavelength)
+    return surface._scattered_share * max(
         (_peak(panel, array, np.hstack(waves), noise, wavelength) for waves in sides if waves), default=0.0
     )
 
@@ -52,7 +52,7 @@ def _signals(phase: Phase) -> Complexes:
 
 def _leaving(surface: IRS, response: Response, falling: Complexes) -> Complexes:
     """(elements, signals), from the waves that fall on the elements."""
-    ports, section = surface.ports, Section(surface.architecture, 0, surface.elements)
+    ports, section = surface._ports, Section(surface.architecture, 0, surface.elements)
     transposed = Response(
         response.reflection if response.reflection.ndim == 1 else response.reflection.swapaxes(1, 2)
     )

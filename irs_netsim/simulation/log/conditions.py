@@ -37,15 +37,15 @@ CONNECTED_CONTROLS = also(
 )
 
 OTHER_SURFACES = Condition(
-    "other kinds of surface", lambda run: any(irs.kind != PASSIVE.title for irs in run.network.surfaces)
+    "other kinds of surface", lambda run: any(irs._kind != PASSIVE._title for irs in run.network.surfaces)
 )
 ACTIVE_SURFACES = Condition("active surfaces", lambda run: bool(run.deployment.amplifiers))
 SUPPLIES = Condition("a surface's supply", lambda run: bool(run.deployment.supplies))
-TRAFFIC = Condition("traffic", lambda run: any(user.queue is not None for user in run.network.users))
+TRAFFIC = Condition("traffic", lambda run: any(user._queue is not None for user in run.network.users))
 REPORTS = Condition("reports", lambda run: any(user.reports is not None for user in run.network.users))
 CELLS = Condition("cells", lambda run: len(run.network.base_stations) > 1)
 MAX_EIRP = Condition("max_eirp", lambda run: any(station.max_eirp for station in run.network.base_stations))
-SUBCARRIERS = Condition("subcarriers", lambda run: run.network.offsets is not None)
+SUBCARRIERS = Condition("subcarriers", lambda run: run.network._offsets is not None)
 USER_ANTENNAS = Condition(
     "users with several antennas", lambda run: any(user.antennas > 1 for user in run.network.users)
 )

@@ -20,7 +20,7 @@ def eirp(block: AppliedBlock) -> list[float]:
     peaks = []
     for cell, answer, powers in zip(block.plan.cells, block.plan.answers, block.phase_powers, strict=True):
         by_phase = [
-            cell.base_station.eirp(block.network.wavelength, (phase.beams, phase.energy_covariance))
+            cell.base_station._eirp(block.network.wavelength, (phase.beams, phase.energy_covariance))
             for phase, power in zip(answer.phases, powers, strict=True)
             if power
         ]
@@ -50,7 +50,7 @@ def out_of_reach(judged: Judged) -> Reals:
 
 
 def initial_energy(run: RunState) -> list[float]:
-    return [user.store.in_joules().initial_energy for user in run.network.users]
+    return [user.store._in_joules().initial_energy for user in run.network.users]
 
 
 def radio_channel(ending: Ending) -> list[float]:
@@ -130,7 +130,7 @@ def antenna_count(run: RunState) -> int:
 
 
 def zeros_by_antenna(block: AppliedBlock, *shape: int) -> Complexes:
-    return np.zeros((*block.network.band_shape, *shape, antenna_count(block)), complex)
+    return np.zeros((*block.network._band_shape, *shape, antenna_count(block)), complex)
 
 
 def antennas_of_cells(block: AppliedBlock) -> Iterator[tuple[BaseStation, slice, Indices]]:

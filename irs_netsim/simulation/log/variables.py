@@ -148,7 +148,7 @@ VARIABLES = {
         ("surface",),
         "1",
         "its architecture, and whether it has coupling",
-        AtEnd(lambda ending: _texts(surface.kind for surface in ending.run.network.surfaces)),
+        AtEnd(lambda ending: _texts(surface._kind for surface in ending.run.network.surfaces)),
         when=conditions.OTHER_SURFACES,
     ),
     "surface_power": LoggedVariable(
@@ -739,8 +739,8 @@ def _block_time(ending: Ending) -> Reals:
 
 def _subcarrier_frequencies(ending: Ending) -> Reals:
     network = ending.run.network
-    assert network.offsets is not None
-    return np.asarray(network.carrier + network.offsets)
+    assert network._offsets is not None
+    return np.asarray(network.carrier + network._offsets)
 
 
 def _user_antenna_names(ending: Ending) -> list[str]:

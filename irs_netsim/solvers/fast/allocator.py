@@ -263,7 +263,7 @@ def _check_own_functions(block: Block, found: Allocation) -> None:
         if not value > -math.inf:
             raise function.not_finite(value)
     for limit in block.limits:
-        if limit.limit == 0 and limit.sign < 0 and not limit.allows(limit.slack(measures)):
+        if limit.limit == 0 and limit.sign < 0 and not limit._allows(limit.slack(measures)):
             message = f"{limit} was set aside. No power is ever exactly 0, so give a null a small limit"
             warnings.warn(message, ModelWarning, stacklevel=1)  # from one place, so that it is shown once
 

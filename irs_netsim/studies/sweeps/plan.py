@@ -144,15 +144,15 @@ class Plan:
                 simulation = scenario.build(self.seeds[0], methods[label] or None)
                 simulation.check(self.slots)
                 self.thins_blocks |= simulation.settings.blocks_per_row > 1
-                self.objectives.add(simulation.objective_name)
+                self.objectives.add(simulation._objective_name)
                 self.states_objective |= not isinstance(simulation.objective, Unstated)
                 stored |= simulation.network.settings.trace is not None
-                steady |= not simulation.network.has_fading
+                steady |= not simulation.network._has_fading
                 building = simulation.network.building
                 meshes = building.mesh_hash() if building and building.files else ""
                 built.append((scenario, simulation.settings.run_length(self.slots), meshes))
             except InputError as error:
-                mistakes |= dict.fromkeys(error.under(""))
+                mistakes |= dict.fromkeys(error._under(""))
             if len(mistakes) >= MOST_MISTAKES:
                 break
         if mistakes:
@@ -189,7 +189,7 @@ class Plan:
             )
             files = {key: (path, hashed(path)) for key, path in scenario.input_files().items()}
             choice = self._choices[method].get(METHOD, method).lower()
-            models = list(scenario.custom_models().values())
+            models = list(scenario._custom_models().values())
             source = Parcel(scenario, models) if models else scenario
             points.append(
                 Point(name, label, method, source, choice, parcels.get(method), slots, files, meshes)

@@ -85,7 +85,7 @@ def sweep(
     A run that fails does not stop the others: see `Study.failures`.
     """
     loaded = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
-    plan = Plan(loaded.aimed_at(objective, limits), {} if vary is None else vary, seeds, slots, allocators)
+    plan = Plan(loaded._aimed_at(objective, limits), {} if vary is None else vary, seeds, slots, allocators)
     analysis = Analysis({} if metrics is None else metrics, metric, confidence, baseline, common_blocks)
     with Workers(jobs, executor, scheduler) as workers:
         return Sweep(plan, out, analysis, changed, keep=keep).run(workers, as_progress(progress))

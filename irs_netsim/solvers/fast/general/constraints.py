@@ -205,7 +205,9 @@ class UserLimitRows(Constraint):
     def rows(self, inputs: RowInputs) -> Tensor:
         setting, rows = inputs.setting, [jnp.zeros(0)]
         for limit, bound, width in zip(inputs.form.limits, setting.bounds, setting.widths[1:], strict=True):
-            rows.append(limit.sign * (_arcsinh(limit.own(inputs.whole) / width) - _arcsinh(bound / width)))
+            rows.append(
+                limit.sign * (_arcsinh(limit._own_function(inputs.whole) / width) - _arcsinh(bound / width))
+            )
         return _bounded(jnp.concatenate(rows))
 
     def terms(self, form: Form, purpose: Purpose) -> Terms:

@@ -192,7 +192,10 @@ def sensitivities(form: Form, measures: Measures) -> Tensor:
     objective: Tensor = 1.0
     if form.objective.is_own:
         objective = jnp.maximum(moved(partial(objective_entries, form)), _secant(form, measures))
-    limits = [moved(lambda measures, limit=limit: limit.sign * limit.own(measures)) for limit in form.limits]
+    limits = [
+        moved(lambda measures, limit=limit: limit.sign * limit._own_function(measures))
+        for limit in form.limits
+    ]
     return jnp.array([objective, *limits])
 
 

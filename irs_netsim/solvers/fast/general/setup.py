@@ -232,4 +232,4 @@ class Setup:
     @cached_property
     def _allows_silence(self) -> bool:
         silent = self.block.measure(self.block.silence())
-        return all(limit.allows(limit.slack(silent)) for limit in self.block.limits)
+        return all(limit._allows(limit.slack(silent)) for limit in self.block.limits)

@@ -3,7 +3,6 @@
 The thresholds are rules of thumb. The benchmark's section `kinds` shows what they are worth.
 """
 
-
 from ....physics.link import Flags
 from ....physics.streams import MOST_ANTENNAS
 from ....problem.block import Block
@@ -149,7 +148,7 @@ def _odds(design: Design) -> float:
 def _has_low_rate(block: Block, design: Design) -> bool:
     """By a rough value from the least EE."""
     circuit = min(block.users.circuit_power.tolist())
-    return design.value * (design.data_power / len(design.split) + circuit) < LOW_RATE
+    return bool(design.value * (design.data_power / len(design.split) + circuit) < LOW_RATE)
 
 
 def _has_energy_signal(design: Design) -> bool:

@@ -79,3 +79,13 @@ def test_a_block_is_solved_again_only_if_its_problem_changed(monkeypatch):
     assert np.array_equal(again.shares, first.shares)
     changed = allocator.allocate(replace(problem, previous=again, min_rf_power=6e-7))
     assert changed.shares[0] > 1.5 * first.shares[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("frame", ["time_switching", "harvest_then_transmit"])
+def test_the_most_harvest_with_no_demand_is_that_of_the_matched_beam(frame):
+    noises = {"antenna_noise": 1e-10, "decoder_noise": 1e-8, "circuit_power": 1.0, "max_power": 1.0}
+    asked = {"min_sinr": 0.0, "min_rf_power": 0.0, "objective": "max_harvest", "decoding": False}
+    problem = ns.Problem(ns.Channels([[5e-3, 2e-3]]), frame=frame, **noises, **asked)
+    found = problem.evaluate(ns.make_allocator("fast").allocate(problem))
+    assert found.rf_power == pytest.approx(5e-3**2 + 2e-3**2, rel=1e-3)

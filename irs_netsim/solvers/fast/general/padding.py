@@ -14,6 +14,7 @@ from ....physics.users import Users
 from ....problem import bounds
 from ....problem.block import Block
 from ....problem.frames.turns import Turns
+from ....problem.objectives import MAX_HARVEST
 from .dispersion import dispersion_of
 from .elements import Quantiser
 from .form import PaddedBlock
@@ -28,6 +29,8 @@ def padded_streams(block: Block) -> Streams:
     users, counts = block.user_count, block.streams.antennas.counts
     if users <= 2 and (block.has_tones or not block.is_scalar):  # padding would cost too much
         return block.streams
+    if block.objective is MAX_HARVEST and block.plans_harvest and not block.users.min_rf_power.any():
+        return block.streams  # with no demands, everybody counts, and so would the padding
     step = max(2 ** (max(users - 1, 1).bit_length() - 2), 4)
     count = max(-(-users // step), 1) * step
     return private_streams(counts + (max(counts),) * (count - users))

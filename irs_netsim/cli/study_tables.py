@@ -2,7 +2,7 @@
 
 import json
 
-from ..studies.sweeps.estimates import Cost
+from ..studies.sweeps.estimates import SweepCost
 from ..studies.sweeps.findings import Findings
 from ..studies.sweeps.study import Study
 from ..studies.sweeps.tables import table_of
@@ -20,7 +20,7 @@ def show_study(study: Study) -> None:
         print(f"... and {len(rows) - MOST_ROWS} more rows.")
 
 
-def show_cost(cost: Cost, total: int, jobs: int, as_json: bool = False) -> None:
+def show_cost(cost: SweepCost, total: int, jobs: int, as_json: bool = False) -> None:
     if as_json:
         numbers = {"runs": total, "remaining": cost.runs, "jobs": jobs, "core_seconds": cost.seconds}
         print(json.dumps(numbers | {"seconds": cost.wall_time(jobs), "bytes": round(cost.disk)}, indent=2))

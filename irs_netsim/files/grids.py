@@ -29,7 +29,7 @@ _PORTS = re.compile(r'(?<![^,])[^,"]{0,40}\bS(?:t?\([\w:]+,[\w:]+\)|\d,\d(?=[ /]
 
 
 @dataclass(frozen=True)
-class Grid:
+class TableGrid:
     """One way to read a file: a sheet, or the text cut at one kind of separator."""
 
     rows: Callable[[], Iterable[Row]]
@@ -43,7 +43,7 @@ class Grid:
                 yield number, tidy
 
 
-def grids(path: Path) -> list[Grid]:
+def grids(path: Path) -> list[TableGrid]:
     """Every reading of the file, the likelier first. Its content decides, not its suffix."""
     try:
         with path.open("rb") as file:
@@ -59,8 +59,8 @@ def grids(path: Path) -> list[Grid]:
     lines = text.removesuffix("\x1a").split("\n")
     if max(map(len, lines)) > LONGEST_LINE:
         raise InputError(f"cannot read {path}: a line is longer than {LONGEST_LINE:,} characters")
-    separated = [Grid(partial(_separated, path, lines, separator)) for separator in "\t;,|"]
-    return separated + [Grid(partial(_spaced, lines, gap), keeps_empty_cells=False) for gap in _GAPS]
+    separated = [TableGrid(partial(_separated, path, lines, separator)) for separator in "\t;,|"]
+    return separated + [TableGrid(partial(_spaced, lines, gap), keeps_empty_cells=False) for gap in _GAPS]
 
 
 def check_size(path: Path, rows: int, cells: int) -> None:
@@ -88,7 +88,7 @@ def _spaced(lines: list[str], gap: str) -> Iterator[Row]:
         yield number, re.split(gap, line.strip())
 
 
-def _sheets(path: Path) -> list[Grid]:
+def _sheets(path: Path) -> list[TableGrid]:
     with importing:
         import openpyxl
 
@@ -109,7 +109,7 @@ def _sheets(path: Path) -> list[Grid]:
                     check_size(path, len(rows), cells)
                     if any(cell.value is not None for cell in row):
                         rows.append((number, [_text(cell) for cell in row]))
-                found.append(Grid(rows.copy, sheet.title))
+                found.append(TableGrid(rows.copy, sheet.title))
             return found
     except InputError:
         raise

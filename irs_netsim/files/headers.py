@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..units import Dimension
-from .grids import Grid, Row, grids
+from .grids import Row, TableGrid, grids
 from .numerals import numeral
 
 LATEST_HEADER = 200  # rows
@@ -54,7 +54,7 @@ class Heading(NamedTuple):
     unit: str
 
 
-def find_header(path: Path, wanted: Mapping[str, Column], rename: Rename) -> tuple[Grid, Row]:
+def find_header(path: Path, wanted: Mapping[str, Column], rename: Rename) -> tuple[TableGrid, Row]:
     """The row that names the most wanted columns; among equals, the first that has numbers under it."""
     candidates = []
     for grid in grids(path):

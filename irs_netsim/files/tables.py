@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..units import TIME, Dimension, find_unit, scaled
 from . import clock
-from .grids import Grid, Row, check_size
+from .grids import Row, TableGrid, check_size
 from .headers import Column as Column
 from .headers import Heading, Rename, find_header, headings_in, is_comment, squashed, with_units
 from .instruments import with_variables
@@ -154,7 +154,7 @@ def _cells(
     return _Cells(header, headings, rows, number_format, times)
 
 
-def _body(path: Path, grid: Grid, header: list[str], rows: Iterable[Row]) -> Iterator[Row]:
+def _body(path: Path, grid: TableGrid, header: list[str], rows: Iterable[Row]) -> Iterator[Row]:
     """The rows at the header's width, without comments, repeats of the header, and notes around them."""
     width = len(header)
     named = max(index for index, cell in enumerate(header) if cell) + 1

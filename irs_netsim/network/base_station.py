@@ -17,7 +17,7 @@ from .part import Part
 
 
 @dataclass
-class _State:
+class _StationState:
     beams: Complexes
     energy_covariance: Complexes
     power: float = 0.0
@@ -82,8 +82,8 @@ class BaseStation(Part):
         return watts
 
     @cached_property
-    def _state(self) -> _State:
-        return _State(np.zeros((0, self.antennas), complex), np.zeros((self.antennas,) * 2, complex))
+    def _state(self) -> _StationState:
+        return _StationState(np.zeros((0, self.antennas), complex), np.zeros((self.antennas,) * 2, complex))
 
     @property
     def beams(self) -> Complexes:

@@ -41,7 +41,7 @@ DECODER_NOISE = 1e-8  # watts, as in the paper
 
 
 @dataclass(slots=True)
-class _State:
+class _UserState:
     store: EnergyStore
     stored_energy: float
     powered: bool = True
@@ -168,9 +168,9 @@ class User(Part):
             self.model_fields_set.discard("position")
 
     @cached_property
-    def _state(self) -> _State:
+    def _state(self) -> _UserState:
         store = self.store._in_joules()
-        return _State(store, store.initial_energy)
+        return _UserState(store, store.initial_energy)
 
     @property
     def stored_energy(self) -> float:

@@ -31,7 +31,7 @@ class Idealisation:
 
 
 @dataclass(frozen=True)
-class Received:
+class ReceivedAlone:
     """A user's watts when it is alone in its cell, with the surfaces and without them."""
 
     aided: float
@@ -39,7 +39,7 @@ class Received:
 
 
 def idealisations(
-    simulation: Simulation, received: Mapping[str, Received], peak_eirp: float
+    simulation: Simulation, received: Mapping[str, ReceivedAlone], peak_eirp: float
 ) -> list[Idealisation]:
     """Of a simulation that has not run. `received` goes by the user's name."""
     found = []
@@ -61,7 +61,7 @@ def _lives_on(user: User) -> float:
 
 
 def _of_sensors(
-    simulation: Simulation, sensors: list[User], received: Mapping[str, Received]
+    simulation: Simulation, sensors: list[User], received: Mapping[str, ReceivedAlone]
 ) -> Iterator[Idealisation]:
     network, knowledge, settings = simulation.network, simulation.knowledge, simulation.settings
     nodes, weakest = network.graph.nodes, min(sensors, key=_lives_on)

@@ -34,7 +34,7 @@ from ..solvers.fast.allocator import FastAllocator
 from ..solvers.registry import ALLOCATORS
 from ..units import readable
 from .alone import Trial, airtime, draws_for, named, pinned
-from .idealisations import Idealisation, Received, idealisations
+from .idealisations import Idealisation, ReceivedAlone, idealisations
 
 BLOCKS_ALONE = 200  # users times draws
 SHARED_BLOCKS = 10  # of all users together, for the load that they could sustain
@@ -133,7 +133,7 @@ def link_budget(scenario: Scenario, seed: int | None = None) -> LinkBudget:
         min(station.usable_power, watts) * station.antennas * station.antenna_gain
         for station, watts in zip(network.base_stations, conducted, strict=True)
     )
-    alone = {one.name: Received(one.received, one.received_direct) for one in budgets}
+    alone = {one.name: ReceivedAlone(one.received, one.received_direct) for one in budgets}
     return LinkBudget(
         max_power=max(conducted),
         peak_eirp=peak_eirp,

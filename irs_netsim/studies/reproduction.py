@@ -11,7 +11,7 @@ from ..files.writing import PathLike, expanded
 from ..runtime.progress import Progress, Report, as_progress
 from ..scenario.scenario import Scenario
 from . import classics
-from .sweeps.estimates import Cost, cost_of
+from .sweeps.estimates import SweepCost, cost_of
 from .sweeps.executors import Workers
 from .sweeps.folder import Folder
 from .sweeps.gathering import Analysis
@@ -141,9 +141,9 @@ class Reproduction:
         self._remaining = [sweep.remaining() for sweep in self.sweeps.values()]
         self.total = sum(sweep.plan.size for sweep in self.sweeps.values())
 
-    def cost(self) -> Cost:
+    def cost(self) -> SweepCost:
         parts = zip(self.sweeps, self._remaining, strict=True)
-        return sum((cost_of(runs, logs=name not in classics.CLASSICS) for name, runs in parts), Cost())
+        return sum((cost_of(runs, logs=name not in classics.CLASSICS) for name, runs in parts), SweepCost())
 
     def run(self, workers: Workers, progress: Progress) -> Iterator[tuple[str, Study]]:
         """The quick ones first."""

@@ -11,7 +11,7 @@ import numpy as np
 from ...display import counted
 from ...results.templates import from_template
 from ...units import readable
-from .points import Point, Run
+from .points import Run, SweepPoint
 from .worker import build
 
 TRIAL_SECONDS = 0.3
@@ -20,7 +20,7 @@ MOST_TRIALS = 3  # points that are tried for each allocator
 
 
 @dataclass(frozen=True)
-class Cost:
+class SweepCost:
     """`seconds` is on one core; `longest` is that of one run."""
 
     runs: int = 0
@@ -28,9 +28,11 @@ class Cost:
     longest: float = 0.0
     disk: float = 0.0
 
-    def __add__(self, other: "Cost") -> "Cost":
+    def __add__(self, other: "SweepCost") -> "SweepCost":
         longest = max(self.longest, other.longest)
-        return Cost(self.runs + other.runs, self.seconds + other.seconds, longest, self.disk + other.disk)
+        return SweepCost(
+            self.runs + other.runs, self.seconds + other.seconds, longest, self.disk + other.disk
+        )
 
     def wall_time(self, jobs: int) -> float:
         return max(self.seconds / jobs, self.longest)
@@ -52,24 +54,24 @@ def _duration(seconds: float) -> str:
     return f"{math.ceil(seconds)} s"
 
 
-def cost_of(runs: Sequence[Run], logs: bool = True) -> Cost:
+def cost_of(runs: Sequence[Run], logs: bool = True) -> SweepCost:
     """Each allocator is tried at its first, middle and last point, and the rest is interpolated."""
-    counts: dict[str, dict[Point, int]] = defaultdict(lambda: defaultdict(int))
+    counts: dict[str, dict[SweepPoint, int]] = defaultdict(lambda: defaultdict(int))
     for run in runs:
         counts[run.point.method][run.point] += 1
-    total = Cost()
+    total = SweepCost()
     for points in counts.values():
         tried = np.unique(np.linspace(0, len(points) - 1, MOST_TRIALS).round().astype(int))
         trials = np.array([_trial(list(points)[index], runs[0].seed, logs) for index in tried])
         seconds, disk = (np.interp(np.arange(len(points)), tried, column) for column in trials.T)
         repeats = np.array(list(points.values()))
-        total += Cost(
+        total += SweepCost(
             int(repeats.sum()), float(repeats @ seconds), float(seconds.max()), float(repeats @ disk)
         )
     return total
 
 
-def _trial(point: Point, seed: int, logs: bool) -> tuple[float, float]:
+def _trial(point: SweepPoint, seed: int, logs: bool) -> tuple[float, float]:
     """Seconds and bytes of one run. An allocator that knows itself to be slow is taken at its word."""
     simulation = build(point, seed)
     block = simulation.settings.slots_per_block

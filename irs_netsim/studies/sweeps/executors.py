@@ -14,7 +14,7 @@ from typing import Any, Self
 from ...errors import InputError, SimulationError
 from ...runtime.processes import checked_jobs, cores, new_pool
 from ...runtime.threads import importing
-from .points import Point
+from .points import SweepPoint
 from .worker import Outcome, Task, perform
 
 BATCH_SECONDS = 0.25  # short runs travel together, up to so much work
@@ -72,7 +72,7 @@ class Workers:
     def perform(self, tasks: Iterable[Task], total: int) -> Generator[tuple[Task, Outcome], None, None]:
         """Yield each task with its outcome, as they end."""
         self.connect()
-        seconds: dict[Point, float] = {}  # of each one's last run
+        seconds: dict[SweepPoint, float] = {}  # of each one's last run
         waiting, flying = _batches(tasks, seconds), dict[Future[list[Outcome]], list[Task]]()
         again, suspects = deque[Task](), deque[Task]()
         read = lru_cache(maxsize=8)(Path.read_bytes)
@@ -146,7 +146,7 @@ class Workers:
         self._executor, self._pool_size = None, 0
 
 
-def _batches(tasks: Iterable[Task], seconds: Mapping[Point, float]) -> Iterator[list[Task]]:
+def _batches(tasks: Iterable[Task], seconds: Mapping[SweepPoint, float]) -> Iterator[list[Task]]:
     """In their order. A run that is long, or whose time is not known yet, travels alone."""
     batch, total = list[Task](), 0.0
     for task in tasks:

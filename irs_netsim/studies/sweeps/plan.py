@@ -21,7 +21,7 @@ from .axes import METHOD, Axis, axis_of_cases, make_axis
 from .cases import Cases, checked_cases
 from .methods import Method, Methods, by_label
 from .parcels import Parcel, table_hash
-from .points import SEED, Point, Run, decisive, settings_of
+from .points import SEED, Run, SweepPoint, decisive, settings_of
 from .values import MOST_POINTS, parse_values, split_outside, too_many
 
 MOST_SEEDS = 100_000
@@ -175,7 +175,9 @@ class Plan:
             )
         return built
 
-    def _points(self, built: list[tuple[Scenario, int, str]], methods: Mapping[str, Method]) -> list[Point]:
+    def _points(
+        self, built: list[tuple[Scenario, int, str]], methods: Mapping[str, Method]
+    ) -> list[SweepPoint]:
         parcels = {label: Parcel(method) for label, method in methods.items() if not isinstance(method, str)}
         hashed, points = cache(file_hash), []
         for index, (scenario, slots, meshes) in zip(np.ndindex(self.shape), built, strict=True):
@@ -192,7 +194,7 @@ class Plan:
             models = list(scenario._custom_models().values())
             source = Parcel(scenario, models) if models else scenario
             points.append(
-                Point(name, label, method, source, choice, parcels.get(method), slots, files, meshes)
+                SweepPoint(name, label, method, source, choice, parcels.get(method), slots, files, meshes)
             )
         return points
 

@@ -17,7 +17,7 @@ SEED = "simulation.seed"
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class SweepPoint:
     """One value of every varied key, the allocator among them.
 
     Attributes:
@@ -69,7 +69,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Run:
-    point: Point
+    point: SweepPoint
     seed: int
 
     @property

@@ -33,7 +33,7 @@ from ...simulation.simulation import Simulation
 from ...solvers.allocator import ResourceAllocator
 from .gathering import Metric, measured
 from .parcels import Parcel, package_code, this_process
-from .points import Point, Run
+from .points import Run, SweepPoint
 
 MOST_MESSAGES = 10  # warnings of one run, and notices
 
@@ -115,7 +115,7 @@ def _perform(task: Task) -> Outcome:
         return Outcome.of_error(error)
 
 
-def build(point: Point, seed: int) -> Simulation:
+def build(point: SweepPoint, seed: int) -> Simulation:
     return point.scenario.build(seed, point.parcel.open() if point.parcel else None)
 
 

@@ -53,7 +53,7 @@ def _show(found: SitePlan) -> None:
     print(terminal.printable(wording.headline(found)))
     users = wording.users(found)
     shown = users if len(users) <= tables.MOST_ROWS else users[: tables.WORST_ROWS]
-    cut = f", the worst {len(shown)} of {len(users)} users" * (len(shown) < len(users))
+    cut = f", the worst {len(shown)} of {len(users)} users" if len(shown) < len(users) else ""
     seeds = len(found.sensitivities[0].samples)
     parts = {
         "": wording.ranking(found),

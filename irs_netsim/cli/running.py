@@ -41,7 +41,8 @@ def run_and_save(simulation: Simulation, slots: int, destination: Destination) -
                 stop = error
             for number in before:  # an impatient second Ctrl-C must not lose the run
                 signal.signal(number, signal.SIG_IGN)
-            done = f"after {simulation.slot} of {slots} slots{'; saving them' * bool(simulation.slot)}."
+            saving = "; saving them" if simulation.slot else ""
+            done = f"after {simulation.slot} of {slots} slots{saving}."
             code = _explain(stop, done)
             if result is None and simulation.slot:
                 result = simulation.result()

@@ -117,7 +117,9 @@ class MapFigure(Picture):
             axis.set(xlim=self._x[[0, -1]], ylim=self._y[[0, -1]], aspect="equal")
             axis.set_xlabel("x (m)", fontsize=9)
             axis.set_ylabel("y (m)", fontsize=9)
-            title = self.look.name(TITLES[name], name) * (len(self._names) > 1 or not self.look.for_paper)
+            title = self.look.name(TITLES[name], name)
+            if len(self._names) == 1 and self.look.for_paper:
+                title = ""
             axis.set_title(title, fontsize=9, parse_math=False)
             axis.tick_params(labelsize=8)
         return list(keys.items())

@@ -250,7 +250,8 @@ class _HdfArray(StoredArray):
     def listed(cls, path: Path) -> Iterator[StoredArray]:
         with open_hdf(path) as file:
             root = cls(path, "", file, [()], _opening(path).startswith(b"MATLAB"))
-            marks = [_MatArray(path, OWN_MARK, (), "")] * (OWN_MARK in file.attrs)  # a name with no values
+            # The mark is a name with no values.
+            marks = [_MatArray(path, OWN_MARK, (), "")] if OWN_MARK in file.attrs else []
             return iter([*marks, *root.fields().values()])
 
     def fields(self) -> dict[str, StoredArray]:

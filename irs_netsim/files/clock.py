@@ -117,4 +117,4 @@ def _past_midnight(values: list[Decimal]) -> list[Decimal]:
     if values == sorted(values) or any(3 * HOUR <= value <= 21 * HOUR or value >= DAY for value in values):
         return values
     is_night = max(values) > 21 * HOUR
-    return [value + DAY * (is_night and value < 3 * HOUR) for value in values]
+    return [value + DAY if is_night and value < 3 * HOUR else value for value in values]

@@ -62,7 +62,7 @@ def _parameter(cell: str) -> tuple[tuple[str, ...], str] | None:
     match = _PARAMETER.search(text)
     return match and (
         tuple(filter(None, match.groups())),
-        text.replace(match[0], "s(" * ("(s(" in text) + " "),
+        text.replace(match[0], "s( " if "(s(" in text else " "),
     )
 
 

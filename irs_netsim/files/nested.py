@@ -41,21 +41,25 @@ def contents(path: Path) -> str:
                 break
             name, array = waiting.popleft()
             if array.shape is not None:
-                arrays += [f"{name} {array.shape}"] * bool(array.shape)
+                if array.shape:
+                    arrays.append(f"{name} {array.shape}")
             elif fields := array.fields():
                 joint = "." if array.from_matlab else "/"
                 waiting += [(f"{name}{joint}{field}", inner) for field, inner in fields.items()]
             elif array.grid and (count := math.prod(array.grid)):
                 opening, closing = "{}" if array.is_cell else "()"
-                joined = joined or f"; {name}{opening}:{closing} joins items of one shape" * (count > 1)
+                if count > 1 and not joined:
+                    joined = f"; {name}{opening}:{closing} joins items of one shape"
                 ends = dict.fromkeys([1, count])
                 waiting += [(f"{name}{opening}{end}{closing}", array.item(end - 1)) for end in ends]
             else:
                 others.append(name)
-    listing = (
-        ", ".join(arrays[:_MOST_SHOWN]) + ", ..." * (len(arrays) > _MOST_SHOWN) or "no arrays of numbers"
-    )
-    return listing + f", besides {', '.join(others[:_MOST_SHOWN])}" * bool(others) + joined
+    listing = ", ".join(arrays[:_MOST_SHOWN]) or "no arrays of numbers"
+    if len(arrays) > _MOST_SHOWN:
+        listing += ", ..."
+    if others:
+        listing += f", besides {', '.join(others[:_MOST_SHOWN])}"
+    return listing + joined
 
 
 def _in_fields(fields: dict[str, StoredArray], name: str) -> StoredArray | None:

@@ -79,7 +79,8 @@ def shown(cell: str) -> str:
 
 def some_of(cells: Iterable[str], most: int = 12) -> str:
     listed = [shown(cell)[:40] or '""' for cell in cells]
-    return ", ".join(listed[:most]) + ", ..." * (len(listed) > most)
+    text = ", ".join(listed[:most])
+    return f"{text}, ..." if len(listed) > most else text
 
 
 def example(header: str, cell: str) -> str:

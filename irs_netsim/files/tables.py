@@ -96,7 +96,9 @@ def listing(header: Sequence[str]) -> Iterator[None]:
         yield
     except InputError as error:
         names = [repr(cell[:80]) for cell in header if cell]
-        shown = ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED)
+        shown = ", ".join(names[:_MOST_LISTED])
+        if len(names) > _MOST_LISTED:
+            shown += ", ..."
         raise InputError(
             f"{error}{'' if error.message.endswith('?') else '.'} Headers found: {shown}"
         ) from None

@@ -219,7 +219,7 @@ class IRS(Part):
     @property
     def output_power(self) -> float:
         """The watts that an active surface sends out now; 0 for any other."""
-        return self._state.output * (self._response is not None)
+        return 0.0 if self._response is None else self._state.output
 
     @property
     def _ports(self) -> Ports | None:

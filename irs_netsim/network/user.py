@@ -336,8 +336,9 @@ class User(Part):
         cost = (self.load + self.decoding_load) * slot_duration + pilot_energy
         restart = self._state.store._restart_level
         if cost > restart * (1 + 1e-9):
+            slot = "one slot with its pilots" if pilot_energy > 0 else "one slot"
             problem = (
-                f"one slot{' with its pilots' * (pilot_energy > 0)} costs {readable(cost, 'J')}, "
+                f"{slot} costs {readable(cost, 'J')}, "
                 "more than the store's restart level of "
                 f"{readable(restart, 'J')}; raise that level, or shorten the slots"
             )

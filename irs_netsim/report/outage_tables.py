@@ -60,9 +60,11 @@ def _shortfalls(data: xr.Dataset, users: Users) -> list[Part]:
                 rows.append((user[f"{kind}_outage"], row))
     if not rows:
         return []
-    thinned = " The log is thinned, so the causes and the largest shortfall are those of whole rows."
+    caption = "Missed targets. A shortfall is a share of the linear target."
+    if _is_thinned(data):
+        caption += " The log is thinned, so the causes and the largest shortfall are those of whole rows."
     return [
-        Text("Missed targets. A shortfall is a share of the linear target." + thinned * _is_thinned(data)),
+        Text(caption),
         *table_of([row for _, row in sorted(rows, key=lambda pair: -pair[0])], ["Causes"]),
         Facts({cause: meaning for cause, meaning in CAUSES.items() if cause in seen}),
     ]

@@ -89,7 +89,8 @@ class Assembly:
                 )
         if roster.mistakes:
             mistakes = list(dict.fromkeys(roster.mistakes))
-            raise InputError(f"{origin} has {len(mistakes)} mistake{'s' * (len(mistakes) > 1)}", mistakes)
+            noun = "mistakes" if len(mistakes) > 1 else "mistake"
+            raise InputError(f"{origin} has {len(mistakes)} {noun}", mistakes)
         self.allocator: ResourceAllocator = built.pop("allocator")
         self.keywords: dict[str, Any] = dict(built.pop("simulation")) | built
 

@@ -89,7 +89,8 @@ class TracedLinks:
         if problem is None or node.name in self._left:
             return
         where = ", ".join(f"{value:.4g}" for value in node.position or ())
-        message = f"{'a part of ' * (len(points) > 1)}{node.name}, at [{where}], is {problem}"
+        subject = f"a part of {node.name}" if len(points) > 1 else node.name
+        message = f"{subject}, at [{where}], is {problem}"
         if not (is_free and node.name in self._tiles):
             raise InputError(message)
         self._left.add(node.name)

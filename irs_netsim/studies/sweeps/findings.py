@@ -44,7 +44,8 @@ class Findings:
     @property
     def sampling(self) -> str:
         """What a mean and its interval are, in words."""
-        seeds, some = self.data.sizes["seed"], "up to " * bool((self.data["state"] != DONE).any())
+        seeds = self.data.sizes["seed"]
+        some = "up to " if (self.data["state"] != DONE).any() else ""
         if seeds == 1:
             return "one seed"
         return f"means of {some}{seeds} seeds, {100 * self.confidence:g} % intervals"

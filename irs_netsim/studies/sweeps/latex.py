@@ -74,15 +74,17 @@ def _cell(curve: Curve, point: int) -> str:
         text = rf"{middle} \pm {up}" if up == down else f"{middle}^{{+{up}}}_{{-{down}}}"
     else:
         text = _number(mean)
-    dagger = r"\,\dagger" * bool(curve.limited[point] > 0 or curve.missing[point] > 0)
+    dagger = r"\,\dagger" if curve.limited[point] > 0 or curve.missing[point] > 0 else ""
     share = float(curve.feasible[point])
     return f"${text}{dagger}$" + (f" ({escaped(percent(share))})" if share < 1 else "")
 
 
 def _number(value: float, place: int | None = None) -> str:
     """With `place` decimals, or else four digits."""
-    if not math.isfinite(value):
-        return r"\mbox{--}" if math.isnan(value) else "-" * (value < 0) + r"\infty"
+    if math.isnan(value):
+        return r"\mbox{--}"
+    if math.isinf(value):
+        return r"-\infty" if value < 0 else r"\infty"
     if place is None or abs(place) > 6:
         return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:.4g}")
     return f"{round(value, place) + 0.0:.{max(place, 0)}f}"

@@ -52,8 +52,8 @@ class Study:
             folder.refuse_newer(file)
             file /= folder.DATA
         if not file.is_file():
-            unfinished = (file.parent / folder.MANIFEST).exists()
-            raise InputError(f"cannot read {file}: there is no such file" + "; finish the sweep" * unfinished)
+            advice = "; finish the sweep" if (file.parent / folder.MANIFEST).exists() else ""
+            raise InputError(f"cannot read {file}: there is no such file{advice}")
         folder.check_format(folder.format_of_data(file), file)
         try:
             with using_netcdf:
@@ -195,7 +195,9 @@ class Study:
         for name in asked:
             if name not in frame:
                 raise InputError(f"this study has no column {name!r}; {suggest(name, list(frame))}")
-        keys = [axis.key for axis in self._findings.varied] + ["seed"] * runs
+        keys = [axis.key for axis in self._findings.varied]
+        if runs:
+            keys.append("seed")
         return frame[list(dict.fromkeys([*(key for key in keys if key not in asked), *asked]))]
 
     @property

@@ -37,17 +37,23 @@ def table_of(
                 "" if places[compared.key] == start else interval(differences, index, scale.factor, "+")
             )
         rows.append([*cells, _notes(row, metric)])
-    caption = f"{title}{f' in {scale.unit}' * bool(scale.unit)}: {study.sampling}.{rule_of(study, metric)}"
-    columns = [title, *[study.reference_title] * (reference is not None), "Feasible"]
-    columns += [*[f"Paired, less {compared.labels[start]}"] * paired, ""]
-    return caption, [*titles_of(study.varied).values(), *columns], rows
+    quantity = f"{title} in {scale.unit}" if scale.unit else title
+    caption = f"{quantity}: {study.sampling}.{rule_of(study, metric)}"
+    headers = [*titles_of(study.varied).values(), title]
+    if reference is not None:
+        headers.append(study.reference_title)
+    headers.append("Feasible")
+    if paired:
+        headers.append(f"Paired, less {compared.labels[start]}")
+    headers.append("")  # of the notes
+    return caption, headers, rows
 
 
 def rule_of(study: Findings, metric: str) -> str:
     """What the metric's mean does with an infeasible block."""
     names = {"min_energy_efficiency": [EFFICIENCY.name], "objective_value": study.objectives}.get(metric, [])
     rules = sorted({described(name).rule for name in names})
-    return f" A block that misses a target {' or '.join(rules)}." * bool(rules)
+    return f" A block that misses a target {' or '.join(rules)}." if rules else ""
 
 
 def as_text(caption: str, headers: list[str], rows: list[list[str]]) -> str:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from ..figures.canvas import check_figure_path
+from ..figures.picture import check_figure_path
 from ..files.writing import check_not_inputs, expanded
 from ..studies.fitting import fit_harvester
 from ..units import reading_text

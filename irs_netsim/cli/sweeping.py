@@ -16,20 +16,24 @@ from ..solvers.allocator import ResourceAllocator
 from ..studies.classics import CLASSICS
 from ..studies.reproduction import ALL_CLASSICS, ON_REQUEST, STUDIES, Reproduction
 from ..studies.sweeps import folder
-from ..studies.sweeps.estimates import cost_of
+from ..studies.sweeps.estimates import SweepCost, cost_of
 from ..studies.sweeps.executors import Workers
+from ..studies.sweeps.findings import Findings
 from ..studies.sweeps.gathering import Analysis
 from ..studies.sweeps.plan import Plan
 from ..studies.sweeps.study import Study
 from ..studies.sweeps.sweep import Sweep
+from ..studies.sweeps.tables import table_of
 from ..studies.sweeps.values import parse_variations, split_outside
 from ..units import reading_text
-from . import study_tables, terminal
+from . import terminal
 from .inputs import own_files
 from .options import EXTRA_WORDS, AsJson, Assignments, Source, load_scenario
 from .plugins import load_allocator
 from .running import FAILED, INTERRUPTED, stop_signals
+from .tables import show_table
 
+MOST_ROWS = 100  # of a study's table
 CLEANING_UP = 5.0  # seconds after a signal, in which another one would break into the pool's locks
 
 commands = typer.Typer()
@@ -112,12 +116,12 @@ def sweep(
         else:
             study = job.run(workers, _progress)
     if dry_run:
-        study_tables.show_cost(cost, plan.size, count, as_json)
+        _show_cost(cost, plan.size, count, as_json)
         return
     if as_json:
         print(json.dumps(_as_json(study), indent=2, allow_nan=False))
     else:
-        study_tables.show_study(study)
+        _show_study(study)
     _tell_of(study, path)
     raise typer.Exit(FAILED if study.failures else 0)
 
@@ -175,10 +179,26 @@ def reproduce(
         for name, study in () if dry_run else whole.run(workers, _progress):
             with redirect_stdout(output):
                 print(terminal.printable(f"\n{name} ({study.data.attrs['title']})"))
-                study_tables.show_study(study)
+                _show_study(study)
                 _tell_of(study, path / name)
             failed |= bool(study.failures)
     raise typer.Exit(FAILED if failed else 0)
+
+
+def _show_study(study: Study) -> None:
+    caption, headers, rows = table_of(Findings(study.data))
+    print(terminal.printable(f"{caption}\n"))
+    show_table(headers, rows[:MOST_ROWS])
+    if len(rows) > MOST_ROWS:
+        print(f"... and {len(rows) - MOST_ROWS} more rows.")
+
+
+def _show_cost(cost: SweepCost, total: int, jobs: int, as_json: bool = False) -> None:
+    if as_json:
+        numbers = {"runs": total, "remaining": cost.runs, "jobs": jobs, "core_seconds": cost.seconds}
+        print(json.dumps(numbers | {"seconds": cost.wall_time(jobs), "bytes": round(cost.disk)}, indent=2))
+    else:
+        print(cost.describe(total, jobs))
 
 
 def _tell_of(study: Study, path: Path) -> None:

@@ -16,7 +16,6 @@ from ..errors import InputError, suggest
 from ..files.writing import PathLike, check_writable, expanded, replacing
 from ..results.rows import write_rows
 from ..runtime.threads import importing
-from .canvas import FIGURE_SUFFIXES
 from .fonts import keep_quiet_about, lacking_in, one_font_warning
 from .look import Look
 
@@ -27,10 +26,17 @@ if TYPE_CHECKING:
     Panels = list[Axes]
     SomePanels = Axes | Sequence[Axes]
 
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 SUFFIXES = (*FIGURE_SUFFIXES, ".csv")
 SCREEN_DOTS, PRINT_DOTS = 150, 600  # for each inch
 _UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _drawing = threading.RLock()  # Matplotlib has one set of settings, and one parser of formulas
+
+
+def check_figure_path(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
+        raise InputError(f"cannot write {path}: expected a name that ends in .png, .pdf or .svg")
+    check_writable(expanded(path))
 
 
 class Picture(ABC):

@@ -1,6 +1,15 @@
 """The table of everything that a map of the floor holds."""
 
-from .variables import Variable
+from typing import NamedTuple
+
+
+class Variable(NamedTuple):
+    """A quantity's axes, SI unit and meaning. Flags are floats, with the unit 1."""
+
+    dimensions: tuple[str, ...]
+    units: str
+    meaning: str
+
 
 GRID = ("y", "x")
 AIDED = {

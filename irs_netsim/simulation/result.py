@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from ..display import card, counted, facts
 from ..errors import InputError
-from ..figures.canvas import FIGURE_SUFFIXES
 from ..figures.look import Keywords, Look
+from ..figures.picture import FIGURE_SUFFIXES
 from ..files.writing import PathLike
 from ..results import formats
 from ..results.summary import objective_name, summarise

@@ -10,8 +10,7 @@ from ..errors import InputError
 from ..figures.look import Keywords, Look
 from ..files.writing import PathLike
 from ..results.formats import write_netcdf
-from ..results.map_variables import FIELDS, GRID, PLAN
-from ..results.variables import Variable
+from ..results.map_variables import FIELDS, GRID, PLAN, Variable
 from ..runtime.threads import importing
 
 if TYPE_CHECKING:

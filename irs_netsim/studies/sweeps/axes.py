@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,12 @@ from ...parameters import Settings
 from ...problem.limits import Limit
 from ...problem.own_function import name_of
 
+Cases = Mapping[Any, Mapping[str, Any]]  # labelled sets of changes, varied under a name that the user gives
+
 METHOD = "allocator.name"
 LONGEST_LABEL = 60
+_CASES_EXAMPLE = '{"Surface": {"on": {}, "off": {"irs.enabled": False}}}'
+_RESERVED = ("allocator", METHOD, "simulation.seed")  # they have dimensions of their own
 _TITLES = {
     METHOD: "Allocator",
     "objective": "Objective",
@@ -128,6 +133,28 @@ def make_axis(key: str, values: Sequence[Any], example: object = None) -> Axis:
         for value, label, position in zip(values, labels, positions, strict=True)
     ]
     return Axis(key, labels, identities, numbers, kinds[0].unit.replace("linear", ""), positions, shown)
+
+
+def checked_cases(name: str, cases: Mapping[Any, Any]) -> Cases:
+    if not cases or not all(isinstance(changes, Mapping) for changes in cases.values()):
+        raise InputError(
+            f"{name}: expected a list of values, or labels with their changes, as in {_CASES_EXAMPLE}"
+        )
+    if not (name.strip(" .") and name.isprintable()) or name in _RESERVED:
+        raise InputError(f"the cases of {name!r} need another name")
+    if len(set(map(str, cases))) < len(cases):
+        raise InputError(f"{name} has one label twice")
+    for label, changes in cases.items():
+        if not (
+            isinstance(label, Real) or (isinstance(label, str) and label.strip() and label.isprintable())
+        ):
+            raise InputError(f"{name}: expected a number or printable text as a label, found {label!r}")
+        for key in changes:
+            if not isinstance(key, str):
+                raise InputError(f"{name}, {label}: expected dotted keys, found {key!r}")
+            if key in _RESERVED:
+                raise InputError(f"{name}, {label}: a case cannot set {key}; use allocators= or seeds=")
+    return cases
 
 
 def axis_of_cases(name: str, labels: Sequence[Any]) -> Axis:

@@ -17,8 +17,7 @@ from ...files.digests import file_hash
 from ...problem.objectives import Unstated
 from ...scenario.keys import split
 from ...scenario.scenario import Scenario
-from .axes import METHOD, Axis, axis_of_cases, make_axis
-from .cases import Cases, checked_cases
+from .axes import METHOD, Axis, Cases, axis_of_cases, checked_cases, make_axis
 from .methods import Method, Methods, by_label
 from .parcels import Parcel, table_hash
 from .points import SEED, Run, SweepPoint, decisive, settings_of

@@ -105,6 +105,23 @@ def test_a_plan_resumes_and_redoes_only_what_changed(plan, folder, monkeypatch):
     assert steps[-1][0] == steps[-1][1] == steps[-2][0]
 
 
+EFFICIENCY = [0.5]
+
+
+class Weathered(ns.Harvester):
+    def __call__(self, rf_power):
+        return EFFICIENCY[0] * np.asarray(rf_power)
+
+
+@pytest.mark.slow
+def test_a_plan_that_resumes_follows_a_value_that_a_users_class_reads(tmp_path):
+    room = ROOM.replace({"users.tags.harvester": Weathered(), "plan.rounds": 1, "plan.seeds": 2})
+    values = []
+    for EFFICIENCY[0] in 0.5, 0.25:
+        values.append(ns.plan_site(room, out=tmp_path, jobs=1).no_surface.value)
+    assert values[1] == pytest.approx(values[0] / 2, rel=1e-2)
+
+
 def test_the_folder_has_the_numbers_and_the_best_scenario(plan, folder):
     assert json.loads((folder / "plan.json").read_text())["best"]["value"] == plan.best.value
     assert least_harvest(ns.Scenario.load(folder / "best.toml"), 0) == pytest.approx(plan.best.samples[0])

@@ -7,6 +7,8 @@ from scipy.special import j0
 from support import gaussian, ledger_error
 
 import irs_netsim as ns
+from irs_netsim.simulation.block.air import air_of
+from irs_netsim.simulation.block.uplink import Arrival, UplinkSignal
 
 pytestmark = pytest.mark.slow
 
@@ -192,8 +194,6 @@ def test_a_measured_element_follows_its_table_and_needs_the_whole_band(tmp_path)
 
 
 def test_a_report_goes_along_the_strongest_direction_on_each_subcarrier():
-    from irs_netsim.simulation.block.uplink import Arrival, Signal
-
     user = {"uplink": ns.Radio(power="1 uW"), "reports": {"interval": "10 ms"}}
     simulation = ns.Simulation(
         network(user=user, channel=SPREAD), Arbitrary(), record=["controls", "channels"]
@@ -202,7 +202,9 @@ def test_a_report_goes_along_the_strongest_direction_on_each_subcarrier():
     at = data.isel(block=0)
     channel = at["direct"].values + at["irs_user"].values * at["reflection"].values @ at["bs_irs"].values
     snr = 1e-6 / 1e-13 * np.linalg.norm(channel[:, :2], 2, axis=(1, 2)) ** 2
-    found = Signal.of(simulation._deployment, Arrival.of(simulation._deployment, 0)).sinr([])
+    deployment = simulation._deployment
+    air = air_of(deployment, np.zeros(data.sizes["user"]), {}, sets_surface=True)
+    found = UplinkSignal.of(deployment, Arrival.of(deployment, 0, air)).sinr([])
     assert np.log(1 + found) == pytest.approx(np.log(1 + snr).mean())
     assert data["reports_sent"].sum() > 2
 

@@ -37,7 +37,9 @@ def run(kind, **user):
         [user],
         channel={"direct": {"extra_loss": 1e20}},
     )
-    return ns.Simulation(network, objective="sum_rate", slots_per_block=1, record=["channels"]).run(3).data
+    data = ns.Simulation(network, objective="sum_rate", slots_per_block=1, record=["channels"]).run(3).data
+    assert network.surfaces[0].output_power == data["surface_power"].values[-1, 0]
+    return data
 
 
 @pytest.mark.slow

@@ -40,7 +40,9 @@ class Cost:
         if not phases:
             return beams
         users, antennas = problem.channels.direct.shape
-        sizes = [phases + 1] + [antennas] * (problem.decoding.sum() + 1) * joint
+        sizes = [phases + 1]
+        if joint:
+            sizes += [antennas for _ in range(problem.decoding.sum() + 1)]
         numbers = (10 + users * (4 + joint * antennas**2)) * (phases + 1) ** 2
         memory, advice = float(BYTES_PER_NUMBER * numbers), cls.advice
         seconds = SCS_ITERATIONS * (1.2e-8 * numbers + 4e-9 * sum(size**3 for size in sizes))

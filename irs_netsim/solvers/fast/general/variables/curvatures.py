@@ -39,12 +39,8 @@ def price_of_a_watt(slopes: Slopes, phase: int) -> Tensor:
 def of_scalar_beams(context: Context, values: BeamValues, slopes: Slopes, phase: int) -> BeamValues:
     """For one subcarrier, and users with one antenna."""
     _, block, setting = context
-    m, on, on_rows, stiffness = (
-        slopes.measured.phases[phase],
-        slopes.on.phases[phase],
-        slopes.on_rows,
-        slopes.stiffness,
-    )
+    m, on = slopes.measured.phases[phase], slopes.on.phases[phase]
+    on_rows, stiffness = slopes.on_rows, slopes.stiffness
     users = with_noise(block.users, slopes.paths[phase])
     budget, power = block.max_power, m.transmit_power + TINY
     signal, total = (m.gain * np.eye(len(m.gain))).sum(axis=1), m.received_power + TINY
@@ -85,12 +81,8 @@ def of_scalar_beams(context: Context, values: BeamValues, slopes: Slopes, phase:
 def of_stream_beams(context: Context, values: BeamValues, slopes: Slopes, phase: int) -> BeamValues:
     """For each row on each subcarrier. A user's penalties are shared among its beams."""
     form, block, setting = context
-    m, on, on_rows, stiffness = (
-        slopes.measured.phases[phase],
-        slopes.on.phases[phase],
-        slopes.on_rows,
-        slopes.stiffness,
-    )
+    m, on = slopes.measured.phases[phase], slopes.on.phases[phase]
+    on_rows, stiffness = slopes.on_rows, slopes.stiffness
     users = with_noise(block.users, slopes.paths[phase])
     budget, power, antennas = block.max_power, m.transmit_power + TINY, form.streams.antennas
     subcarriers, owner = block.links.carriers, antennas.owner

@@ -249,7 +249,7 @@ class IRS(Part):
 
     @property
     def _mains_power(self) -> float:
-        """The watts of `tuning_power` that its base station's supply pays."""
+        """The watts of `_tuning_power` that its base station's supply pays."""
         return 0.0 if self.supply else self._tuning_power
 
     def _check(self, slot_duration: float) -> None:
@@ -366,7 +366,7 @@ class IRS(Part):
         self._amplify(1.0, 0.0)
 
     def _nearest(self, wanted: Response | None) -> SurfaceSetting:
-        """What `respond` would set."""
+        """What `_respond` would set."""
         return self._state.nearest(self.architecture, wanted)
 
     @property

@@ -51,10 +51,11 @@ class Links(NamedTuple):
 
     def select(self, rows: Tensor) -> "Links":
         """The links to these receiving antennas, given as a mask or a slice. The kernel needs C order."""
+        behind = None if self.behind is None else self.behind[rows]
         return self._replace(
             direct=np.ascontiguousarray(self.direct[:, rows]),
             from_surface=np.ascontiguousarray(self.from_surface[:, rows]),
-            behind=None if self.behind is None else self.behind[rows],
+            behind=behind if behind is not None and behind.any() else None,
         )
 
 
@@ -91,7 +92,10 @@ def propagate(
         links.to_surface, links.coupling, sections, responses
     )
     noises = [one.noise_at(rows) for one, rows in zip(amplifiers, scattered, strict=False) if one is not None]
-    return Paths(channel, antennas.covariance(_joined(noises)) if noises and antennas else None)
+    if not noises:
+        return Paths(channel)
+    assert antennas is not None
+    return Paths(channel, antennas.covariance(_joined(noises)))
 
 
 def arriving(

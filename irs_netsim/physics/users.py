@@ -48,6 +48,8 @@ class Users(NamedTuple):
     def select(self, mask: Flags, antennas: int) -> "Users":
         """The users of this mask, of whom none has more than so many `antennas`."""
         chosen = Users(*(_selected(values, mask) for values in self._replace(disturbance=None)))
+        if chosen.uncancelled is not None and not chosen.uncancelled.any():
+            chosen = chosen._replace(uncancelled=None)
         if self.disturbance is None:
             return chosen
         return chosen.disturbed(self.disturbance[:, mask, :antennas, :antennas])

@@ -55,7 +55,7 @@ class Allocation:
             another along its diagonal; or `None`. Give it as `scattering`: one such array, or the whole
             matrix. Its diagonal then takes the place of `reflection`.
         earlier: the phases before this one, each an `Allocation`. Time switching has one, with no beams,
-            which may be given as `energy_phase`.
+            which may be given as `energy_phase`. That keyword then takes the place of `earlier`.
         turns: under harvest then transmit, the phases after this one: one such for each user.
         shares: (phases,) of the block's time, in the order of `phases`. They sum to 1.
         status: `converged`; `iteration_limit` (feasible, stopped early); `no_feasible_point` (none

@@ -1,5 +1,7 @@
 """Frames in whole runs, against closed forms and against sums over the logged arrays."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -193,3 +195,13 @@ def test_a_pair_that_cannot_work_is_refused_by_both_names(changes, words):
     with pytest.raises(ns.InputError, match=words) as error:
         ROOM.replace(changes).build().check(1)
     assert changes["frame"] in str(error.value)
+
+
+def test_a_surface_draws_its_control_power_only_in_the_turns_in_which_it_reflects():
+    surface = ns.IRS(position=(1, 1), facing="-y", shape=(2, 2), control_power=0.25)
+    users = [ns.User(position=(2, y), uplink="radio", harvest_only=True) for y in (0, 0.5)]
+    simulation = ns.Simulation(ns.Network([ns.BaseStation(position=(0, 0))], [surface], users), **TURNS)
+    silence = simulation.begin_block()[0].silence()
+    turns = silence, replace(silence, reflection=np.ones(4))
+    simulation.finish_block([replace(silence, turns=turns, shares=[0.5, 0.2, 0.3])])
+    assert simulation.result().data["supplied_energy"].values == pytest.approx(0.3 * 4 * 0.25 * 0.01)

@@ -228,3 +228,11 @@ def test_an_allocator_of_ones_own_takes_them_in_order_in_this_thread(base):
 def test_wrong_arguments_are_named(problems, jobs, words):
     with pytest.raises(ns.InputError, match=words):
         FAST.allocate_many(problems, jobs)
+
+
+@pytest.mark.parametrize("key", ["behind", "cancels_energy_signal"])
+def test_what_only_idle_users_have_keeps_a_block_on_the_kernel(key):
+    active = np.arange(10) < 2
+    changes = {key: ~active if key == "behind" else active}
+    problem = random_problem(users=10, decoding=active, min_rf_power=1e-7 * active, **changes)
+    assert problem.evaluate(ns.make_allocator("fast", engine="kernel").allocate(problem)).feasible

@@ -1,6 +1,7 @@
 """The last step of a block: what really happens to the users, whatever the allocators believed."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
@@ -142,21 +143,21 @@ def _over_phases(deployment: Deployment, plan: BlockPlan, main: Air) -> tuple[Do
     in_main = downlink(deployment, plan, main)
     if type(frame) is PowerSplitting:
         return in_main, 0.0
-    parts: dict[object, tuple[Downlink, float]] = {}
+    parts: dict[object, Downlink] = {}
+    shares: dict[object, float] = defaultdict(float)
     turns = []
     for number, subblock in enumerate(subblocks(plan)):
         senders = [user for user in subblock.senders if users[user].decoding and plan.here[user]]
         split = _split_in(deployment, subblock, main.split, senders)
         air = air_of(deployment, split, subblock.phases, plan.sets_surface) if subblock.phases else main
         turns.append((subblock.share, [Arrival.of(deployment, user, air) for user in senders]))
-        # All the turns in which no base station sends are alike.
+        # Turns in which no base station sends differ only in which surfaces draw power, so they are joined.
         is_silent = not any(phase.beams.any() or phase.energy_covariance.any() for phase in air.phases)
-        key = None if subblock.senders and is_silent else number
+        key = frozenset(air.responses) if subblock.senders and is_silent else number
         if key not in parts:
-            parts[key] = in_main if air is main else downlink(deployment, plan, air), 0.0
-        parts[key] = parts[key][0], parts[key][1] + subblock.share
-    found, shares = zip(*parts.values(), strict=True)
-    heard = combined(frame, in_main, found, np.array(shares))
+            parts[key] = in_main if air is main else downlink(deployment, plan, air)
+        shares[key] += subblock.share
+    heard = combined(frame, in_main, list(parts.values()), np.array(list(shares.values())))
     if not frame.has_turns:
         return heard, 0.0
     harvested = np.zeros(len(users))

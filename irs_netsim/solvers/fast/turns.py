@@ -25,11 +25,19 @@ def alone(block: Block, user: int) -> Block:
     direct, to_surface, from_surface = (
         part[middle : middle + 1] for part in (links.direct, links.to_surface, links.from_surface)
     )
-    behind = links.behind if links.behind is not None and links.behind.any() else None
     one, zero = np.ones(1), np.zeros(1)
     return Block(
-        links=Links(direct, to_surface, from_surface, links.coupling, behind),
-        users=Users(one, one, one, zero, zero, zero, one, decoding=np.zeros(1, bool)),
+        links=Links(direct, to_surface, from_surface, links.coupling, links.behind),
+        users=Users(
+            decoder_noise=one,
+            circuit_power=one,
+            noise=one,
+            min_sinr=zero,
+            min_rf_power=zero,
+            rf_threshold=zero,
+            weights=one,
+            decoding=np.zeros(1, bool),
+        ),
         streams=private_streams((1,)),
         surfaces=replace(block.surfaces, bands=()),
         power_limits=(Budget(1.0),),

@@ -159,8 +159,9 @@ def _with_powers(form: Form, block: PaddedBlock, _: Setting, signal: Signal, pre
     def end(turn: Tensor) -> Signal:
         phases = []
         for number, (phase, headroom) in enumerate(zip(signal.phases, headrooms, strict=True)):
-            bit = 1 if number == form.phases - 1 else 2
-            is_raised = (turn & bit == 0) == (prefer >= RESCALED)
+            # The turn's first bit is for the main phase, and its second for the others. 0 is as preferred.
+            bit = turn % 2 if number == form.phases - 1 else turn // 2
+            is_raised = (bit == 0) == (prefer >= RESCALED)
             phases.append(phase.scaled(jnp.where(is_raised, headroom, jnp.minimum(headroom, 1.0))))
         return signal._replace(phases=tuple(phases))
 

@@ -81,7 +81,7 @@ def test_a_metal_box_is_the_sum_of_its_images_on_every_subcarrier():
     band = {"subcarriers": 8, "bandwidth": 80e6, "cyclic_prefix": 1e-7}
     row = ns.IRS(position=(4, 5.8, 1.5), facing="-y", shape=(24, 1), element_gain="aperture")
     found = channels(ns.RayTracing(tile=0.3), box_walls("metal"), users, [row], **band)
-    hertz, elements = CARRIER + 1e7 * (np.arange(8) - 3.5), row.array(WAVE).points
+    hertz, elements = CARRIER + 1e7 * (np.arange(8) - 3.5), row._array(WAVE).points
     direct = feed = 0
     for sign, images in images_in_the_box(ANTENNAS):
         spans = images - elements[:, None]

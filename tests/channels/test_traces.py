@@ -142,13 +142,13 @@ def test_a_layout_that_is_missing_or_wrong_is_refused(settings, cause, simris):
 
 def test_sizes_and_level_are_checked(simris):
     with pytest.raises(ns.InputError, match=r"4 along the antenna axis of D.*network has 8"):
-        ChannelTrace(file=simris[0], preset="simris").check(4, 8, 4)
+        ChannelTrace(file=simris[0], preset="simris")._check(4, 8, 4)
     with pytest.raises(ns.InputError, match="needs bs_irs"):
-        ChannelTrace(file=simris[0], direct=layout("D")).check(4, 4, 4)
+        ChannelTrace(file=simris[0], direct=layout("D"))._check(4, 4, 4)
     with pytest.warns(ns.ModelWarning, match='did you mean "channels"'):
-        ChannelTrace(file=simris[0], preset="simris", holds="fading").check(4, 4, 4)
+        ChannelTrace(file=simris[0], preset="simris", holds="fading")._check(4, 4, 4)
     with pytest.warns(ns.ModelWarning, match='did you mean "fading"'):
-        ChannelTrace(file=simris[0], direct=layout("short")).check(4, 4, 0)
+        ChannelTrace(file=simris[0], direct=layout("short"))._check(4, 4, 0)
 
 
 def test_what_happens_past_the_last_draw(simris):
@@ -308,4 +308,4 @@ def test_a_larger_trace_gives_its_first_users_antennas_and_elements(sizes, simri
     for role, values in zip(AXES, first, strict=True):
         assert np.array_equal(seen[role], np.moveaxis(values, 2, 0))
     with pytest.raises(ns.InputError, match=r"network has 5$"):
-        ChannelTrace(file=path, preset="simris", take_first=True).check(5, 4, 4)
+        ChannelTrace(file=path, preset="simris", take_first=True)._check(5, 4, 4)

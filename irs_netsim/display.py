@@ -45,6 +45,19 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+class _ShortSignature(Signature):
+    """As text, it has only the required arguments. Python 3.13 would give each of the others a line."""
+
+    def format(self, **_: object) -> str:
+        shown = [name for name, argument in self.parameters.items() if argument.default is Parameter.empty]
+        if len(shown) < len(self.parameters):
+            shown.append("...")
+        return f"({', '.join(shown)})"
+
+    def __str__(self) -> str:
+        return self.format()
+
+
 class SignatureWithoutTypes:
     """A class's `__signature__`. With its types, thousands of characters would come before `help`'s text.
 
@@ -55,10 +68,10 @@ class SignatureWithoutTypes:
         if instance is not None:  # an object that can be called has the signature of its call
             raise AttributeError("__signature__")
         if hasattr(kind, "model_fields"):
-            return Signature([_keyword(name, field) for name, field in kind.model_fields.items()])
+            return _ShortSignature([_keyword(name, field) for name, field in kind.model_fields.items()])
         _, *arguments = signature(kind.__init__).parameters.values()
         public = [argument for argument in arguments if not argument.name.startswith("_")]
-        return Signature([argument.replace(annotation=Parameter.empty) for argument in public])
+        return _ShortSignature([argument.replace(annotation=Parameter.empty) for argument in public])
 
 
 def _keyword(name: str, field: FieldInfo) -> Parameter:

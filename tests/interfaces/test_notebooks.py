@@ -46,7 +46,7 @@ def test_help_has_its_words_on_the_first_screen(kind):
     text = pydoc.render_doc(kind, renderer=pydoc.plaintext)
     opening, words, _ = text.partition(kind.__doc__.splitlines()[0])
     assert words
-    assert len(opening) < 12 * 80
+    assert len(opening) < 500
     assert not any(word in opening for word in ("numpy.", "typing.", "Annotated", "ndarray"))
 
 

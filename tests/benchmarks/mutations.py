@@ -85,7 +85,8 @@ MUTATIONS = [Mutation(*row) for row in [
      "noise + surroundings.interference[members]", "noise",
      "deployment::sinr_and_rf_power_match_a_direct_sum_over_all_transmitters"),
     ("cells: interference lost in the problem", "problem/problem.py",
-     "noise = noise + problem.interference", "pass", "fast::odd_blocks_and_options_get_a_true_answer"),
+     "noise = noise + problem.interference", "pass",
+     "problem::interference_disturbs_decoding_and_meets_no_demand"),
     ("rate: natural logarithm", "physics/link.py",
      "log1p(sinr) / math.log(2)", "log1p(sinr)", "problem::evaluation_by_hand"),
     # Decibels, amplitudes and powers
@@ -247,7 +248,8 @@ def run_tests(copy, tests):
     """The verdict, and the first failure."""
     report = copy / "report.xml"
     report.unlink(missing_ok=True)
-    command = [sys.executable, "-m", "pytest", "-x", "--tb=line", f"--junitxml={report}", *tests]
+    options = ["-x", "-m", "", "--tb=line", f"--junitxml={report}"]  # no marker: slow tests count too
+    command = [sys.executable, "-m", "pytest", *options, *tests]
     environment = os.environ | {"PYTHONPATH": str(copy), "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
     done = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
     if done.returncode == 0:

@@ -30,6 +30,11 @@ def power(amplitudes: Tensor) -> Tensor:
     return amplitudes.real**2 + amplitudes.imag**2
 
 
+def adjoint(matrices: Tensor) -> Tensor:
+    """The conjugate transpose of each matrix in a stack."""
+    return matrices.conj().swapaxes(-1, -2)
+
+
 def gram(values: Tensor) -> Tensor:
     """values values^H, for a stack of small matrices."""
     return (values[..., None, :] * values.conj()[..., None, :, :]).sum(axis=-1)

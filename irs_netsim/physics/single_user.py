@@ -225,7 +225,7 @@ class SingleUsers(NamedTuple):
         slopes = np.zeros((users, elements), complex)
         for rounds_left in range(RATE_ROUNDS if elements else 0, -1, -1):
             channel = self.effective(coefficients)
-            gains, directions = np.linalg.eigh(channel @ _adjoint(channel))
+            gains, directions = np.linalg.eigh(channel @ link.adjoint(channel))
             gains = gains.clip(0)
             powers = water_filling(gains, max_power, noise)
             rate = rate_of(gains, powers, noise)
@@ -233,7 +233,7 @@ class SingleUsers(NamedTuple):
             highest = np.maximum(highest, rate)
             if rounds_left:
                 weights = powers / (noise / subcarriers + powers * gains)
-                slope = (directions * weights[..., None, :]) @ _adjoint(directions) @ channel
+                slope = (directions * weights[..., None, :]) @ link.adjoint(directions) @ channel
                 falling = slope.conj().reshape(subcarriers, users * antennas, -1) @ self.bs_irs.swapaxes(1, 2)
                 paths = (self.irs_user * falling.reshape(self.irs_user.shape)).sum(axis=2)
                 slopes += (paths * self._factors(coefficients)).sum(axis=0)
@@ -253,7 +253,7 @@ class SingleUsers(NamedTuple):
 
     def _strongest_subcarrier(self) -> Indices:
         """(U,), judged by paths that all add in phase under the beam that suits the surfaces."""
-        beams = np.linalg.eigh(_adjoint(self.bs_irs) @ self.bs_irs)[1][..., -1:]
+        beams = np.linalg.eigh(link.adjoint(self.bs_irs) @ self.bs_irs)[1][..., -1:]
         reflected = np.linalg.norm(self.irs_user, axis=2) @ np.abs(self.bs_irs @ beams)
         along = np.linalg.norm((self.direct @ beams[:, None])[..., 0], axis=2)
         across = link.power(self.direct).sum(axis=(2, 3)) - along**2
@@ -315,15 +315,11 @@ class SingleUsers(NamedTuple):
         return np.hstack(at_carrier), np.hstack(seen)
 
 
-def _adjoint(matrices: Complexes) -> Complexes:
-    return matrices.conj().swapaxes(-1, -2)
-
-
 def _strongest_weights(channels: Complexes) -> Complexes:
     """(U, R): the unit weights of each user's antennas that collect most of its `channels`, (U, R, any)."""
     if channels.shape[1] == 1:
         return np.ones(channels.shape[:2], complex)
-    return np.asarray(np.linalg.eigh(channels @ _adjoint(channels))[1][..., -1].conj())
+    return np.asarray(np.linalg.eigh(channels @ link.adjoint(channels))[1][..., -1].conj())
 
 
 def _combined(weights: Complexes, channels: Complexes) -> Complexes:
@@ -332,7 +328,7 @@ def _combined(weights: Complexes, channels: Complexes) -> Complexes:
 
 def mode_gains(channel: Complexes) -> Reals:
     """(S, U, R): the power gains of the parallel modes of a `channel`, (S, U, R, M)."""
-    return np.asarray(np.linalg.eigvalsh(channel @ _adjoint(channel)).clip(0))
+    return np.asarray(np.linalg.eigvalsh(channel @ link.adjoint(channel)).clip(0))
 
 
 def water_filling(gains: Reals, max_power: float, noise: float) -> Reals:

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 import numpy as np
 
+from .....physics import link
 from .....physics.algebra import solve
 from .....physics.link import Reals, Tensor
 from ...engine import LEAST_AIM, MANY_USERS
@@ -75,7 +76,7 @@ class Beams(VariableGroup):
         aims = joined(values.leaks) * (1 - diagonal) + diagonal * jnp.exp(values.aim)[:, None]
         if self.free_rows:
             free = joined(values.free)
-            conjugates = (aims - free @ _adjoint(scaled)) @ steering + free
+            conjugates = (aims - free @ link.adjoint(scaled)) @ steering + free
         else:
             conjugates = aims @ steering
         amplitudes = jnp.sqrt(block.max_power) * form.streams.beams.spread(setting.has_beam)
@@ -92,12 +93,8 @@ class Beams(VariableGroup):
 def steer(channel: Tensor) -> Tensor:
     """(H H^H + I)^-1 H."""
     if channel.shape[-2] > MANY_USERS * channel.shape[-1]:
-        return _adjoint(steer(_adjoint(channel)))
-    return solve(channel @ _adjoint(channel) + np.eye(channel.shape[-2]), channel, least_pivot=1.0)
-
-
-def _adjoint(matrix: Tensor) -> Tensor:
-    return matrix.conj().swapaxes(-1, -2)
+        return link.adjoint(steer(link.adjoint(channel)))
+    return solve(channel @ link.adjoint(channel) + np.eye(channel.shape[-2]), channel, least_pivot=1.0)
 
 
 def _odds_for(setting: Setting, received: Reals, most_harvested: float) -> Reals:
